@@ -1,0 +1,1 @@
+"""YAML to validated, frozen settings; sweeps; the catalog. Nothing here imports numba or matplotlib."""

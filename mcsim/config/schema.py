@@ -1,0 +1,113 @@
+"""The shape of a study. Designs and tests check their own keys, once the sweep is expanded."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from mcsim import limits
+from mcsim.config.settings import Many, Settings, listed
+
+Level = Annotated[float, Field(gt=0, lt=1)]
+Seed = Annotated[int, Field(ge=0)]
+Bootstraps = Annotated[int, Field(ge=1, le=limits.BOOTSTRAPS)]
+Suffix = Annotated[str, Field(pattern=r"^[\w.-]{1,60}$"), BeforeValidator(str)]
+Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
+Measure = Literal["bias", "rmse", "se_ratio", "coverage", "size_adjusted_power", "by_size", "exact_rate"]
+
+
+def _names(value: Any) -> Any:
+    """'t, wcr' is a list too."""
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else listed(value)
+
+
+Tests = Annotated[tuple[Any, ...], BeforeValidator(_names), Field(min_length=1)]
+
+
+class View(Settings):
+    """A part of the results, to draw or to tabulate."""
+
+    name: Suffix | None = None
+    """Ends the file's name, for all but a study's first figure."""
+    title: Text | None = None
+    where: dict[str, Any] = {}
+    """Keep the rows where each key has this value, one of these values, or a value in this range."""
+    y: Many[str] = ("rate",)
+    """What to show: rate, discrepancy, density or a measure."""
+
+
+class Figure(View):
+    x: str | None = None
+    """A swept key, level, size_group, or one of G0, G1/G and N1/M1."""
+    color: Many[str] | None = None
+    style: Many[str] = ()
+    """Keys that choose the dashes of a line."""
+    panel: Many[str] = ()
+    columns: Annotated[int, Field(ge=1, le=10)] | None = None
+    yscale: Literal["auto", "linear", "sqrt", "log"] = "auto"
+    secondary: str | None = None
+    """A measure for a second vertical axis."""
+
+
+class Table(View):
+    rows: Many[str]
+    columns: Many[str]
+    digits: Annotated[int, Field(ge=0, le=10)] = 4
+
+
+class Common(Settings):
+    title: Text = ""
+    exhibit: Text = ""
+    """The published figure or table that this reproduces."""
+    seed: Seed = 1
+    bootstraps: Bootstraps = 399
+    """Bootstrap samples for each test; also the most randomizations."""
+    tests: Tests
+    """Names, or mappings with a name, a label and options."""
+    stand_in: str | None = None
+    """A data set that is not the paper's. Results on it are marked as such."""
+    tables: Many[Table] = ()
+
+
+class Config(Common):
+    """A simulation study."""
+
+    replications: Annotated[int, Field(ge=1, le=limits.REPLICATIONS)] = 10_000
+    levels: Annotated[Many[Level], Field(min_length=1, max_length=1000)] = (0.05,)
+    dgp: dict[str, Any] = {}
+    sweep: Many[dict[str, Any]] = ({},)
+    """A mapping is a product of its lists; a list of mappings is a union of products."""
+    measures: Many[Measure] = ()
+    size_groups: Annotated[int, Field(ge=2, le=100)] = 10
+    """Quantile groups of the treated clusters' size, for the measure by_size."""
+    densities: Many[Literal["estimate", "statistic", "bootstrap"]] = ()
+    density_quantile: Level = 0.975
+    """Bootstrap densities are those of the sample whose statistic is at this quantile."""
+    exact: bool = False
+    """Give the theoretical rates of randomization tests, and simulate nothing."""
+    labels: dict[str, dict[Any, Text]] = {}
+    """What figures and tables print for the values of swept keys."""
+    figures: Many[Figure] = ()
+
+
+class Model(Settings):
+    """One regression of an empirical example."""
+
+    label: Text
+    formula: str
+    coef: Many[str]
+    where: dict[str, Any] = {}
+    """Use only the rows where each column has this value, or one of these values."""
+    tests: Tests | None = None
+    cluster: str | None = None
+
+
+class ExampleConfig(Common):
+    """An empirical example: tests on real data, and nothing simulated."""
+
+    data: str
+    cluster: str
+    period: str | None = None
+    weights: str | None = None
+    controls: str | None = None
+    """Further terms for every formula."""
+    models: Annotated[Many[Model], Field(min_length=1)]

@@ -1,0 +1,78 @@
+"""Where a setting was written, so that an error can point to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from mcsim.config.settings import leaves
+from mcsim.errors import InputError, suggest
+
+KeyPath = tuple[str | int, ...]
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A study's file, and the line of each key in it. Line 0 stands for the command line."""
+
+    name: str = "study"
+    folder: Path = Path()
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+
+    def error(self, path: KeyPath, message: str) -> InputError:
+        line = next((self.lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.lines), None)
+        place = self.name if line is None else f"{self.name}, line {line}" if line else f"{self.name}, as overridden"
+        key = ".".join(part for part in path if isinstance(part, str))
+        return InputError(f"{place}: {key}: {message}" if key else f"{place}: {message}", key or None)
+
+    def validate(
+        self, model: type[Model], values: Any, path: KeyPath = (), moved: Mapping[str, KeyPath] | None = None
+    ) -> Model:
+        """Check values found under `path`, but for the keys that were `moved` in from elsewhere."""
+        try:
+            return model.model_validate(values)
+        except ValidationError as failure:
+            inner, message = _explain(model, values, failure.errors())
+            elsewhere = (moved or {}).get(str(inner[0])) if inner else None
+            raise self.error((*elsewhere, *inner[1:]) if elsewhere else (*path, *inner), message) from None
+
+
+def _follow(model: type[BaseModel], values: Any, location: KeyPath) -> tuple[KeyPath, list[Any], list[Any]]:
+    """The keys in pydantic's location of an error, the last key's possible siblings, and what it may hold."""
+    path: KeyPath = ()
+    allowed: list[Any] = [model]
+    siblings: list[Any] = []
+    for part in location:
+        models = [leaf for leaf in allowed if isinstance(leaf, type) and issubclass(leaf, BaseModel)]
+        fields = {info.alias or name: info for each in models for name, info in each.model_fields.items()}
+        if isinstance(values, Mapping) and (part in values or part in fields):
+            path, values, siblings = (*path, part), values.get(part), list(fields)
+            allowed = leaves(fields[part].annotation) if part in fields else allowed
+        elif isinstance(values, list | tuple) and isinstance(part, int) and part < len(values):
+            path, values = (*path, part), values[part]
+    return path, siblings, allowed
+
+
+def _explain(model: type[BaseModel], values: Any, errors: list[Any]) -> tuple[KeyPath, str]:
+    """The most telling of pydantic's errors, in plain words. A misspelt key also makes one missing."""
+    followed = [(error, *_follow(model, values, error["loc"])) for error in errors]
+    error, path, siblings, allowed = min(
+        followed, key=lambda f: (f[0]["type"] != "extra_forbidden", -len(f[1]), f[0]["type"].endswith("_type"))
+    )
+    kind, value, choices = error["type"], error["input"], [leaf for leaf in allowed if isinstance(leaf, str)]
+    if kind in ("extra_forbidden", "invalid_key"):
+        return path, f"unknown key. {suggest(path[-1], siblings)}"
+    if kind == "missing":
+        return path, "this key is required. Add it."
+    if kind == "value_error":
+        return path, f"{error['ctx']['error']}."
+    if choices and isinstance(value, str):
+        return path, f"'{value}' is not a choice here. {suggest(value, choices)}"
+    shown = "nothing" if value is None else repr(value)[:60]
+    wanted = error["msg"].split(", ")[0] if kind.endswith(("_parsing", "from_float")) else error["msg"]
+    wanted = "should be a mapping of keys to values" if kind in ("model_type", "dict_type") else wanted
+    hint = " Write numbers with a decimal point and no commas or units." if kind.endswith("_parsing") else ""
+    return path, f"got {shown}, but it {wanted.removeprefix('Input ').replace('Tuple', 'is a list that')}.{hint}"

@@ -1,0 +1,54 @@
+"""What every design provides."""
+
+import json
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from mcsim.config.settings import Settings
+from mcsim.sample import Sample, Streams
+from mcsim.sample.arrays import as_frame
+
+
+class Design(Settings):
+    """A cell's values, checked, and the way to draw from them."""
+
+    names: ClassVar[tuple[str, ...]] = ()
+
+    design: str
+    effect: float = 0.0
+    """The true coefficient. The null is always 0, so a non-zero effect gives power."""
+
+    def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
+        """Check the keys against each other, raising InputError, and load any data.
+
+        Paths are relative to `folder`. The cells of a study may keep what they have in common in `shared`.
+        """
+
+    def draw(self, streams: Streams) -> Sample:
+        raise NotImplementedError
+
+    def identity(self) -> str:
+        """The values that choose the random streams. Defaults are left out, so new keys change nothing."""
+        return json.dumps(self.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+
+    def fingerprint(self) -> str:
+        """Whatever else the samples depend on: a file's contents, a function's code."""
+        return ""
+
+    def frame(self, streams: Streams) -> pd.DataFrame:
+        """One replication's observations."""
+        return as_frame(self.draw(streams))
+
+    def most_replications(self) -> int | None:
+        """How many different samples there are, if they can run out."""
+        return None
+
+    def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
+        """How many replications from `first` on can be drawn together, if there is a limit."""
+        return None
+
+    def probes(self) -> list[int]:
+        """Replications that show between them whether a test applies."""
+        return [0]

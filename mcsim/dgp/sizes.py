@@ -1,0 +1,132 @@
+"""How many observations each cluster and period has."""
+
+import re
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from mcsim import limits
+from mcsim.config.settings import Settings, listed
+from mcsim.errors import InputError
+from mcsim.kernels.jit import Array
+from mcsim.sample import Layout, Rows, Streams
+from mcsim.sample.layout import bounds_of
+
+# 1,000 observations apportioned by largest remainder to the 50 states' populations in the 2010 census.
+US_STATES = np.array(
+    "2 2 2 2 3 3 3 3 4 4 4 5 6 6 7 9 9 9 10 10 10 12 12 12 14 15 15 16 16 17 18 19 19 21 21 21 21 22 26 29 "
+    "31 31 32 37 41 42 61 63 82 121".split(),
+    np.int64,
+)
+
+Count = Annotated[int, Field(ge=1, le=limits.OBSERVATIONS)]
+
+
+def _expand_repeats(value: Any) -> Any:
+    """'19 x 2' in a list stands for 19 clusters of 2."""
+    if not isinstance(value, list | tuple | np.ndarray):
+        return value
+    sizes: list[Any] = []
+    for item in listed(value):
+        repeat = re.fullmatch(r"(\d{1,9})\s*[x×]\s*(\d{1,12})", item) if isinstance(item, str) else None
+        if len(sizes) + (int(repeat[1]) if repeat else 1) > limits.CLUSTERS:
+            raise ValueError(f"this passes the limit of {limits.CLUSTERS:,} clusters. List fewer")
+        sizes += [int(repeat[2])] * int(repeat[1]) if repeat else [item]
+    return sizes
+
+
+def gamma_sizes(N: int, G: int, gamma: float) -> Array:
+    """N_g = ⌊N·exp(γg/G)/Σ_j exp(γj/G)⌋, and the last cluster takes the remainder."""
+    shares = np.exp(gamma * np.arange(1, G + 1) / G)
+    sizes = np.floor(N * shares / shares.sum() * (1 + 1e-13)).astype(np.int64)
+    sizes[-1] = N - sizes[:-1].sum()
+    return sizes
+
+
+class CellSizes(Settings):
+    uniform: tuple[Count, Count]
+    """Lowest and highest size, both included."""
+
+
+class Sizes(Settings):
+    G: Annotated[int, Field(ge=2, le=limits.CLUSTERS)] | None = None
+    """Clusters."""
+    N: Count | None = None
+    """Observations in all."""
+    cluster_size: Count | None = None
+    """Observations per cluster, on average."""
+    gamma: Annotated[float, Field(ge=-100, le=100)] = 0.0
+    """Unevenness of cluster sizes."""
+    sizes: Annotated[Literal["us_states"] | tuple[Count, ...] | None, BeforeValidator(_expand_repeats)] = None
+    """In place of gamma: us_states, or a list of sizes, where '19 x 2' means 19 clusters of 2."""
+    cell_sizes: CellSizes | None = None
+    """In place of N: observations per cluster and period, drawn per cluster in each replication."""
+
+    @cached_property
+    def clusters(self) -> int:
+        if isinstance(self.sizes, tuple):
+            if len(self.sizes) < 2 or self.G not in (None, len(self.sizes)):
+                wanted = "at least 2" if self.G is None else f"G = {self.G}"
+                raise InputError(f"there are {len(self.sizes)} sizes. List {wanted}.", "sizes")
+            return len(self.sizes)
+        if self.G is None and self.sizes is None:
+            raise InputError("this key is required. Add the number of clusters.", "G")
+        return self.G or len(US_STATES)
+
+    @cached_property
+    def fixed_sizes(self) -> Array | None:
+        """(G) the cluster sizes, unless they are drawn."""
+        G, given = self.clusters, [key for key in ("N", "cluster_size", "cell_sizes") if getattr(self, key)]
+        if len(given) > 1:
+            raise InputError(f"{given[0]} and {given[1]} both set the sample size. Keep one.", given[1])
+        uneven = [key for key in ("cell_sizes", "sizes", "gamma") if getattr(self, key)]
+        if len(uneven) > 1:
+            raise InputError(f"{uneven[0]} and {uneven[1]} both set the cluster sizes. Keep one.", uneven[1])
+        if self.cell_sizes:
+            if self.cell_sizes.uniform[0] > self.cell_sizes.uniform[1]:
+                raise InputError("the lowest size is above the highest. Swap them.", "cell_sizes")
+            return None
+        N = self.N or (self.cluster_size or 0) * G
+        if isinstance(self.sizes, tuple):
+            if N not in (0, sum(self.sizes)):
+                raise InputError(f"the sizes add up to {sum(self.sizes)}, not {N}. Remove this key.", given[0])
+            return np.array(self.sizes)
+        if not N:
+            raise InputError("the sample size is missing. Add N or cluster_size.", "N")
+        if N < G:
+            raise InputError(f"{N} observations cannot fill {G} clusters. Raise N.", "N")
+        if self.sizes:
+            if G % 50 or N % (20 * G):
+                raise InputError("us_states needs G to be a multiple of 50, and N of 20·G. Change them.", "sizes")
+            return np.repeat(US_STATES, G // 50) * (N // (20 * G))
+        sizes = gamma_sizes(N, G, self.gamma)
+        if sizes.min() < 1:
+            raise InputError(
+                f"{self.gamma:g} leaves cluster {sizes.argmin() + 1} empty when N = {N} and G = {G}. "
+                "Bring gamma nearer 0, or raise N.",
+                "gamma",
+            )
+        return sizes
+
+    def most_observations(self, T: int) -> int:
+        if self.fixed_sizes is not None:
+            return int(self.fixed_sizes.sum())
+        assert self.cell_sizes
+        return self.clusters * T * self.cell_sizes.uniform[1]
+
+    def check_size(self, T: int, limit: int, reason: str = "") -> None:
+        if self.most_observations(T) > limit:
+            key = next(key for key in ("N", "cluster_size", "cell_sizes", "sizes") if getattr(self, key))
+            raise InputError(f"this passes the limit of {limit:,} observations{reason}. Lower it.", key)
+
+    def cells(self, T: int, streams: Streams) -> Layout:
+        """A row for each cluster and period that has observations. Observation i is in period i mod T."""
+        if self.cell_sizes:
+            counts = np.repeat(streams.integers("sizes", self.clusters, *self.cell_sizes.uniform), T, axis=0)
+        else:
+            assert self.fixed_sizes is not None
+            counts = ((self.fixed_sizes[:, None] + T - 1 - np.arange(T)) // T).reshape(-1, 1)
+        filled = np.flatnonzero(counts[:, 0])
+        return Layout.unweighted(Rows.CELLS, bounds_of(filled // T), filled % T, T, counts[filled])

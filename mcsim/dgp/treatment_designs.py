@@ -1,0 +1,131 @@
+"""The pure treatment and difference-in-differences designs."""
+
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from mcsim import limits
+from mcsim.dgp.assignment import Assignment, Timing, assign
+from mcsim.dgp.simulated import Simulated
+from mcsim.errors import InputError
+from mcsim.sample import Controls, Layout, Regressors, Sample, Streams, Treatment
+from mcsim.sample.controls import EVER_TREATED
+
+
+class _Treated(Simulated, Assignment):
+    def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
+        super().prepare(folder, shared)
+        self.check_assignment(self.clusters)
+        if self.rho_x and not self.covariates:
+            raise InputError("this design has no continuous regressor. Add covariates, or remove it.", "rho_x")
+        if self.outcome == "binary" and not 0 <= self.probability + self.effect <= 1:
+            raise InputError("probability + effect must lie between 0 and 1. Change one of them.", "effect")
+
+    def treatment(self, layout: Layout, streams: Streams) -> Treatment:
+        return assign(self.treated_clusters(layout.sizes, streams), layout.G, 1, (1, 1), False, streams)
+
+    def controls(self, layout: Layout) -> Controls:
+        """The controls that do not depend on the treatment."""
+        return Controls(layout, {"constant": layout.root})
+
+    def add_dummies(self, controls: Controls, treatment: Treatment) -> Controls:
+        """Those that do."""
+        return controls
+
+    @property
+    def treatment_is_fixed(self) -> bool:
+        return not (self.is_random or self.cell_sizes)
+
+    @cached_property
+    def _fixed_controls(self) -> Controls:
+        return self.controls(self.cells(self.periods, Streams("")))
+
+    @cached_property
+    def _fixed_regressors(self) -> Regressors:
+        return self._regressors(Streams(""))
+
+    def _regressors(self, streams: Streams) -> Regressors:
+        controls = self.controls(self.cells(self.periods, streams)) if self.cell_sizes else self._fixed_controls
+        treatment = self.treatment(controls.layout, streams)
+        return Regressors(self.add_dummies(controls, treatment), treatment.column(controls.layout), treatment)
+
+    def draw_micro(self, streams: Streams) -> Sample:
+        regressors = self._fixed_regressors if self.treatment_is_fixed else self._regressors(streams)
+        assert regressors.treatment
+        scale = self.scale(regressors.layout, regressors.treatment.treated)
+        if self.from_sums:
+            return self.sample_cells(regressors, self.effect, scale, streams)
+        regressors = regressors.observed
+        if self.covariates:
+            regressors = Regressors(self.with_covariates(regressors.controls, streams), regressors.x, regressors.treatment)
+        return self.sample_observations(regressors, self.effect, scale, streams)
+
+
+class Pure(_Treated):
+    """y on a constant and a dummy for the treated clusters."""
+
+    names: ClassVar[tuple[str, ...]] = ("pure",)
+
+    def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
+        super().prepare(folder, shared)
+        if self.treated_count == self.clusters:
+            key = "treated" if self.G1 is None else "G1"
+            raise InputError(f"treating all {self.clusters} clusters leaves no controls. Treat at most G - 1.", key)
+
+
+class Did(_Treated, Timing):
+    """y on a dummy for the treated periods of treated clusters, and dummies or fixed effects for each."""
+
+    names: ClassVar[tuple[str, ...]] = ("did",)
+
+    T: Annotated[int, Field(ge=2, le=limits.PERIODS)]
+    """Periods."""
+    fixed_effects: Literal["none", "period", "cluster", "both"] = "none"
+
+    @property
+    def periods(self) -> int:
+        return self.T
+
+    @property
+    def treatment_is_fixed(self) -> bool:
+        return super().treatment_is_fixed and self.start_range[0] == self.start_range[1]
+
+    def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
+        super().prepare(folder, shared)
+        self.check_timing(self.T)
+        low, high = self.start_range
+        if low == 1 and self.fixed_effects != "period" and (self.timing == "common" or high == 1):
+            raise InputError(
+                "treatment from period 1 leaves nothing before it, so its effect cannot be estimated. "
+                "Start in period 2 or later.",
+                "start",
+            )
+        if self.treated_count == self.clusters and (self.timing == "common" or low == high):
+            raise InputError(
+                f"with all {self.clusters} clusters treated at once, the effect cannot be estimated. "
+                "Treat at most G - 1, or use timing: staggered with a range of starts.",
+                "treated" if self.G1 is None else "G1",
+            )
+
+    def treatment(self, layout: Layout, streams: Streams) -> Treatment:
+        clusters = self.treated_clusters(layout.sizes, streams)
+        return assign(clusters, layout.G, self.T, self.start_range, self.timing == "staggered", streams)
+
+    def controls(self, layout: Layout) -> Controls:
+        if self.fixed_effects == "none":
+            return super().controls(layout)
+        controls = Controls(layout, dummies={"period": layout.period} if self.fixed_effects != "cluster" else {})
+        return controls if self.fixed_effects == "period" else controls.within_clusters
+
+    def add_dummies(self, controls: Controls, treatment: Treatment) -> Controls:
+        layout = controls.layout
+        if self.fixed_effects in ("period", "both"):
+            return controls
+        columns = {"post": layout.root * (layout.period[:, None] >= treatment.starts.min(0))}
+        if self.fixed_effects == "none":
+            fixed = not self.is_random and not self.cell_sizes
+            columns[EVER_TREATED] = layout.root * (treatment.treated[:, :1] if fixed else treatment.treated)[layout.cluster]
+        return replace(controls, columns=controls.columns | columns)

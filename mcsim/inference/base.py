@@ -1,0 +1,89 @@
+"""What every test provides."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr
+
+from mcsim import limits
+from mcsim.config.settings import Settings
+from mcsim.kernels.jit import Array
+from mcsim.sample import Sample
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A test's results for a batch, as (R) arrays. P is nan where the statistic is undefined."""
+
+    p: Array
+    statistic: Array
+    se: Array | None = None
+    df: Array | None = None  # of the reference distribution; inf for the normal
+    estimate: Array | None = None  # if the test has its own estimator
+    p_other: Array | None = None  # the P value under the opposite rule for ties
+    draws: Array | None = None  # how many statistics P is based on
+    kept: Array | None = None  # (R, draws) those statistics, on request
+    diagnostics: dict[str, Array] = field(default_factory=dict)
+    error: tuple[int, str] | None = None  # the first replication where a user's function raised, and what
+
+
+class Test(Settings):
+    """A test and its options."""
+
+    __test__: ClassVar[bool] = False  # not one of pytest's
+    names: ClassVar[tuple[str, ...]] = ()
+
+    name: str
+
+    def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
+        """P values up to `cutoff` are exact. One that is larger may be given as any number above it."""
+        raise NotImplementedError
+
+    def reference(self, outcome: Outcome) -> str:
+        """What the statistic of the batch's first sample is compared with, in a few words."""
+        assert outcome.df is not None
+        return "N(0, 1)" if np.isinf(outcome.df[0]) else f"t({round(float(outcome.df[0]), 2):g})"
+
+    def refusal(self, sample: Sample) -> str | None:
+        """Why the test makes no sense for samples like this one, if it does not."""
+        return None
+
+    def needs_observations(self, sample: Sample) -> bool:
+        return False
+
+    def footprint(self, sample: Sample) -> int:
+        """Roughly how many numbers the test adds to each replication of a batch."""
+        return 0
+
+    def exact_rate(self, sample: Sample, level: float) -> float | None:
+        """The size that theory gives the test when clusters are exchangeable, if it gives one."""
+        return None
+
+    def identity(self) -> str:
+        """All that the results depend on, besides the samples."""
+        return self.model_dump_json()
+
+
+class MomentTest(Test):
+    """A test that needs every cluster's X′X."""
+
+    def refusal(self, sample: Sample) -> str | None:
+        if self.footprint(sample) > limits.MOMENTS:
+            return f"it needs G·k² = {self.footprint(sample):,} numbers, past the limit of {limits.MOMENTS:,}"
+        return None
+
+    def footprint(self, sample: Sample) -> int:
+        return sample.G * sample.regressors.k**2
+
+
+def against_t(sample: Sample, se: Array, df: Array | float, cutoff: float, estimate: Array | None = None) -> Outcome:
+    """A two-sided t test. The t has fatter tails than the normal, which spares most P values the work."""
+    se = np.where(se > 0, se, np.nan)
+    t = ((sample.estimate if estimate is None else estimate) - sample.null) / se
+    df = np.broadcast_to(df, t.shape)
+    p = np.where(np.isnan(t) | ~(df > 0), np.nan, 1.0)
+    near = np.flatnonzero((np.abs(t) >= -ndtri(cutoff / 2) * (1 - 1e-9)) & (df > 0))
+    tail = -np.abs(t[near])
+    p[near] = 2 * (ndtr(tail) if np.isinf(df[0]) else stdtr(df[near], tail))
+    return Outcome(p, t, se, df, estimate)

@@ -1,0 +1,110 @@
+"""What the resampling tests share: their options, and the way from tallies to P values."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from mcsim.config.schema import Bootstraps
+from mcsim.inference.base import Outcome, Test
+from mcsim.kernels import weights
+from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, TIED
+from mcsim.kernels.jit import Array
+from mcsim.sample import Sample
+
+_KINDS = {"rademacher": weights.RADEMACHER, "webb": weights.WEBB, "mammen": weights.MAMMEN, "normal": weights.NORMAL}
+
+
+def most_exceedances(cutoff: float, B: int) -> int:
+    """The largest count that still gives P ≤ cutoff. Past it a test can stop drawing."""
+    return int(cutoff * B + 1e-6)
+
+
+class Resampling(Test):
+    bootstraps: Bootstraps = 399
+    """How many draws; the study's, unless given here."""
+
+    def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        """With `keep` and no cutoff, the outcome holds the resampled statistics too."""
+        raise NotImplementedError
+
+    def planned_draws(self, sample: Sample) -> int:
+        return self.bootstraps
+
+    def room(self, sample: Sample, keep: bool) -> Array:
+        """(R, draws) for a kernel to keep its statistics in; (R, 0) if it should not."""
+        return np.full((sample.R, self.planned_draws(sample) if keep else 0), np.nan)
+
+
+class Bootstrap(Resampling):
+    p_value: Literal["symmetric", "equal_tail"] = "symmetric"
+
+    @property
+    def equal_tail(self) -> bool:
+        return self.p_value == "equal_tail"
+
+    def outcome(self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
+        """Ties do not count as exceeding. A test that stopped early has a P value above the cutoff."""
+        B = self.planned_draws(sample)
+        count = np.minimum(tallies[:, ABOVE], tallies[:, BELOW]) if self.equal_tail else tallies[:, ABOVE]
+        per_draw = 2 if self.equal_tail else 1
+        gave_up = (tallies[:, DRAWN] < B) & (per_draw * count <= most_exceedances(cutoff, B))
+        p = np.where(np.isnan(statistic) | gave_up, np.nan, per_draw * count / B)
+        with_ties = np.minimum(p + per_draw * tallies[:, TIED] / B, 1)
+        return Outcome(p, statistic, p_other=with_ties, draws=np.full(1, B), kept=kept)
+
+    def reference(self, outcome: Outcome) -> str:
+        assert outcome.draws is not None
+        return f"{outcome.draws[0]:,} resamples"
+
+
+class WildWeights(Resampling):
+    weights: Literal["rademacher", "webb", "mammen", "normal"] = "rademacher"
+
+    def weighted_units(self, sample: Sample) -> int:
+        """How many weights a draw has."""
+        return sample.G
+
+    def enumerates(self, sample: Sample) -> bool:
+        return self.weights == "rademacher" and self.weighted_units(sample) < self.bootstraps.bit_length()
+
+    def kind(self, sample: Sample) -> int:
+        return weights.ENUMERATED if self.enumerates(sample) else _KINDS[self.weights]
+
+    def wild_samples(self, sample: Sample) -> int:
+        return 2 ** self.weighted_units(sample) if self.enumerates(sample) else self.bootstraps
+
+
+class Wild(Bootstrap, WildWeights):
+    def planned_draws(self, sample: Sample) -> int:
+        return self.wild_samples(sample)
+
+    def screened(
+        self,
+        sample: Sample,
+        cutoff: float,
+        screen: Callable[[int], Array],
+        exact: Callable[[int, Array], Array],
+    ) -> Array:
+        """Tallies (R, 4) that are those of double precision wherever P ≤ cutoff.
+
+        In a simulation, `screen(limit)` bounds each count in single precision, and `exact(limit, chosen)`
+        is needed only for the few replications whose bounds differ.
+        """
+        B = self.planned_draws(sample)
+        limit = most_exceedances(cutoff, B)
+        if self.kind(sample) != weights.RADEMACHER or self.equal_tail or cutoff >= 1:
+            return exact(limit, np.arange(sample.R))
+        lower, upper = screen(limit)
+        tallies = np.zeros((sample.R, 4), np.int64)
+        tallies[:, DRAWN], tallies[:, ABOVE] = B, lower
+        unsure = np.flatnonzero((lower <= limit) & (lower != upper) & ~np.isnan(sample.score_squares))
+        if len(unsure):
+            tallies[unsure] = exact(limit, unsure)
+        return tallies
+
+    def reference(self, outcome: Outcome) -> str:
+        assert outcome.draws is not None
+        if outcome.draws[0] != self.bootstraps:
+            return f"all {outcome.draws[0]:,} sign patterns"
+        return f"{self.bootstraps:,} {self.weights.capitalize()} draws"

@@ -1,0 +1,32 @@
+"""The pairs cluster bootstrap of the cluster-robust statistic."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from mcsim.inference.base import MomentTest, Outcome
+from mcsim.inference.bootstrap import Bootstrap, most_exceedances
+from mcsim.inference.student import cv1_se
+from mcsim.kernels.pairs import bootstrap_pairs
+from mcsim.sample import Sample
+
+
+class Pairs(Bootstrap, MomentTest):
+    names: ClassVar[tuple[str, ...]] = ("pairs",)
+
+    def footprint(self, sample: Sample) -> int:
+        """Only the controls' X′X is stored, and only once if they are fixed."""
+        return super().footprint(sample) if sample.controls.sparse[2].shape[1] == sample.R else 0
+
+    def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        controls, layout, se = sample.controls, sample.layout, cv1_se(sample)
+        grams, kept, B = controls.cluster_grams, self.room(sample, keep), self.bootstraps
+        linked = grams.any(axis=(0, 3)) | np.eye(controls.k, dtype=bool)
+        reach = np.array([*(row.argmax() for row in linked), 0])
+        absorbed = np.diff(np.searchsorted(controls.groups[:-1], layout.bounds)).astype(np.float64)
+        moments = grams, sample.regressors.z_products, sample.scores(sample.estimate), reach, layout.sizes, absorbed
+        t, limit = (sample.estimate - sample.null) / se, most_exceedances(cutoff, B)
+        stream = sample.streams.key("pairs"), sample.streams.first
+        tallies = bootstrap_pairs(*moments, se**2, t, self.equal_tail, B, limit, *stream, kept)
+        return replace(self.outcome(sample, tallies, t, kept, cutoff), se=se)

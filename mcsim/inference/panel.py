@@ -1,0 +1,45 @@
+"""What the tests that work on cluster-period means share."""
+
+import numpy as np
+
+from mcsim.inference.base import Test
+from mcsim.inference.randomization import NO_TREATMENT
+from mcsim.kernels.jit import Array
+from mcsim.sample import Sample
+
+
+class PanelTest(Test):
+    """A test for treated and control clusters that are all seen in every period, before and after."""
+
+    def refusal(self, sample: Sample) -> str | None:
+        treatment = sample.treatment
+        if treatment is None:
+            return NO_TREATMENT
+        if treatment.window[0] == 0:
+            return "it compares periods before and after treatment, and a treated cluster has none before"
+        if treatment.G0 == 0:
+            return "it needs a cluster that is never treated"
+        if not sample.layout.cell_weights.all():
+            return "it needs observations of every cluster in every period"
+        return None
+
+
+def staggered_refusal(sample: Sample) -> str | None:
+    return "it needs one start date for all treated clusters" if sample.treatment and sample.treatment.staggered else None
+
+
+def net_outcome(sample: Sample) -> Array:
+    """(C, R) y less what the controls explain of it in the full regression, and less null·x."""
+    return sample.residuals(sample.estimate) + (sample.estimate - sample.null) * sample.regressors.x
+
+
+def is_post(sample: Sample) -> Array:
+    """(K, T, R) whether each period is at or after each cohort's start."""
+    assert sample.treatment
+    return np.arange(sample.layout.T)[:, None] >= sample.treatment.cohorts[0][:, None]
+
+
+def shares(mass: Array, axis: int) -> Array:
+    """`mass` scaled to sum to 1 along an axis, or zeros where there is none."""
+    total = mass.sum(axis, keepdims=True)
+    return mass / np.where(total > 0, total, 1)

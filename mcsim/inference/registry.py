@@ -1,0 +1,77 @@
+"""Every test by name, and the way from what users write to test objects."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mcsim.config.functions import CodeLoader, is_reference, name_of
+from mcsim.config.source import KeyPath, Source
+from mcsim.errors import InputError, suggest
+from mcsim.inference.base import Test
+from mcsim.inference.custom import CustomTest
+from mcsim.inference.effective_clusters import EffectiveT
+from mcsim.inference.ferman_pinto import ConleyTaber, FermanPintoFgls, ResidualBootstrap
+from mcsim.inference.group_means import Andrews, DonaldLang, IbragimovMuller
+from mcsim.inference.jackknife import JackknifeT
+from mcsim.inference.pairs import Pairs
+from mcsim.inference.randomization import Randomization, WildRandomization
+from mcsim.inference.student import ClusterT, Oracle, RobustT
+from mcsim.inference.wald import Wald, WildWald
+from mcsim.inference.wild_cluster import JackknifeWildCluster, WildCluster
+from mcsim.inference.wild_ordinary import WildOrdinary
+
+FAMILIES: tuple[type[Test], ...] = (
+    ClusterT,
+    RobustT,
+    EffectiveT,
+    JackknifeT,
+    WildCluster,
+    WildOrdinary,
+    Pairs,
+    JackknifeWildCluster,
+    Randomization,
+    WildRandomization,
+    ResidualBootstrap,
+    FermanPintoFgls,
+    ConleyTaber,
+    DonaldLang,
+    Andrews,
+    IbragimovMuller,
+    Oracle,
+    Wald,
+    WildWald,
+)
+TESTS = {name: family for family in FAMILIES for name in family.names}
+
+
+def _build(spec: dict[str, Any], defaults: Mapping[str, Any], source: Source, path: KeyPath, code: CodeLoader) -> Test:
+    name = spec.pop("function") if "function" in spec else spec.pop("name", None)
+    if callable(name) or is_reference(name):
+        try:
+            function = code.load(name)
+        except InputError as error:
+            raise source.error(path, str(error)) from None
+        test = CustomTest(name=str(spec.pop("name", name_of(function))), function=function, options=spec)
+        if problem := test.check_arguments():
+            raise source.error(path, problem)
+        return test
+    if name is None:
+        raise source.error(path, "a test needs a name. Write {name: wcr, ...}.")
+    name = str(name).strip().lower().replace("-", "_")
+    if name not in TESTS:
+        raise source.error(path, f"unknown test '{name}'. {suggest(name, TESTS)}")
+    inherited = {key: value for key, value in defaults.items() if key in TESTS[name].model_fields}
+    return source.validate(TESTS[name], inherited | spec | {"name": name}, path)
+
+
+def build_tests(specs: Sequence[Any], defaults: Mapping[str, Any], source: Source, code: CodeLoader) -> dict[str, Test]:
+    """The tests by label. Each takes those of `defaults` that are options of its own."""
+    tests: dict[str, Test] = {}
+    for i, spec in enumerate(specs):
+        options = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
+        label = options.pop("label", None)
+        test = _build(options, defaults, source, ("tests", i), code)
+        label = test.name if label is None else str(label)
+        if label in tests:
+            raise source.error(("tests", i), f"'{label}' appears twice. Give one a label: {{name: {test.name}, label: other}}.")
+        tests[label] = test
+    return tests

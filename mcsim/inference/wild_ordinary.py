@@ -1,0 +1,61 @@
+"""The ordinary wild bootstrap of the cluster-robust statistic, restricted (wr) and unrestricted (wu).
+
+MacKinnon and Webb, "The Wild Bootstrap for Few (Treated) Clusters".
+"""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from mcsim.inference.base import Outcome
+from mcsim.inference.bootstrap import Wild
+from mcsim.inference.student import cv1_factor, cv1_se
+from mcsim.kernels import wild_ordinary as kernels
+from mcsim.sample import Rows, Sample
+from mcsim.sample.layout import codes_of
+
+
+def _inputs(sample: Sample) -> tuple[kernels.Rows, kernels.Terms]:
+    layout, controls, regressors = sample.layout, sample.controls, sample.regressors
+    offsets, columns, values = controls.sparse
+    rows = kernels.Rows(layout.counts[:, 0].astype(np.int64), layout.bounds, controls.groups, offsets, columns)
+    unit = layout.root / np.sqrt(controls.group_weights)[codes_of(controls.groups)] if controls.absorbed else layout.root
+    loadings = regressors.loadings.reshape(layout.G * regressors.k, -1)
+    residuals = sample.residuals(sample.null), sample.residuals(sample.estimate)
+    return rows, kernels.Terms(values, unit, regressors.z, loadings, *residuals)
+
+
+class WildOrdinary(Wild):
+    names: ClassVar[tuple[str, ...]] = ("wr", "wu")
+
+    def needs_observations(self, sample: Sample) -> bool:
+        return True
+
+    def enumerates(self, sample: Sample) -> bool:
+        return False
+
+    def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        if sample.layout.kind is Rows.ROTATED:
+            expanded = sample.memo.keep("expanded", lambda: sample.observations.with_null(sample.null))
+            return self.run(expanded, cutoff, keep)
+        inputs = *sample.memo.keep("wild inputs", lambda: _inputs(sample)), sample.deviations, sample.raw_t
+        which, B, kept = self.names.index(self.name), self.bootstraps, self.room(sample, keep)
+        stream = sample.streams.key("wild ordinary"), sample.streams.first
+
+        def screen(limit: int) -> np.ndarray:
+            """One pass bounds both tests."""
+            scale = sample.score_squares**-0.5
+            both = sample.memo.keep(
+                ("wild bounds", B, limit), lambda: kernels.screen_observations(*inputs, scale, B, limit, *stream)
+            )
+            return both[which]
+
+        def exact(limit: int, chosen: np.ndarray) -> np.ndarray:
+            options = which, self.kind(sample), self.equal_tail, B, limit
+            return kernels.bootstrap_observations(*inputs, *options, *stream, chosen, kept)
+
+        root = np.sqrt(cv1_factor(sample))
+        tallies = self.screened(sample, cutoff, screen, exact)
+        outcome = self.outcome(sample, tallies, sample.raw_t / root, kept / root[:, None], cutoff)
+        return replace(outcome, se=cv1_se(sample))

@@ -1,0 +1,88 @@
+"""Random words turned into draws from distributions, sixteen at a time.
+
+The arithmetic is single precision without fused operations, so a draw is the same on every CPU.
+"""
+
+import numpy as np
+
+from mcsim.kernels.jit import Array, helper
+from mcsim.kernels.lanes import WIDTH, Lanes, convert, count, reinterpret, splat, sqrt, where
+from mcsim.kernels.threefry import threefry
+
+_SIGN = 0x80000000
+_ROOT_HALF = 0x3F3504F3  # the bits of √½
+
+
+@helper
+def uniform(word: Lanes) -> Lanes:
+    """Uniform on (0, 1]."""
+    return (convert(word, np.float32) + 0.5) * 2.0**-32
+
+
+@helper
+def below(word: Lanes, n: int) -> Lanes:
+    """Uniform on the integers 0..n−1, to within n/2³²."""
+    return convert((convert(word, np.uint64) * n) >> 32, np.uint32)
+
+
+@helper
+def flip(value: Lanes, word: Lanes) -> Lanes:
+    """−value where the word's top bit is set."""
+    return reinterpret(reinterpret(value, np.uint32) ^ (word & _SIGN), np.float32)
+
+
+@helper
+def _log(x: Lanes) -> Lanes:
+    """With x = m·2ᵉ and m in [√½, √2): log x = e·log 2 + 2·artanh((m − 1)/(m + 1))."""
+    bits = reinterpret(x, np.uint32) + (0x3F800000 - _ROOT_HALF)
+    m = reinterpret((bits & 0x007FFFFF) + _ROOT_HALF, np.float32)
+    s = (m - 1) / (m + 1)
+    q = s * s
+    artanh = s * (2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9)))))
+    return (convert(bits >> 23, np.float32) - 127) * np.log(2.0) + artanh
+
+
+@helper
+def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    """Box and Muller's transform. The angle is drawn in one octant and three bits reflect it."""
+    radius = sqrt(_log(uniform(first)) * -2)
+    angle = uniform(second << 3) * (np.pi / 4)
+    q = angle * angle
+    sine = angle * (1 + q * (-1 / 6 + q * (1 / 120 + q * (-1 / 5040 + q * (1 / 362880)))))
+    cosine = 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320))))
+    swap = (second << 2) >= _SIGN
+    x, y = radius * where(swap, sine, cosine), radius * where(swap, cosine, sine)
+    return flip(x, second), flip(y, second << 1)
+
+
+@helper
+def _log_acceptance(w: Lanes, d: Lanes) -> Lanes:
+    """3d·(log(1 + w) − w + w²/2 − w³/3), by its series where the terms would cancel."""
+    q = w * w
+    series = q * q * (-1 / 4 + w * (1 / 5 + w * (-1 / 6 + w * (1 / 7 + w * (-1 / 8 + w * (1 / 9))))))
+    direct = _log(w + 1) - w * (1 - w * (1 / 2 - w * (1 / 3)))
+    return d * 3 * where(q < 0.01, series, direct)
+
+
+@helper
+def chi_squared(df: Lanes, key: Array, replications: Lanes, row: int) -> Lanes:
+    """Chi-squared draws for df = 0, 1 or at least 2.
+
+    Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables".
+    """
+    d = where(df < 2, 1, df * 0.5) - 1 / 3
+    c = 1 / sqrt(d * 9)
+    result = where(df > 0, -1, splat(0, np.float32))  # negative until accepted
+    attempt = 0
+    while count(result >= 0) < WIDTH:
+        words = threefry(key, replications, row, attempt, 0)
+        x, spare = normal_pair(words[0], words[1])
+        result = where((result < 0) & (df < 2), x * x, result)
+        for normal, word in (x, words[2]), (spare, words[3]):
+            w = c * normal
+            accepted = (result < 0) & (w > -1) & (_log(uniform(word)) < _log_acceptance(w, d))
+            result = where(accepted, d * 2 * (w + 1) * (w + 1) * (w + 1), result)
+            if count(result >= 0) == WIDTH:
+                break
+        attempt += 1
+    return result

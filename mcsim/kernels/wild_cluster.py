@@ -1,0 +1,162 @@
+"""The wild cluster bootstrap without a regression inside it.
+
+With weights v, let c = Σ_g v_g·S_g. The numerator of the bootstrap statistic is the last element of
+c, and cluster g's score is v_g·a_g − W_g′c. The statistic is the numerator over the root of the sum of
+squared scores. S and W are (G, k, R), a is (G, R).
+"""
+
+import numpy as np
+
+from mcsim.kernels.blocks import combine, record_block, signed_sums, take, undecided
+from mcsim.kernels.jit import Array, helper, kernel
+from mcsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    buffer,
+    count,
+    fma,
+    lane_numbers,
+    load,
+    lookup,
+    splat,
+    sqrt,
+    store,
+    total,
+)
+from mcsim.kernels.linear import at
+from mcsim.kernels.weights import fill_signs, fill_weights, word_buffer
+
+ROUNDING = 2e-5  # allowance for single precision, about 170 times its unit of rounding
+
+
+@kernel
+def bootstrap_clusters(
+    S: Array,
+    a: Array,
+    W: Array,
+    actual: Array,
+    kind: int,
+    equal_tail: bool,
+    B: int,
+    limit: int,
+    key: Array,
+    first: int,
+    chosen: Array,
+    kept: Array,
+) -> Array:
+    """Tallies (n, 4) for the n `chosen` replications, in double precision and with any weights."""
+    G, k = S.shape[:2]
+    tallies = np.zeros((len(chosen), 4), np.int64)
+    sums, loadings, own = np.empty((k, G)), np.empty((G, k)), np.empty(G)
+    v, c, fitted, words = buffer(G, np.float64), buffer(k, np.float64), buffer(G, np.float64), word_buffer(G)
+    for i, r in enumerate(chosen):
+        take(own, a, r)
+        for g in range(G):
+            for j in range(k):
+                sums[j, g], loadings[g, j] = S[g, j, r], W[g, j, at(W, r)]
+        block = 0
+        while undecided(tallies[i], equal_tail, B, limit):
+            fill_weights(v, words, kind, key, first + r, block)
+            combine(c, sums, v)
+            combine(fitted, loadings, c)
+            squares = splat(0, np.float64)
+            for g in range(G):
+                score = load(v, g) * own[g] - load(fitted, g)
+                squares = fma(score, score, squares)
+            record_block(tallies[i], kept[i], load(c, k - 1) / sqrt(squares), actual[r], equal_tail, B)
+            block += 1
+    return tallies
+
+
+@helper
+def _dot(a: Array, b: Array) -> float:
+    sums = splat(0, np.float32)
+    for i in range(len(a) // WIDTH):
+        sums = fma(load(a, i), load(b, i), sums)
+    return total(sums)
+
+
+@helper
+def _take_columns(out: Array, array: Array, r: int, scale: float) -> None:
+    """out[j, g] = scale·array[g, j, r]."""
+    for j in range(len(out)):
+        for g in range(len(array)):
+            out[j, g] = scale * array[g, j, r]
+
+
+@helper
+def _fill_tables(tables: Array, S: Array, a: Array, W: Array, WW: Array, u: Array) -> None:
+    """Signed sums, four clusters at a time, of each column of S and of U = S·W′W − 2·diag(a)·W."""
+    for j in range(len(S)):
+        for i in range(len(u) // WIDTH):
+            column = load(a, i) * load(W[j], i) * -2
+            for m in range(len(S)):
+                column = fma(WW[j, m], load(S[m], i), column)
+            store(u, i, column)
+        for nibble in range(tables.shape[1]):
+            g = 4 * nibble
+            store(tables[j, nibble], 0, signed_sums(S[j, g], S[j, g + 1], S[j, g + 2], S[j, g + 3]))
+            store(tables[j, nibble], 1, signed_sums(u[g], u[g + 1], u[g + 2], u[g + 3]))
+
+
+@helper
+def _forms(tables: Array, words: Array, base: int) -> tuple[Lanes, Lanes]:
+    """v′S and v′U for one column, from its tables and each draw's sign bits."""
+    c = p = splat(0, np.float32)
+    bits = load(words, base)
+    for nibble in range(len(tables)):
+        if nibble & 7 == 0:
+            bits = load(words, base + (nibble >> 3))
+        c += lookup(load(tables, 2 * nibble), bits)
+        p += lookup(load(tables, 2 * nibble + 1), bits)
+        bits >>= 4
+    return c, p
+
+
+@kernel
+def screen_clusters(
+    S: Array, a: Array, W: Array, actual: Array, scale: Array, B: int, limit: int, key: Array, first: int
+) -> Array:
+    """Bounds (2, R) on how many statistics exceed the actual one in size, for Rademacher weights.
+
+    With v = ±1 the sum of squared scores is a′a + Σ_j (v′S_j)(v′U_j), so a draw takes 2k table
+    look-ups for every four clusters. This runs in single precision, after multiplying S and a by
+    `scale` (R); a draw that rounding could decide counts in the upper bound alone.
+    """
+    G, k, R = S.shape
+    rows, nibbles, per_draw = (G + WIDTH - 1) // WIDTH, (G + 3) // 4, (G + 31) // 32
+    local = buffer((2 * k + 2) * rows, np.float32).reshape(2 * k + 2, rows * WIDTH)
+    sums, loadings, own, u = local[:k], local[k : 2 * k], local[2 * k], local[2 * k + 1]
+    tables = buffer(2 * k * nibbles, np.float32).reshape(k, nibbles, 2 * WIDTH)
+    WW, words, bounds = np.empty((k, k), np.float32), word_buffer(per_draw), np.zeros((2, R), np.int64)
+    for r in range(R):
+        if at(W, r) == r:
+            _take_columns(loadings, W, r, 1.0)
+            for j in range(k):
+                for m in range(j + 1):
+                    WW[j, m] = WW[m, j] = _dot(loadings[j], loadings[m])
+        _take_columns(sums, S, r, scale[r])
+        for g in range(G):
+            own[g] = scale[r] * a[g, r]
+        _fill_tables(tables, sums, own, loadings, WW, u)
+
+        aa, t2 = _dot(own, own), actual[r] ** 2
+        size = np.sqrt(aa)  # of the terms that cancel in the sum of squares
+        for j in range(k):
+            size += np.sqrt(WW[j, j] * _dot(sums[j], sums[j]))
+        margin = ROUNDING * size * size * (1 + t2)
+
+        lower = upper = 0
+        for block in range((B + WIDTH - 1) // WIDTH):
+            base = fill_signs(words, per_draw, key, first + r, block)
+            c = squares = splat(aa, np.float32)
+            for j in range(k):
+                c, p = _forms(tables[j], words, base)
+                squares = fma(c, p, squares)
+            gap, wanted = c * c - squares * t2, lane_numbers() < B - block * WIDTH
+            lower += count((gap > margin) & wanted)
+            upper += count((gap >= -margin) & wanted)
+            if lower > limit:
+                break
+        bounds[0, r], bounds[1, r] = lower, upper
+    return bounds

@@ -1,0 +1,160 @@
+"""The regressors that are not tested, and how to partial them out."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.kernels import linear
+from mcsim.kernels.jit import Array
+from mcsim.sample.layout import Layout
+
+EVER_TREATED = "ever_treated"  # the control that moves with the treatment in randomization inference
+
+
+def multiply(matrices: Array, vectors: Array) -> Array:
+    """(..., i, j, R) times (..., j, R), replication by replication."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0] @ vectors
+    return np.einsum("...ijr,...jr->...ir", matrices, vectors)
+
+
+def diagonal(matrices: Array) -> Array:
+    """(k, R) from (k, k, R)."""
+    return np.einsum("iir->ir", matrices).copy()
+
+
+@dataclass(frozen=True, eq=False)
+class Controls:
+    """Three kinds of controls, from dearest to cheapest.
+
+    `columns` are (C, R) arrays. Each of `dummies` is a (C) array of codes from 0, for a full set of dummy
+    variables. `groups` are the bounds of runs of rows, within clusters, whose fixed effects are
+    absorbed. The k explicit columns are the dummies, then `columns`. They may be collinear.
+    """
+
+    layout: Layout
+    columns: dict[str, Array] = field(default_factory=dict)
+    dummies: dict[str, Array] = field(default_factory=dict)
+    groups: Array = field(default_factory=lambda: np.zeros(1, np.int64))
+    joint: tuple[str, ...] = ()  # columns that a Wald test takes together with the tested regressor
+
+    @cached_property
+    def _first_columns(self) -> list[int]:
+        return [0, *np.cumsum([codes.max() + 1 for codes in self.dummies.values()], dtype=int).tolist()]
+
+    @property
+    def k(self) -> int:
+        return self._first_columns[-1] + len(self.columns)
+
+    @property
+    def absorbed(self) -> int:
+        return len(self.groups) - 1
+
+    def position(self, name: str) -> int:
+        """Where one of `columns` is among the k."""
+        return self._first_columns[-1] + list(self.columns).index(name)
+
+    @cached_property
+    def sparse(self) -> tuple[Array, Array, Array]:
+        """The explicit columns by rows: offsets, column numbers and values (entries, R)."""
+        C, width = self.layout.C, len(self.dummies) + len(self.columns)
+        parts = [self.layout.root] * len(self.dummies) + list(self.columns.values())
+        R = max(part.shape[1] for part in [self.layout.root, *parts])
+        numbers, values = np.empty((C, width), np.uint32), np.empty((C, width, R))
+        shifted = [first + codes for first, codes in zip(self._first_columns, self.dummies.values(), strict=False)]
+        for i, number in enumerate([*shifted, *range(self._first_columns[-1], self.k)]):
+            numbers[:, i], values[:, i] = number, parts[i]
+        return np.arange(C + 1) * width, numbers.ravel(), values.reshape(C * width, R)
+
+    @cached_property
+    def group_weights(self) -> Array:
+        """(groups, R) the total weight of each absorbed group."""
+        return linear.group_dots(self.groups, self.layout.root, self.layout.root)
+
+    def _sums(self, bounds: Array, v: Array, extra: int = 0, R: int = 1) -> Array:
+        out = np.zeros((len(bounds) - 1, self.k + extra, max(v.shape[1], self.sparse[2].shape[1], R)))
+        linear.add_products(out, bounds, *self.sparse, v)
+        return out
+
+    def products(self, last: Array, v: Array) -> Array:
+        """(G, k + 1, R) [X last]_g′v_g, for a v from which the absorbed effects are gone."""
+        out = self._sums(self.layout.bounds, v, extra=1, R=last.shape[1])
+        linear.add_dots(out, self.layout.bounds, last, v)
+        return out
+
+    @cached_property
+    def group_sums(self) -> Array:
+        """(groups, k, R) the weighted sums of the explicit columns in each absorbed group."""
+        return self._sums(self.groups, self.layout.root)
+
+    def _grams(self, bounds: Array) -> tuple[Array, Array | float]:
+        """X′X over each run of rows, and the part of it that the absorbed effects explain."""
+        grams = np.zeros((len(bounds) - 1, self.k, self.k, self.sparse[2].shape[1]))
+        linear.add_grams(grams, bounds, *self.sparse)
+        if not self.absorbed:
+            return grams, 0.0
+        between, H = np.zeros_like(grams), self.absorbed
+        values = (self.group_sums / np.sqrt(self.group_weights)[:, None]).reshape(H * self.k, grams.shape[3])
+        pattern = np.arange(H + 1) * self.k, np.tile(np.arange(self.k, dtype=np.uint32), H)
+        linear.add_grams(between, np.searchsorted(self.groups, bounds), *pattern, values)
+        return grams, between
+
+    @cached_property
+    def cluster_grams(self) -> Array:
+        """(G, k, k, R) X_g′X_g, net of the absorbed effects."""
+        grams, between = self._grams(self.layout.bounds)
+        return grams - between
+
+    @cached_property
+    def inverse(self) -> Array:
+        """(k, k, R) (X′X)⁻¹, net of the absorbed effects, with zeros for collinear columns."""
+        gram, between = self._grams(np.array([0, self.layout.C]))
+        return linear.generalized_inverse((gram - between)[0], diagonal(gram[0]))
+
+    @cached_property
+    def kept(self) -> Array:
+        """(k, R) which explicit columns are not collinear with earlier ones."""
+        return diagonal(self.inverse) > 0
+
+    @cached_property
+    def rank(self) -> Array:
+        """(R) how many coefficients the controls have, absorbed ones included."""
+        return self.kept.sum(0) + self.absorbed
+
+    def absorb(self, v: Array) -> Array:
+        """Take the absorbed effects out of v, in place."""
+        if self.absorbed:
+            means = linear.group_dots(self.groups, self.layout.root, v) / self.group_weights
+            linear.subtract_groups(v, self.groups, self.layout.root, means)
+        return v
+
+    def fit(self, v: Array) -> tuple[Array, Array]:
+        """The residuals (C, R) of v, and its coefficients (k, R) on the explicit columns."""
+        residuals = np.empty((len(v), max(v.shape[1], self.inverse.shape[2])))
+        residuals[:] = v
+        self.absorb(residuals)
+        if not self.kept.any():
+            return residuals, np.zeros((self.k, 1))
+        coefficients = multiply(self.inverse, self._sums(np.array([0, len(v)]), residuals)[0])
+        linear.subtract_fit(residuals, *self.sparse, np.ascontiguousarray(coefficients))
+        return self.absorb(residuals), coefficients
+
+    @cached_property
+    def within_clusters(self) -> "Controls":
+        """These controls and cluster dummies."""
+        return replace(self, groups=self.layout.bounds)
+
+    @cached_property
+    def unmoved(self) -> "Controls":
+        """The controls that stay as they are when other clusters are treated."""
+        if EVER_TREATED not in self.columns:
+            return self
+        return replace(self, columns={name: v for name, v in self.columns.items() if name != EVER_TREATED})
+
+    def on_rows(self, layout: Layout, row: Array) -> "Controls":
+        """The same controls for other rows, the i-th of which has the regressors of our row[i]."""
+        scale = layout.root / self.layout.root[row]
+        columns = {name: v[row] * scale for name, v in self.columns.items()}
+        dummies = {name: codes[row] for name, codes in self.dummies.items()}
+        return Controls(layout, columns, dummies, np.searchsorted(row, self.groups), self.joint)

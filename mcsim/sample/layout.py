@@ -1,0 +1,112 @@
+"""What the rows of a sample stand for."""
+
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import add_products
+
+
+class Rows(Enum):
+    """Least squares, and every statistic built from cluster sums, is unchanged when the observations of a
+    cluster are rotated. So a row need not be an observation."""
+
+    OBSERVATIONS = "one observation each, times the root of its weight"
+    CELLS = "the mean of observations with the same regressors, times the root of their total weight"
+    ROTATED = "such means, and further rows with root 0 that carry the variation around them"
+
+
+def bounds_of(codes: Array) -> Array:
+    """Where each run of equal codes begins, then where the last one ends."""
+    return np.concatenate(([0], np.flatnonzero(codes[1:] != codes[:-1]) + 1, [len(codes)]))
+
+
+def codes_of(bounds: Array) -> Array:
+    """The inverse of `bounds_of`, numbering the runs from 0."""
+    return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """C rows, sorted by cluster. Arrays that may change between replications are (C, R) or (C, 1)."""
+
+    kind: Rows
+    bounds: Array  # (G + 1) where each cluster's rows begin
+    period: Array  # (C) from 0
+    T: int
+    root: Array  # the constant regressor: the root of each row's total weight
+    counts: Array  # observations of the regression in each row
+    weight_squares: Array  # Σ w² over them; for a row of aggregated data, the variance factor of its mean
+    represents: Array  # observations behind each row: more than `counts` after aggregation
+
+    @classmethod
+    def unweighted(cls, kind: Rows, bounds: Array, period: Array, T: int, counts: Array) -> "Layout":
+        counts = counts.astype(np.float64)
+        return cls(kind, bounds, period, T, np.sqrt(counts), counts, counts, counts)
+
+    @property
+    def G(self) -> int:
+        return len(self.bounds) - 1
+
+    @property
+    def C(self) -> int:
+        return len(self.period)
+
+    @cached_property
+    def cluster(self) -> Array:
+        """(C) each row's cluster."""
+        return codes_of(self.bounds)
+
+    @cached_property
+    def cell(self) -> Array:
+        """(C) each row's cluster and period, as one index into G·T."""
+        return self.cluster * self.T + self.period
+
+    @cached_property
+    def sizes(self) -> Array:
+        """(G, R) observations of the regression in each cluster."""
+        return self.by_cluster(self.counts)
+
+    @cached_property
+    def N(self) -> Array:
+        return self.sizes.sum(0)
+
+    @cached_property
+    def mean_weight(self) -> Array:
+        return (self.root**2).sum(0) / self.N
+
+    @cached_property
+    def cell_weights(self) -> Array:
+        """(G, T, R) total weight of each cluster and period."""
+        return self.by_cell(self.root, self.root)
+
+    def by_cluster(self, v: Array) -> Array:
+        return np.add.reduceat(v, self.bounds[:-1], axis=0)
+
+    def by_cell(self, a: Array, b: Array) -> Array:
+        """(G, T, R) sums of a·b in each cluster and period."""
+        out = np.zeros((self.G, self.T, max(a.shape[1], b.shape[1])))
+        add_products(out, self.bounds, np.arange(self.C + 1), self.period.astype(np.uint32), a, b)
+        return out
+
+    def cell_means(self, v: Array) -> Array:
+        """(G, T, R) weighted means of a variable; 0 where a cell is empty."""
+        return self.by_cell(self.root, v) / np.where(self.cell_weights > 0, self.cell_weights, 1)
+
+    @cached_property
+    def cell_variances(self) -> Array:
+        """(G, T, R) Σw²/(Σw)²: the variance of a cell's mean of independent errors of variance 1."""
+        squares = self.by_cell(self.weight_squares, np.ones((self.C, 1)))
+        return squares / np.where(self.cell_weights > 0, self.cell_weights, 1) ** 2
+
+    @cached_property
+    def observed(self) -> tuple["Layout", Array]:
+        """The layout of the observations in cells of fixed sizes, and the row that each comes from."""
+        counts = self.counts[:, 0].astype(np.int64)
+        row = np.repeat(np.arange(self.C), counts)
+        weights, ones = (self.root**2 / np.maximum(self.counts, 1))[row], np.ones((len(row), 1))
+        bounds = np.concatenate(([0], np.cumsum(counts)))[self.bounds]
+        return Layout(Rows.OBSERVATIONS, bounds, self.period[row], self.T, weights**0.5, ones, weights**2, ones), row

@@ -1,0 +1,108 @@
+"""The tested regressor, and all that depends on the regressors alone."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import COLLINEAR, group_dots
+from mcsim.sample.controls import Controls, multiply
+from mcsim.sample.layout import Layout
+from mcsim.sample.treatment import Treatment
+
+Value = TypeVar("Value")
+
+
+def dot(a: Array, b: Array) -> Array:
+    """(R) a′b for two variables (C, R)."""
+    return group_dots(np.array([0, len(a)]), a, b)[0]
+
+
+class Memo(dict[Hashable, Any]):
+    """Results that several tests, or several batches, can share."""
+
+    def keep(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        if key not in self:
+            self[key] = compute()
+        return self[key]
+
+
+@dataclass(frozen=True, eq=False)
+class Regressors:
+    """The controls X and the tested regressor x.
+
+    Tests work with [X z], where z is x net of the controls. It spans the same space, has the same last
+    coefficient, and has k columns here.
+    """
+
+    controls: Controls
+    x: Array  # (C, R)
+    treatment: Treatment | None = None  # when x is a treatment dummy
+    memo: Memo = field(default_factory=Memo, repr=False)
+
+    @property
+    def layout(self) -> Layout:
+        return self.controls.layout
+
+    @property
+    def k(self) -> int:
+        return self.controls.k + 1
+
+    @cached_property
+    def fit(self) -> tuple[Array, Array]:
+        """z, and the coefficients of x on the controls."""
+        return self.controls.fit(self.x)
+
+    @property
+    def z(self) -> Array:
+        return self.fit[0]
+
+    @cached_property
+    def z_products(self) -> Array:
+        """(G, k, R) [X z]_g′z_g."""
+        return self.controls.products(self.z, self.z)
+
+    @cached_property
+    def zz(self) -> Array:
+        """(R) z′z; nan where x is collinear with the controls."""
+        zz = dot(self.z, self.z)
+        return np.where(zz > COLLINEAR * dot(self.x, self.x), zz, np.nan)
+
+    @cached_property
+    def residual_df(self) -> Array:
+        """(R) N less the number of coefficients, absorbed ones included; nan if none is left."""
+        df = self.layout.N - self.controls.rank - 1
+        return np.where(df > 0, df, np.nan)
+
+    @cached_property
+    def loadings(self) -> Array:
+        """(G, k, R) z_g′[X z]_g·([X z]′[X z])⁻¹."""
+        out = np.empty_like(self.z_products)
+        out[:, :-1] = multiply(self.controls.inverse, self.z_products[:, :-1])
+        out[:, -1] = self.z_products[:, -1] / self.zz
+        return out
+
+    @cached_property
+    def cluster_grams(self) -> Array:
+        """(G, k, k, R) [X z]_g′[X z]_g."""
+        out = np.empty((self.layout.G, self.k, self.k, self.z.shape[1]))
+        out[:, :-1, :-1] = self.controls.cluster_grams
+        out[:, -1] = out[:, :, -1] = self.z_products
+        return out
+
+    @cached_property
+    def inverse(self) -> Array:
+        """(k, k, R) ([X z]′[X z])⁻¹."""
+        out = np.zeros((self.k, self.k, len(self.zz)))
+        out[:-1, :-1], out[-1, -1] = self.controls.inverse, 1 / self.zz
+        return out
+
+    @cached_property
+    def observed(self) -> "Regressors":
+        """The same regressors, one row an observation, when our rows are cells."""
+        layout, row = self.layout.observed
+        x = self.x[row] * (layout.root / self.layout.root[row])
+        return Regressors(self.controls.on_rows(layout, row), x, self.treatment)

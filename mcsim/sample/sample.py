@@ -1,0 +1,106 @@
+"""A batch of samples, and their least-squares fit."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import score_squares
+from mcsim.sample.layout import Rows
+from mcsim.sample.regressors import Memo, Regressors, dot
+from mcsim.sample.streams import Streams
+
+
+class Sample:
+    """R regressions of y on the same rows, to test that x's coefficient is `null`.
+
+    Here a row is an observation. Subclasses with fewer rows override the last four members, which
+    supply what their rows leave out.
+    """
+
+    def __init__(
+        self,
+        regressors: Regressors,
+        y: Array,
+        streams: Streams,
+        variance: Callable[[Array], Array] | None = None,
+    ) -> None:
+        """y is (C, R). Where the errors' law is known, `variance` gives Var(a′y) (R) for any a (C, R)."""
+        self.regressors, self.y, self.streams, self.variance = regressors, y, streams, variance
+        self.controls, self.layout = regressors.controls, regressors.layout
+        self.treatment, self.G, self.R = regressors.treatment, self.layout.G, streams.count
+        self.null = 0.0
+        self.memo = Memo()
+
+    def with_null(self, null: float) -> "Sample":
+        """The same samples and fit, for another hypothesis."""
+        _ = self.score_squares
+        other = copy.copy(self)
+        other.null, other.memo = null, Memo()
+        return other
+
+    @cached_property
+    def fit(self) -> tuple[Array, Array]:
+        """ỹ, which is y net of the controls, and its coefficients on them."""
+        return self.controls.fit(self.y)
+
+    @cached_property
+    def products(self) -> Array:
+        """(G, k, R) [X z]_g′ỹ_g."""
+        return self.controls.products(self.regressors.z, self.fit[0])
+
+    @cached_property
+    def estimate(self) -> Array:
+        """(R) β̂; nan where it is not identified."""
+        return self.products[:, -1].sum(0) / self.regressors.zz
+
+    def residuals(self, coefficient: Array | float) -> Array:
+        """(C, R) residuals with x's coefficient held at the null, say, or at the estimate."""
+        return self.fit[0] - coefficient * self.regressors.z
+
+    def scores(self, coefficient: Array | float) -> Array:
+        """(G, k, R) [X z]_g′r_g for those residuals r."""
+        if isinstance(coefficient, float) and coefficient == 0:
+            return self.products
+        return self.products - coefficient * self.regressors.z_products
+
+    @cached_property
+    def rounding(self) -> Array:
+        """(R) the size below which a sum of squared scores is nothing but rounding error."""
+        floor = 1e-20 * (self.estimate * self.regressors.zz) ** 2
+        if self.layout.kind is Rows.OBSERVATIONS:  # a discrete outcome can be fitted exactly
+            floor = floor + 1e-26 * self.regressors.zz * dot(self.y, self.y)
+        return floor
+
+    @cached_property
+    def score_squares(self) -> Array:
+        """(R) Σ_g (z_g′û_g)²; nan where that is zero."""
+        squares = score_squares(self.products, self.regressors.z_products, self.estimate)
+        return np.where(squares > self.rounding, squares, np.nan)
+
+    @property
+    def raw_t(self) -> Array:
+        """(R) the cluster-robust t statistic without its small-sample factor."""
+        return (self.estimate - self.null) * self.regressors.zz / np.sqrt(self.score_squares)
+
+    @property
+    def hidden_squares(self) -> Array:
+        """(C, R) the part of the residual sum of squares that lies within the rows."""
+        return np.zeros((self.layout.C, 1))
+
+    @property
+    def deviations(self) -> Array:
+        """Each observation less the mean of its cell, as `draw_deviations` arranges them."""
+        return np.zeros(((self.R + 15) // 16, 0, 16), np.float32)
+
+    @property
+    def observations(self) -> "Sample":
+        """The same samples with one row an observation."""
+        return self
+
+    def influence_squares(self) -> Array:
+        """(R) Σ_i (z_i·û_i)² over the observations."""
+        squares = self.residuals(self.estimate) ** 2 + self.hidden_squares
+        return dot(self.regressors.z**2 / self.layout.counts, squares)

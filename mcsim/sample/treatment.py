@@ -1,0 +1,50 @@
+"""Which clusters are treated, and from when."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.kernels.jit import Array
+from mcsim.sample.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class Treatment:
+    """A treatment that, once begun, lasts to the last period."""
+
+    starts: Array  # (G, R) each cluster's first treated period, from 0; T if it is never treated
+    T: int
+    staggered: bool  # whether treated clusters can have different starts
+    window: tuple[int, int]  # the earliest and the latest start that any replication can have
+
+    @cached_property
+    def treated(self) -> Array:
+        """(G, R) whether each cluster is ever treated."""
+        return self.starts < self.T
+
+    @cached_property
+    def G1(self) -> int:
+        return int(self.treated[:, 0].sum())
+
+    @property
+    def G0(self) -> int:
+        return len(self.starts) - self.G1
+
+    @cached_property
+    def clusters(self) -> Array:
+        """(G1, R) the treated clusters, in order."""
+        return np.ascontiguousarray(np.nonzero(self.treated.T)[1].reshape(-1, self.G1).T)
+
+    @cached_property
+    def cohorts(self) -> tuple[Array, Array]:
+        """The K start dates (K, R), and for each treated cluster the index of its own (G1, R)."""
+        own = np.take_along_axis(self.starts, self.clusters, axis=0)
+        if not self.staggered:
+            return own[:1], np.zeros_like(own)
+        dates, index = np.unique(own, return_inverse=True)
+        return dates[:, None], index.reshape(own.shape)
+
+    def column(self, layout: Layout) -> Array:
+        """(C, R) the treatment dummy."""
+        return layout.root * (layout.period[:, None] >= self.starts[layout.cluster])
