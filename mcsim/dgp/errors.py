@@ -50,9 +50,10 @@ class NormalErrors(Settings):
     def draw_errors(self, layout: Layout, scale: Array, streams: Streams) -> Array:
         """(C, R) each row's mean error, times its root: one draw a row, however many observations."""
         root = layout.root * scale[layout.cluster]
+        noise = (1 - self.rho) / np.maximum(layout.counts, 1)
         if layout.C == layout.G and self.is_normal:
-            return streams.normals("noise", layout.C, root * np.sqrt(self.rho + (1 - self.rho) / layout.counts))
-        errors = self.innovations(streams, "noise", layout.C, root * np.sqrt((1 - self.rho) / layout.counts))
+            return streams.normals("noise", layout.C, root * np.sqrt(self.rho + noise))
+        errors = self.innovations(streams, "noise", layout.C, root * np.sqrt(noise))
         if self.rho and self.shock == "cluster":
             shocks = self.innovations(streams, "shock", layout.G)
             subtract_groups(errors, layout.bounds, -np.sqrt(self.rho) * root, shocks)
@@ -83,10 +84,10 @@ class NormalErrors(Settings):
         y = self.draw_errors(layout, scale, streams)
         if effect:
             y += effect * regressors.x
-        return _CellSample(regressors, y, streams, self, scale)
+        return CellSample(regressors, y, streams, self, scale)
 
 
-class _CellSample(Sample):
+class CellSample(Sample):
     """Sums of squares and observations are drawn only if a test asks, given what is already drawn."""
 
     def __init__(self, regressors: Regressors, y: Array, streams: Streams, errors: NormalErrors, scale: Array) -> None:

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.dgp.assignment import Assignment, Timing, assign
+from mcsim.dgp.pooled import PooledSample, pool_periods
 from mcsim.dgp.simulated import Simulated
 from mcsim.errors import InputError
 from mcsim.sample import Controls, Layout, Regressors, Sample, Streams, Treatment
@@ -49,7 +50,9 @@ class _Treated(Simulated, Assignment):
 
     def _regressors(self, streams: Streams) -> Regressors:
         controls = self.controls(self.cells(self.periods, streams)) if self.cell_sizes else self._fixed_controls
-        treatment = self.treatment(controls.layout, streams)
+        return self._treat(controls, self.treatment(controls.layout, streams))
+
+    def _treat(self, controls: Controls, treatment: Treatment) -> Regressors:
         return Regressors(self.add_dummies(controls, treatment), treatment.column(controls.layout), treatment)
 
     def draw_micro(self, streams: Streams) -> Sample:
@@ -114,6 +117,18 @@ class Did(_Treated, Timing):
         clusters = self.treated_clusters(layout.sizes, streams)
         return assign(clusters, layout.G, self.T, self.start_range, self.timing == "staggered", streams)
 
+    def draw_micro(self, streams: Streams) -> Sample:
+        """If nothing but the start tells periods apart, a cluster is two rows: before it, and after."""
+        poolable = self.fixed_effects in ("none", "cluster") and self.timing == "common" and self.shock == "cluster"
+        if not (poolable and self.from_sums and self.T > 2) or self.cell_sizes or self.aggregate:
+            return super().draw_micro(streams)
+        cells = self._fixed_controls
+        treatment = self.treatment(cells.layout, streams)
+        layout, pooled = pool_periods(cells.layout, treatment)
+        regressors, scale = self._treat(self.controls(layout), pooled), self.scale(layout, pooled.treated)
+        sample = self.sample_cells(regressors, self.effect, scale, streams)
+        return PooledSample(sample, self, scale, lambda: self._treat(cells, treatment))
+
     def controls(self, layout: Layout) -> Controls:
         if self.fixed_effects == "none":
             return super().controls(layout)
@@ -124,7 +139,8 @@ class Did(_Treated, Timing):
         layout = controls.layout
         if self.fixed_effects in ("period", "both"):
             return controls
-        columns = {"post": layout.root * (layout.period[:, None] >= treatment.starts.min(0))}
+        earliest = treatment.starts.min(0) if treatment.window[0] < treatment.window[1] else treatment.window[0]
+        columns = {"post": layout.root * (layout.period[:, None] >= earliest)}
         if self.fixed_effects == "none":
             fixed = not self.is_random and not self.cell_sizes
             columns[EVER_TREATED] = layout.root * (treatment.treated[:, :1] if fixed else treatment.treated)[layout.cluster]

@@ -36,6 +36,10 @@ class Test(Settings):
 
     name: str
 
+    def view(self, sample: Sample) -> Sample:
+        """The rows that the other methods expect: a family that can do with fewer overrides this."""
+        return sample.as_rows(sample.by_period)
+
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         """P values up to `cutoff` are exact. One that is larger may be given as any number above it."""
         raise NotImplementedError
@@ -65,7 +69,14 @@ class Test(Settings):
         return self.model_dump_json()
 
 
-class MomentTest(Test):
+class SumsTest(Test):
+    """A test that needs only sums over whole clusters, whatever the rows."""
+
+    def view(self, sample: Sample) -> Sample:
+        return sample
+
+
+class MomentTest(SumsTest):
     """A test that needs every cluster's X′X."""
 
     def refusal(self, sample: Sample) -> str | None:

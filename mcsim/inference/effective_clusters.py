@@ -68,6 +68,9 @@ class EffectiveT(ClusterT):
     collinear: Literal["drop_regressor", "drop_dummy"] = "drop_regressor"
     """What the regression for ρ gives up when x is constant within clusters."""
 
+    def view(self, sample: Sample) -> Sample:
+        return sample.as_rows(sample.by_period)
+
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         gstar = np.broadcast_to(effective_clusters(sample, self.rho, self.collinear == "drop_dummy"), sample.R)
         outcome = against_t(sample, cv1_se(sample, self.count_nested), gstar - (self.df == "gstar-1"), cutoff)

@@ -34,11 +34,9 @@ def _sums(sample: Sample, y: Array) -> tuple[Sums, Array]:
         d = controls.absorb(layout.root * (layout.period[:, None] >= date))
         piece[:, :-1], piece[:, -1] = controls.products(d, d), group_dots(layout.bounds, d, y)
     pairs = np.array(np.nonzero(np.triu(controls.cluster_grams.any(axis=(0, 3)))), order="C")
-    features = np.empty((k + pairs.shape[1], G, R))
-    features[:k] = controls.products(y, y)[:, :-1].swapaxes(0, 1)
-    features[k:] = controls.cluster_grams[:, pairs[0], pairs[1]].swapaxes(0, 1)
-    inverse = controls.inverse.reshape(k * k, controls.inverse.shape[2])
-    return Sums(pieces.reshape(-1, R), features.reshape(-1, R), inverse), pairs
+    features = np.empty((G, k + pairs.shape[1], R))
+    features[:, :k], features[:, k:] = controls.products(y, y)[:, :-1], controls.cluster_grams[:, pairs[0], pairs[1]]
+    return Sums(pieces, features, controls.inverse), pairs
 
 
 def _outcome_sums(sample: Sample) -> tuple[Sums, Array]:
@@ -65,9 +63,9 @@ class _Randomization(Resampling, MomentTest):
         assert sample.treatment
         return comb(sample.G, sample.treatment.G1) - 1
 
-    def assignment(self, sample: Sample) -> tuple[int, Array, Array]:
+    def assignment(self, sample: Sample) -> tuple[Array, Array]:
         assert sample.treatment
-        return sample.G, sample.treatment.clusters, sample.treatment.cohorts[1]
+        return sample.treatment.clusters, sample.treatment.cohorts[1]
 
 
 class Randomization(_Randomization):

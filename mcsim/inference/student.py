@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcsim.inference.base import Outcome, Test, against_t
+from mcsim.inference.base import Outcome, SumsTest, Test, against_t
 from mcsim.kernels.jit import Array
 from mcsim.sample import Rows, Sample
 
@@ -21,7 +21,7 @@ def cv1_se(sample: Sample, count_nested: bool = True) -> Array:
     return np.sqrt(cv1_factor(sample, count_nested) * sample.score_squares) / sample.regressors.zz
 
 
-class ClusterT(Test):
+class ClusterT(SumsTest):
     """The CV1 statistic against t(G − 1)."""
 
     names: ClassVar[tuple[str, ...]] = ("t",)

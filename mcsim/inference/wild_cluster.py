@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcsim.inference.base import MomentTest, Outcome
+from mcsim.inference.base import MomentTest, Outcome, SumsTest
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.jackknife import cv3_se, cv3_terms, leave_out_scores
 from mcsim.inference.student import cv1_factor
@@ -17,7 +17,7 @@ from mcsim.kernels.wild_cluster import bootstrap_clusters, screen_clusters
 from mcsim.sample import Sample
 
 
-class WildCluster(Wild):
+class WildCluster(Wild, SumsTest):
     names: ClassVar[tuple[str, ...]] = ("wcr", "wcu")
 
     @property

@@ -18,29 +18,34 @@ from mcsim.sample.layout import codes_of
 
 def _inputs(sample: Sample) -> tuple[kernels.Rows, kernels.Terms]:
     layout, controls, regressors = sample.layout, sample.controls, sample.regressors
-    offsets, columns, values = controls.sparse
-    rows = kernels.Rows(layout.counts[:, 0].astype(np.int64), layout.bounds, controls.groups, offsets, columns)
-    unit = layout.root / np.sqrt(controls.group_weights)[codes_of(controls.groups)] if controls.absorbed else layout.root
+    runs, unit = layout.bounds, np.zeros((0, 1))
+    if controls.absorbed:
+        runs, unit = controls.groups, layout.root / np.sqrt(controls.group_weights)[codes_of(controls.groups)]
+    starts = np.concatenate(([0], np.cumsum(layout.counts[:, 0])))
+    shape = (v.astype(np.uint64) for v in (starts, runs, layout.cluster[runs[:-1]]))
+    _, columns, values = controls.sparse
     loadings = regressors.loadings.reshape(layout.G * regressors.k, -1)
     residuals = sample.residuals(sample.null), sample.residuals(sample.estimate)
+    rows = kernels.Rows(*shape, columns.reshape(layout.C, len(columns) // layout.C))
     return rows, kernels.Terms(values, unit, regressors.z, loadings, *residuals)
 
 
 class WildOrdinary(Wild):
     names: ClassVar[tuple[str, ...]] = ("wr", "wu")
 
+    def view(self, sample: Sample) -> Sample:
+        cells = sample.by_period
+        return sample.as_rows(cells.observations if cells.layout.kind is Rows.ROTATED else cells)
+
     def needs_observations(self, sample: Sample) -> bool:
         return True
 
-    def enumerates(self, sample: Sample) -> bool:
-        return False
+    def weighted_units(self, sample: Sample) -> int:
+        return int(sample.layout.N[0])
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        if sample.layout.kind is Rows.ROTATED:
-            expanded = sample.memo.keep("expanded", lambda: sample.observations.with_null(sample.null))
-            return self.run(expanded, cutoff, keep)
         inputs = *sample.memo.keep("wild inputs", lambda: _inputs(sample)), sample.deviations, sample.raw_t
-        which, B, kept = self.names.index(self.name), self.bootstraps, self.room(sample, keep)
+        which, B, kept = self.names.index(self.name), self.planned_draws(sample), self.room(sample, keep)
         stream = sample.streams.key("wild ordinary"), sample.streams.first
 
         def screen(limit: int) -> np.ndarray:

@@ -33,7 +33,7 @@ def new_dealer(G: int, S: int, enumerated: bool, shuffled: bool, key: Array) -> 
         z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         codes[g] = z ^ (z >> np.uint64(31))
     room = 4
-    while room < 2 * (S + 1):
+    while room < 4 * (S + 1):
         room *= 2
     words, state = word_buffer(4), np.zeros(5, np.int64)
     state[_ENUMERATED], state[_SHUFFLED] = enumerated, shuffled
@@ -45,7 +45,7 @@ def _is_new(dealer: Dealer, chosen: Array) -> bool:
     """Whether this set has not been seen. From now on it has."""
     fingerprint, mask = np.uint64(0), np.uint64(len(dealer.seen) - 1)
     for g in chosen:
-        fingerprint += dealer.codes[g]
+        fingerprint += dealer.codes[np.uint64(g)]
     slot = fingerprint & mask
     while dealer.seen[slot] != 0:
         if dealer.seen[slot] == fingerprint:
@@ -72,14 +72,14 @@ def restart(dealer: Dealer, actual: Array, replication: int) -> None:
 @helper
 def _shuffle(dealer: Dealer, items: Array, n: int) -> None:
     """Fisher and Yates's shuffle, for the first n places."""
-    state = dealer.state
+    state, cursor = dealer.state, dealer.state[_CURSOR]
     for i in range(n):
-        if state[_CURSOR] == len(dealer.flat_words):
+        if cursor == len(dealer.flat_words):
             fill_words(dealer.words, dealer.key, state[_REPLICATION], state[_PAGE])
-            state[_CURSOR], state[_PAGE] = 0, state[_PAGE] + 1
-        j = i + (np.int64(dealer.flat_words[state[_CURSOR]]) * (len(items) - i) >> 32)
-        items[i], items[j] = items[j], items[i]
-        state[_CURSOR] += 1
+            cursor, state[_PAGE] = 0, state[_PAGE] + 1
+        j = np.uint64(i + (np.int64(dealer.flat_words[np.uint64(cursor)]) * (len(items) - i) >> 32))
+        items[i], items[j], cursor = items[j], items[i], cursor + 1
+    state[_CURSOR] = cursor
 
 
 @helper
@@ -92,17 +92,21 @@ def _next_combination(clusters: Array, G1: int) -> None:
         clusters[j] = clusters[j - 1] + 1
 
 
-@helper
-def deal(dealer: Dealer, chosen: Array) -> None:
-    """Put the next assignment in `chosen`; its i-th cluster takes the i-th treated cluster's start."""
-    G1, fresh = len(chosen), False
-    while not fresh:
-        if dealer.state[_ENUMERATED]:
+@subroutine
+def deal(dealer: Dealer, chosen: Array, start: int, stop: int) -> None:
+    """Put the next assignments in lanes start..stop of chosen (G1, 16).
+
+    An assignment's i-th cluster takes the start date of the i-th cluster that was actually treated.
+    """
+    G1, lane, enumerated = len(chosen), start, dealer.state[_ENUMERATED]
+    while lane < stop:
+        if enumerated:
             _next_combination(dealer.clusters, G1)
         else:
             _shuffle(dealer, dealer.clusters, G1)
-        for i in range(G1):
-            chosen[i] = dealer.clusters[i]
-        fresh = _is_new(dealer, chosen)
-    if dealer.state[_ENUMERATED] and dealer.state[_SHUFFLED]:
-        _shuffle(dealer, chosen, G1)
+        if _is_new(dealer, dealer.clusters[:G1]):
+            for i in range(G1):
+                chosen[i, lane] = dealer.clusters[i]
+            if enumerated and dealer.state[_SHUFFLED]:
+                _shuffle(dealer, chosen[:, lane], G1)
+            lane += 1

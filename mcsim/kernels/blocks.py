@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcsim.kernels.jit import Array, helper, subroutine
-from mcsim.kernels.lanes import Lanes, extract, fma, lane_numbers, load, splat, store, where
+from mcsim.kernels.lanes import WIDTH, Lanes, count, extract, fma, lane_numbers, load, splat, store, where
 
 # A tally counts the bootstrap statistics so far, and how they compare with the actual one.
 DRAWN, ABOVE, BELOW, TIED = range(4)
@@ -56,11 +56,22 @@ def record(tally: Array, kept: Array, value: float, actual: float, equal_tail: b
     tally[TIED] += abs(gap) <= margin
 
 
-@subroutine
-def record_block(tally: Array, kept: Array, values: Lanes, actual: float, equal_tail: bool, B: int) -> None:
-    """`record` for each lane, up to B statistics in all."""
-    for lane in range(min(16, B - tally[DRAWN])):
-        record(tally, kept, extract(values, lane), actual, equal_tail)
+@helper
+def record_block(
+    tally: Array, kept: Array, values: Lanes, actual: float, equal_tail: bool, B: int, redraw: bool
+) -> None:
+    """`record` for each lane, up to B statistics in all. With `redraw`, a nan is not a draw."""
+    if len(kept) or tally[DRAWN] + WIDTH > B:
+        for lane in range(WIDTH):
+            if tally[DRAWN] < B and not (redraw and np.isnan(extract(values, lane))):
+                record(tally, kept, extract(values, lane), actual, equal_tail)
+        return
+    gap = values - actual if equal_tail else where(values < 0, values * -1, values) - abs(actual)
+    margin = TIE * abs(actual)
+    tally[DRAWN] += count(values == values) if redraw else WIDTH
+    tally[ABOVE] += count(gap > margin)
+    tally[BELOW] += count(gap < -margin)
+    tally[TIED] += count(gap >= -margin) - count(gap > margin)
 
 
 @helper

@@ -23,6 +23,7 @@ _INDEX = ir.IntType(32)
 _SCALARS = {
     types.float32: ir.FloatType(),
     types.float64: ir.DoubleType(),
+    types.uint8: ir.IntType(8),
     types.uint32: ir.IntType(32),
     types.uint64: ir.IntType(64),
     types.boolean: ir.IntType(1),
@@ -116,7 +117,7 @@ for _function, _symbol in (operator.lt, "<"), (operator.gt, ">"), (operator.ge, 
 
 def _call(builder: Any, name: str, lanes: LanesType, operands: list[Any]) -> Any:
     signature = ir.FunctionType(lanes.vector, [lanes.vector] * len(operands))
-    full_name = f"llvm.{name}.v{WIDTH}f{lanes.dtype.bitwidth}"
+    full_name = f"llvm.{name}.v{WIDTH}{'f' if isinstance(lanes.dtype, types.Float) else 'i'}{lanes.dtype.bitwidth}"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), operands)
 
 
@@ -162,7 +163,7 @@ def load(typing: Any, buffer: Any, row: Any) -> Any:
     """Elements 16·row to 16·row + 15 of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row_address(context, builder, signature, values), align=4)
+        return builder.load(_row_address(context, builder, signature, values), align=1)
 
     return (LanesType(buffer.dtype)(buffer, types.intp), emit) if buffer.layout == "C" else None
 
@@ -284,6 +285,12 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 @intrinsic
 def sqrt(typing: Any, lanes: Any) -> Any:
     return lanes(lanes), lambda _, builder, __, values: _call(builder, "sqrt", lanes, list(values))
+
+
+@intrinsic
+def popcount(typing: Any, words: Any) -> Any:
+    """How many bits are set in each lane."""
+    return words(words), lambda _, builder, __, values: _call(builder, "ctpop", words, list(values))
 
 
 @allocator

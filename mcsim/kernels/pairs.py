@@ -5,45 +5,87 @@ X′X runs from column `reach[j]` to j, and begins at entry `begin[j]`. Factorin
 period dummies, which give a diagonal and one full row, cost O(k) and not O(k³).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mcsim.kernels.blocks import DRAWN, combine, record, undecided
-from mcsim.kernels.jit import Array, helper, kernel
-from mcsim.kernels.lanes import WIDTH, Lanes, buffer, extract, fma, load, splat, sqrt, store, where
+from mcsim.kernels.blocks import combine, record_block, take, undecided
+from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
+from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, count, fma, load, splat, sqrt, store, where
 from mcsim.kernels.linear import COLLINEAR, at
 from mcsim.kernels.weights import fill_indices, word_buffer
 
 _PATIENCE = 100  # give up after this many resamples for each one that is wanted
+_SAFE = 3e-3  # single precision decides only with this much relative room to spare
 
 
-@helper
-def _take_moments(moments: Array, grams: Array, Z: Array, S: Array, reach: Array, r: int, fresh: bool) -> None:
-    """One replication's moments (entries + k, G): the skyline of X_g′X_g, then X_g′û_g."""
+class _Skyline(NamedTuple):
+    reach: Array
+    begin: Array
+
+
+class _Room(NamedTuple):
+    """One replication's moments and the space to work in, in single or in double precision."""
+
+    moments: Array  # (entries + k + 2, G): the skyline of X_g′X_g, X_g′û_g, N_g and its absorbed effects
+    floor: Array  # (k) a pivot below this marks a collinear column
+    counts: Array
+    sums: Array  # the moments of the resamples
+    inverse: Array
+    last: Array
+    terms: Array
+    scores: Array
+
+
+@allocator
+def _allocate(G: int, k: int, entries: int, dtype: type) -> _Room:
+    lanes = buffer(2 * G + 2 * entries + 4 * k + 2, dtype)
+    counts, scores, inverse, last = lanes[:G], lanes[G : 2 * G], lanes[2 * G :][:k], lanes[2 * G + k :][:k]
+    terms, sums = lanes[2 * G + 2 * k :][: entries + k], lanes[2 * G + 3 * k + entries :]
+    return _Room(np.zeros((entries + k + 2, G), dtype), np.zeros(k, dtype), counts, sums, inverse, last, terms, scores)
+
+
+@subroutine
+def _take_moments(moments: Array, grams: Array, Z: Array, S: Array, sizes: Array, reach: Array, r: int) -> None:
     G, k, entry = len(S), len(reach), 0
     for j in range(k - 1):
         for i in range(reach[j], j + 1):
-            if fresh or grams.shape[3] > 1:
-                for g in range(G):
-                    moments[entry, g] = grams[g, j, i, at(grams, r)]
+            if at(grams, r) == r:
+                take(moments[entry], grams[:, j, i], r)
             entry += 1
-    for j in range(k):
-        for g in range(G):
+    for g in range(G):
+        for j in range(k):
             moments[entry + j, g], moments[entry + k + j, g] = Z[g, j, at(Z, r)], S[g, j, r]
+    take(moments[-2], sizes, r)
+
+
+@subroutine
+def _set_floors(single: _Room, double: _Room, begin: Array, kept: Array) -> None:
+    """Copy the moments to single precision, which trusts only pivots that are far from zero."""
+    for row in range(len(double.moments)):
+        for g in range(double.moments.shape[1]):
+            single.moments[row, g] = double.moments[row, g]
+    for j in range(len(double.floor)):
+        diagonal = 0.0 if j == len(kept) or kept[j] else np.inf
+        for g in range(double.moments.shape[1]):
+            diagonal += double.moments[begin[j + 1] - 1, g]
+        single.floor[j], double.floor[j] = _SAFE * diagonal, COLLINEAR * diagonal
 
 
 @helper
-def _count_clusters(counts: Array, indices: Array) -> None:
-    for g in range(len(counts)):
-        store(counts, g, splat(0, np.float64))
+def _count_clusters(hits: Array, indices: Array) -> None:
+    """How often each cluster is among each lane's indices."""
+    for g in range(len(hits)):
+        store(hits, g, splat(0, np.uint32))
     for i in range(len(indices)):
         for lane in range(WIDTH):
-            counts[indices[i, lane], lane] += 1
+            hits[indices[i, lane], lane] += np.uint32(1)
 
 
 @helper
 def _factor(a: Array, reach: Array, begin: Array, floor: Array, inverse: Array) -> Lanes:
     """Overwrite a with L of L·D·L′, put D⁻¹ in `inverse` (0 for a collinear column) and return the rank."""
-    rank = splat(0, np.float64)
+    rank = splat(0, a.dtype)
     for j in range(len(reach)):
         row = begin[j] - reach[j]
         for i in range(reach[j] + 1, j):
@@ -91,6 +133,35 @@ def _score_terms(out: Array, reach: Array, begin: Array, delta: Array, last: Arr
         store(out, begin[-1] + j, load(last, j))
 
 
+@subroutine
+def _resample(room: _Room, skyline: _Skyline, hits: Array) -> tuple[Lanes, Lanes, Lanes]:
+    """β̂* − β̂, se*² and the rank of the regressors, for the resamples with these counts."""
+    (reach, begin), G, sums = skyline, len(hits), room.sums
+    k, delta = len(reach), room.sums[begin[-1] :]
+    for g in range(G):
+        store(room.counts, g, convert(load(hits, g), sums.dtype))
+    combine(sums, room.moments, room.counts)
+    rank = _factor(sums, reach, begin, room.floor, room.inverse)
+    _solve(sums, reach, begin, room.inverse, delta, room.last)
+    _score_terms(room.terms, reach, begin, delta, room.last)
+    combine(room.scores, room.moments[:-2].T, room.terms)
+    squares = splat(0, sums.dtype)
+    for g in range(G):
+        squares = fma(load(room.scores, g) * load(room.counts, g), load(room.scores, g), squares)
+    N = load(delta, k)
+    spare = N - rank - load(delta, k + 1)
+    return load(delta, k - 1), where(spare > 0, squares * (G / (G - 1)) * ((N - 1) / spare), 0), rank
+
+
+@helper
+def _is_clear(change: Lanes, variance: Lanes, rank: Lanes, full_rank: int, actual: float, se2: float) -> bool:
+    """Whether every resample is well conditioned and too far from the actual statistic for rounding."""
+    gap = change * change / variance - actual * actual
+    margin = _SAFE * (actual * actual + _SAFE)
+    clear = (rank == full_rank) & (variance > _SAFE * se2) & ((gap > margin) | (gap < -margin))
+    return 1e-25 < se2 < 1e25 and count(clear) == WIDTH
+
+
 @kernel
 def bootstrap_pairs(
     grams: Array,
@@ -99,6 +170,7 @@ def bootstrap_pairs(
     reach: Array,
     sizes: Array,
     absorbed: Array,
+    columns: Array,
     variance: Array,
     actual: Array,
     equal_tail: bool,
@@ -111,44 +183,36 @@ def bootstrap_pairs(
     """Tallies (R, 4) of t* = (β̂* − β̂)/se*.
 
     grams (G, k−1, k−1, R) are the controls' cross products, Z and S (G, k, R) are [X z]_g′z_g and
-    [X z]_g′û_g; sizes (G, R) and absorbed (G) count each cluster's observations and fixed effects. A
-    resample is redrawn if it leaves β unidentified, or if se*² is rounding error beside `variance` (R).
+    [X z]_g′û_g; sizes (G, R) and absorbed (G) count each cluster's observations and fixed effects, and
+    columns (k−1, R) marks the controls that are not collinear. A resample is redrawn if it leaves β unidentified, or if se*² is rounding error beside `variance` (R).
     """
     G, k, R = S.shape
     begin = np.zeros(k + 1, np.int64)
     for j in range(k):
         begin[j + 1] = begin[j] + j - reach[j] + 1
-    entries = begin[k]
-    moments, floor = np.empty((entries + k + 2, G)), np.empty(k)
-    by_cluster, tallies = moments[: entries + k].T, np.zeros((R, 4), np.int64)
-    sums, inverse, last = buffer(entries + k + 2, np.float64), buffer(k, np.float64), buffer(k, np.float64)
-    terms, counts, scores = buffer(entries + k, np.float64), buffer(G, np.float64), buffer(G, np.float64)
-    indices, words, delta = buffer(G, np.uint32), word_buffer(G), sums[entries:]
+    single, double = _allocate(G, k, begin[k], np.float32), _allocate(G, k, begin[k], np.float64)
+    skyline, tallies = _Skyline(reach, begin), np.zeros((R, 4), np.int64)
+    hits, indices, words = buffer(G, np.uint32), buffer(G, np.uint32), word_buffer(G)
+    for g in range(G):
+        double.moments[-1, g] = absorbed[g]
+    screens, setbacks = not equal_tail and kept.shape[1] == 0, 0
     for r in range(R):
-        _take_moments(moments, grams, Z, S, reach, r, r == 0)
-        for g in range(G):
-            moments[-2, g], moments[-1, g] = sizes[g, at(sizes, r)], absorbed[g]
-        for j in range(k):
-            floor[j] = 0.0
-            for g in range(G):
-                floor[j] += COLLINEAR * moments[begin[j + 1] - 1, g]
-        tally, block = tallies[r], 0
-        while np.isfinite(actual[r]) and undecided(tally, equal_tail, B, limit) and block * WIDTH < _PATIENCE * B:
+        _take_moments(double.moments, grams, Z, S, sizes, reach, r)
+        _set_floors(single, double, begin, columns[:, at(columns, r)])
+        full_rank, t = columns[:, at(columns, r)].sum() + 1, actual[r]
+        for block in range(_PATIENCE * B // WIDTH + 1 if np.isfinite(t) else 0):
             fill_indices(indices, words, G, key, first + r, block)
-            _count_clusters(counts, indices)
-            combine(sums, moments, counts)
-            N, rank = load(sums, entries + k), _factor(sums, reach, begin, floor, inverse)
-            _solve(sums, reach, begin, inverse, delta, last)
-            _score_terms(terms, reach, begin, delta, last)
-            combine(scores, by_cluster, terms)
-            squares = splat(0, np.float64)
-            for g in range(G):
-                squares = fma(load(scores, g) * load(counts, g), load(scores, g), squares)
-            spare = N - rank - load(sums, entries + k + 1)
-            squares = where(spare > 0, squares * (G / (G - 1)) * (N - 1) / spare, 0)
-            values = where(squares > 1e-16 * variance[r], load(delta, k - 1) / sqrt(squares), np.nan)
-            for lane in range(WIDTH):
-                if tally[DRAWN] < B and not np.isnan(extract(values, lane)):
-                    record(tally, kept[r], extract(values, lane), actual[r], equal_tail)
-            block += 1
+            _count_clusters(hits, indices)
+            clear, values = False, splat(0, np.float64)
+            if screens and setbacks < 32:  # where single precision seldom suffices, it is seldom tried
+                change, se2, rank = _resample(single, skyline, hits)
+                clear = _is_clear(change, se2, rank, full_rank, t, variance[r])
+                values, setbacks = convert(change / sqrt(se2), np.float64), setbacks + (0 if clear else 4)
+            if not clear:
+                exact = _resample(double, skyline, hits)
+                values = where(exact[1] > 1e-16 * variance[r], exact[0] / sqrt(exact[1]), np.nan)
+            setbacks = max(setbacks - 1, 0)
+            record_block(tallies[r], kept[r], values, t, equal_tail, B, True)
+            if not undecided(tallies[r], equal_tail, B, limit):
+                break
     return tallies

@@ -1,9 +1,9 @@
-"""Randomization inference from sums by cluster and start date.
+"""Randomization inference from sums by cluster and start date, sixteen assignments at a time.
 
 Two regressors move with the assignment: the treatment D and, if the model has it, the ever-treated
 dummy E. The k other controls X stay, and have been partialled out of the outcome y. Each moving column
-is a sum of pieces d, one for each treated cluster, so an assignment's regression needs only X′d, d′y and
-d′d for each cluster and start date. The pieces of E come last, and are zero if the model lacks it.
+is a sum of pieces d, one for each treated cluster, so an assignment's regression needs only X′d, d′d and
+d′y for each cluster and start date. The pieces of E come last, and are zero if the model lacks it.
 """
 
 from typing import NamedTuple
@@ -11,121 +11,153 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.assignments import deal, new_dealer, restart
-from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, record, take
+from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, combine, record_block, take
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
-from mcsim.kernels.lanes import WIDTH, buffer, fma, load, splat, store, total
-from mcsim.kernels.linear import COLLINEAR, at
+from mcsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    buffer,
+    extract,
+    fma,
+    gather,
+    lane_numbers,
+    load,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+from mcsim.kernels.linear import COLLINEAR
 from mcsim.kernels.weights import fill_weights, word_buffer
 
 
 class Sums(NamedTuple):
-    """A batch's sums, flattened, with the replication last."""
+    """A batch's sums, with the replication last; or one replication's, without that axis."""
 
-    pieces: Array  # (starts + 1)·G·(k + 2): X_g′d, then d′d and d′y
-    features: Array  # (k + pairs)·G: X_g′y_g, then the entries of X_g′X_g listed in `pairs`
-    inverse: Array  # k·k: (X′X)⁻¹
+    pieces: Array  # (starts + 1, G, k + 2): X_g′d, then d′d and d′y
+    features: Array  # (G, k + pairs): X_g′y_g, then the entries of X_g′X_g listed in `pairs`
+    inverse: Array  # (k, k): (X′X)⁻¹
 
 
 class _Room(NamedTuple):
-    """One replication's sums in their proper shapes, and space to work in."""
-
-    pieces: Array
-    features: Array
-    inverse: Array
     pairs: Array  # (2, n) the entries i ≤ j of X_g′X_g that can differ from zero
-    totals: Array  # (2, k + 2) the pieces of D and of E, added up
-    pi: Array  # (2, k) coefficients on X
+    cohorts: Array  # (G1) the index of each treated cluster's start date
+    own: Array  # (G1, 2, k + 2, 16) the treated clusters' pieces of D and of E
+    totals: Array  # (2, k + 2, 16) those, added up
+    pi: Array  # (2, k, 16) coefficients on X
     terms: Array  # what multiplies each feature in a cluster's score
     scores: Array
 
 
 @allocator
-def _allocate(sums: Sums, pairs: Array, G: int) -> _Room:
-    k, rows = len(sums.features) // G - pairs.shape[1], (G + WIDTH - 1) // WIDTH
-    pieces, n = np.empty((len(sums.pieces) // (G * (k + 2)), G, k + 2)), k + pairs.shape[1]
-    features = buffer(n * rows, np.float64).reshape(n, rows * WIDTH)
-    scores = buffer(rows, np.float64).ravel()
-    return _Room(pieces, features, np.empty((k, k)), pairs, np.empty((2, k + 2)), np.empty((2, k)), np.empty(n), scores)
+def _one_replication(sums: Sums) -> Sums:
+    return Sums(np.empty(sums.pieces.shape[:3]), np.empty(sums.features.shape[:2]), np.empty(sums.inverse.shape[:2]))
+
+
+@allocator
+def _allocate(sums: Sums, pairs: Array, G1: int) -> _Room:
+    (G, features), k = sums.features.shape[:2], len(sums.inverse)
+    own = buffer(G1 * 2 * (k + 2), np.float64).reshape(G1, 2, k + 2, WIDTH)
+    totals = buffer(2 * (k + 2), np.float64).reshape(2, k + 2, WIDTH)
+    pi = buffer(2 * k, np.float64).reshape(2, k, WIDTH)
+    return _Room(pairs, np.empty(G1, np.int64), own, totals, pi, buffer(features, np.float64), buffer(G, np.float64))
 
 
 @subroutine
-def _take_sums(room: _Room, sums: Sums, r: int) -> None:
-    starts, G, width = room.pieces.shape
-    k = width - 2
-    for s in range(starts):
-        for g in range(G):
-            for j in range(width):
-                room.pieces[s, g, j] = sums.pieces[(s * G + g) * width + j, r]
-    for f in range(len(room.features)):
-        take(room.features[f], sums.features[f * G : (f + 1) * G], r)
-    for i in range(k):
-        take(room.inverse[i], sums.inverse[i * k : (i + 1) * k], r)
+def _take_sums(local: Sums, sums: Sums, r: int) -> None:
+    for g in range(len(local.features)):
+        take(local.features[g], sums.features[g], r)
+        for s in range(len(local.pieces)):
+            take(local.pieces[s, g], sums.pieces[s, g], r)
+    for i in range(len(local.inverse)):
+        take(local.inverse[i], sums.inverse[i], r)
 
 
 @helper
-def _estimate(room: _Room, chosen: Array, cohorts: Array) -> tuple[float, float, float, float]:
+def _add_pieces(room: _Room, pieces: Array, chosen: Array) -> None:
+    width = pieces.shape[2]
+    for column in range(2):
+        for j in range(width):
+            total = splat(0, np.float64)
+            for i in range(len(chosen)):
+                date = len(pieces) - 1 if column else room.cohorts[i]
+                piece = gather(pieces[date], load(chosen, i) * width + j)
+                store(room.own[i, column], j, piece)
+                total += piece
+            store(room.totals[column], j, total)
+
+
+@helper
+def _estimate(room: _Room, inverse: Array) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """β̂, the coefficient of y on E, that of D on E, and z′z, where z is D net of X and E."""
-    k, last, totals, pi = len(room.inverse), len(room.pieces) - 1, room.totals, room.pi
-    for j in range(k + 2):
-        d = e = 0.0
-        for i, g in enumerate(chosen):
-            d, e = d + room.pieces[cohorts[i], g, j], e + room.pieces[last, g, j]
-        totals[0, j], totals[1, j] = d, e
-    DD, DE, EE = totals[0, k], totals[0, k], totals[1, k]
-    for i in range(k):
-        d = e = 0.0
-        for j in range(k):
-            d, e = d + room.inverse[i, j] * totals[0, j], e + room.inverse[i, j] * totals[1, j]
-        pi[0, i], pi[1, i] = d, e
-        DD, DE, EE = DD - d * totals[0, i], DE - e * totals[0, i], EE - e * totals[1, i]
-    over = 1 / EE if EE > COLLINEAR * totals[1, k] else 0.0
+    k, D, E = len(inverse), room.totals[0], room.totals[1]
+    combine(room.pi[0], inverse, D)
+    combine(room.pi[1], inverse, E)
+    DD, DE, EE = load(D, k), load(D, k), load(E, k)
+    for j in range(k):
+        on_D, on_E = load(room.pi[0], j), load(room.pi[1], j)
+        DD, DE, EE = DD - on_D * load(D, j), DE - on_E * load(D, j), EE - on_E * load(E, j)
+    over = where(EE > load(E, k) * COLLINEAR, 1 / EE, 0)
     slope = DE * over
     zz = DD - slope * DE
-    beta = (totals[0, k + 1] - slope * totals[1, k + 1]) / zz if zz > COLLINEAR * totals[0, k] else np.nan
-    return beta, totals[1, k + 1] * over - beta * slope, slope, zz
+    beta = where(zz > load(D, k) * COLLINEAR, (load(D, k + 1) - slope * load(E, k + 1)) / zz, np.nan)
+    return beta, load(E, k + 1) * over - beta * slope, slope, zz
 
 
 @helper
-def _score_squares(room: _Room, chosen: Array, cohorts: Array, beta: float, gamma: float, slope: float) -> float:
+def _score_squares(room: _Room, features: Array, chosen: Array, beta: Lanes, gamma: Lanes, slope: Lanes) -> Lanes:
     """Σ_g (z_g′û_g)², for z = D − slope·E − X·π_z and û = y − β·D − γ·E + X·π_f."""
-    k, last, pi, terms = len(room.inverse), len(room.pieces) - 1, room.pi, room.terms
+    k, pi_z, pi_f = room.pi.shape[1], room.pi[0], room.pi[1]
     for j in range(k):
-        pi[0, j], pi[1, j] = pi[0, j] - slope * pi[1, j], beta * pi[0, j] + gamma * pi[1, j]
-        terms[j] = -pi[0, j]
+        on_D, on_E = load(pi_z, j), load(pi_f, j)
+        store(pi_z, j, on_D - slope * on_E)
+        store(pi_f, j, beta * on_D + gamma * on_E)
+        store(room.terms, j, load(pi_z, j))
     for p in range(room.pairs.shape[1]):
         i, j = room.pairs[0, p], room.pairs[1, p]
-        terms[k + p] = -pi[0, i] * pi[1, j] - (pi[0, j] * pi[1, i] if i != j else 0.0)
-    rows, lanes = len(room.scores) // WIDTH, splat(0, np.float64)
-    for row in range(rows):  # each cluster's score as if it were untreated
-        score = splat(0, np.float64)
-        for f in range(len(terms)):
-            score = fma(load(room.features, f * rows + row), terms[f], score)
-        store(room.scores, row, score)
-        lanes = fma(score, score, lanes)
-    squares = total(lanes)
-    for i, g in enumerate(chosen):
-        d, e = room.pieces[cohorts[i], g], room.pieces[last, g]
-        own = d[k + 1] - slope * e[k + 1] - (beta + gamma - slope * beta) * d[k] + slope * gamma * e[k]
+        term = load(pi_z, i) * load(pi_f, j)
+        store(room.terms, k + p, term if i == j else fma(load(pi_z, j), load(pi_f, i), term))
+    combine(room.scores, features, room.terms)  # minus each cluster's score, were it untreated
+    squares = splat(0, np.float64)
+    for g in range(len(features)):
+        squares = fma(load(room.scores, g), load(room.scores, g), squares)
+    for i in range(len(chosen)):
+        d, e = room.own[i, 0], room.own[i, 1]
+        own = load(d, k + 1) - (beta + gamma - slope * beta) * load(d, k) - slope * (load(e, k + 1) - gamma * load(e, k))
         for j in range(k):
-            own += pi[1, j] * (d[j] - slope * e[j]) + pi[0, j] * (beta * d[j] + gamma * e[j])
-        squares += own * (own + 2 * room.scores[g])
-    return squares
+            own += load(pi_f, j) * (load(d, j) - slope * load(e, j))
+            own += load(pi_z, j) * (beta * load(d, j) + gamma * load(e, j))
+        squares += own * (own - gather(room.scores, load(chosen, i) * WIDTH + lane_numbers()) * 2)
+    return where(squares < 0, 0, squares)
 
 
 @subroutine
-def _statistic(room: _Room, chosen: Array, cohorts: Array, studentized: bool) -> float:
-    """β̂, or the cluster-robust t without its small-sample factor, when `chosen` are treated."""
-    beta, gamma, slope, zz = _estimate(room, chosen, cohorts)
-    if not studentized:
-        return beta
-    return beta * zz / np.sqrt(max(_score_squares(room, chosen, cohorts, beta, gamma, slope), 0.0))
+def _statistics(room: _Room, sums: Sums, chosen: Array, studentized: bool) -> Lanes:
+    """β̂, or the cluster-robust t without its small-sample factor, for each lane of chosen (G1, 16)."""
+    _add_pieces(room, sums.pieces, chosen)
+    beta, gamma, slope, zz = _estimate(room, sums.inverse)
+    return beta * zz / sqrt(_score_squares(room, sums.features, chosen, beta, gamma, slope)) if studentized else beta
+
+
+@helper
+def _assign_actual(room: _Room, chosen: Array, treated: Array, cohorts: Array, r: int) -> None:
+    """Put the actual assignment in every lane."""
+    take(room.cohorts, cohorts, r)
+    for lane in range(WIDTH):
+        take(chosen[:, lane], treated, r)
+
+
+@helper
+def _is_settled(tally: Array, kept: Array, values: Lanes, left: int, actual: float, limit: int) -> bool:
+    """Count the first `left` lanes, and say whether the test can no longer reject."""
+    record_block(tally, kept, where(lane_numbers() < left, values, np.nan), actual, False, 2**62, True)
+    return tally[ABOVE] + tally[TIED] > limit
 
 
 @kernel
 def randomize(
     sums: Sums,
     pairs: Array,
-    G: int,
     treated: Array,
     cohorts: Array,
     studentized: bool,
@@ -140,53 +172,48 @@ def randomize(
 
     treated and cohorts (G1, R) give the actual clusters and the index of each one's start date.
     """
-    R, room = sums.pieces.shape[1], _allocate(sums, pairs, G)
-    dealer = new_dealer(G, S, enumerated, len(room.pieces) > 2, key)
-    chosen, starts = np.empty(len(treated), np.int64), np.empty(len(treated), np.int64)
-    tallies = np.zeros((R, 4), np.int64)
+    (starts, G, _, R), G1 = sums.pieces.shape, len(treated)
+    local, room, chosen = _one_replication(sums), _allocate(sums, pairs, G1), buffer(G1, np.uint32)
+    dealer, tallies = new_dealer(G, S, enumerated, starts > 2, key), np.zeros((R, 4), np.int64)
     for r in range(R):
-        _take_sums(room, sums, r)
-        take(chosen, treated, r)
-        take(starts, cohorts, r)
-        actual, tally, row = _statistic(room, chosen, starts, studentized), tallies[r], kept[r]
-        restart(dealer, chosen, first + r)
-        for _ in range(S):
-            deal(dealer, chosen)
-            value = _statistic(room, chosen, starts, studentized)
-            if not np.isnan(value):
-                record(tally, row, value, actual, False)
-            if tally[ABOVE] + tally[TIED] > limit:
-                tally[DRAWN] = S
+        _take_sums(local, sums, r)
+        _assign_actual(room, chosen, treated, cohorts, r)
+        actual = extract(_statistics(room, local, chosen, studentized), 0)
+        restart(dealer, chosen[:, 0], first + r)
+        for left in range(S, 0, -WIDTH):
+            deal(dealer, chosen, 0, min(left, WIDTH))
+            if _is_settled(tallies[r], kept[r], _statistics(room, local, chosen, studentized), left, actual, limit):
+                tallies[r, DRAWN] = S
                 break
     return tallies
 
 
 @subroutine
-def _reweigh(room: _Room, whole: _Room, residual: _Room, v: Array, lane: int) -> None:
+def _reweigh(wild: Sums, whole: Sums, residual: Sums, pairs: Array, v: Array, shift: Array) -> None:
     """The sums of y* = y + (v − 1)·ũ, with X partialled out again."""
-    starts, G, _ = room.pieces.shape
-    k, products, shift = len(room.inverse), room.totals[0], room.pi[0]
+    (starts, G, _), k, features = wild.pieces.shape, len(shift), wild.features
     for j in range(k):
-        products[j] = 0.0
+        shift[j] = 0.0
+    for j in range(k):
+        product = 0.0
         for g in range(G):
-            room.features[j, g] = whole.features[j, g] + (v[g, lane] - 1) * residual.features[j, g]
-            products[j] += room.features[j, g]
-    for i in range(k):
-        shift[i] = 0.0
-        for j in range(k):
-            shift[i] += room.inverse[i, j] * products[j]
-    for p in range(room.pairs.shape[1]):
-        i, j = room.pairs[0, p], room.pairs[1, p]
-        mirrored = shift[i] if i != j else 0.0
+            features[g, j] = whole.features[g, j] + (v[g] - 1) * residual.features[g, j]
+            product += features[g, j]
+        for i in range(k):
+            shift[i] += wild.inverse[i, j] * product
+    for p in range(pairs.shape[1]):
+        i, j, entry = np.uint64(pairs[0, p]), np.uint64(pairs[1, p]), np.uint64(k + p)
+        first, second = shift[j], shift[i] if i != j else 0.0
         for g in range(G):
-            room.features[i, g] -= room.features[k + p, g] * shift[j]
-            room.features[j, g] -= room.features[k + p, g] * mirrored
+            features[g, i] -= features[g, entry] * first
+            features[g, j] -= features[g, entry] * second
+    last = np.uint64(k + 1)
     for s in range(starts):
         for g in range(G):
-            dy = whole.pieces[s, g, k + 1] + (v[g, lane] - 1) * residual.pieces[s, g, k + 1]
-            for j in range(k):
-                dy -= room.pieces[s, g, j] * shift[j]
-            room.pieces[s, g, k + 1] = dy
+            wild.pieces[s, g, last] = whole.pieces[s, g, last] + (v[g] - 1) * residual.pieces[s, g, last]
+        for j in range(k):
+            for g in range(G):
+                wild.pieces[s, g, last] -= wild.pieces[s, g, j] * shift[j]
 
 
 @kernel
@@ -194,7 +221,6 @@ def randomize_wild_samples(
     sums: Sums,
     residual_sums: Sums,
     pairs: Array,
-    G: int,
     treated: Array,
     cohorts: Array,
     S: int,
@@ -210,29 +236,27 @@ def randomize_wild_samples(
 
     `residual_sums` are `sums` with the restricted residuals in the place of y.
     """
-    R, G1 = sums.pieces.shape[1], len(treated)
-    room, whole, residual = _allocate(sums, pairs, G), _allocate(sums, pairs, G), _allocate(sums, pairs, G)
-    dealer, v, words = new_dealer(G, S, True, len(room.pieces) > 2, key), buffer(G, np.float64), word_buffer(G)
-    every, starts, tallies = np.empty((S + 1, G1), np.int64), np.empty(G1, np.int64), np.zeros((R, 4), np.int64)
+    (starts, G, _, R), G1, blocks = sums.pieces.shape, len(treated), S // WIDTH + 1
+    wild, whole, residual = _one_replication(sums), _one_replication(sums), _one_replication(sums)
+    room, every = _allocate(sums, pairs, G1), buffer(blocks * G1, np.uint32).reshape(blocks, G1, WIDTH)
+    dealer, v, words = new_dealer(G, S, True, starts > 2, key), buffer(G, np.float64), word_buffer(G)
+    shift, tallies = np.empty(len(sums.inverse)), np.zeros((R, 4), np.int64)
     for r in range(R):
-        _take_sums(room, sums, r)
-        _take_sums(whole, sums, r)
-        _take_sums(residual, residual_sums, r)
-        take(every[0], treated, r)
-        take(starts, cohorts, at(cohorts, r))
-        actual, tally, row = _statistic(room, every[0], starts, True), tallies[r], kept[r]
-        restart(dealer, every[0], first + r)
-        for s in range(S):
-            deal(dealer, every[s + 1])
+        for local, batch in (wild, sums), (whole, sums), (residual, residual_sums):
+            _take_sums(local, batch, r)
+        _assign_actual(room, every[0], treated, cohorts, r)
+        actual, settled = extract(_statistics(room, whole, every[0], True), 0), False
+        restart(dealer, every[0, :, 0], first + r)
+        for block in range(blocks):
+            deal(dealer, every[block], np.int64(block == 0), min(S + 1 - block * WIDTH, WIDTH))
         for draw in range(B):
             if draw % WIDTH == 0:
                 fill_weights(v, words, kind, weights_key, first + r, draw // WIDTH)
-            _reweigh(room, whole, residual, v, draw % WIDTH)
-            for s in range(S + 1):
-                value = _statistic(room, every[s], starts, True)
-                if not np.isnan(value):
-                    record(tally, row, value, actual, False)
-            if tally[ABOVE] + tally[TIED] > limit:
-                tally[DRAWN] = B * (S + 1)
+            _reweigh(wild, whole, residual, pairs, v[:, draw % WIDTH], shift)
+            for block in range(blocks):
+                values = _statistics(room, wild, every[block], True)
+                settled = _is_settled(tallies[r], kept[r], values, S + 1 - block * WIDTH, actual, limit)
+            if settled:
+                tallies[r, DRAWN] = B * (S + 1)
                 break
     return tallies

@@ -39,6 +39,6 @@ def bootstrap_pool(
             for k in range(K):
                 for j in range(m):
                     estimate = fma(gather(values[k], load(indices, j)), factors[k, j], estimate)
-            record_block(tallies[r], kept[r], estimate, actual[r], equal_tail, B)
+            record_block(tallies[r], kept[r], estimate, actual[r], equal_tail, B, False)
             block += 1
     return tallies

@@ -22,6 +22,7 @@ from mcsim.kernels.lanes import (
     sqrt,
     store,
     total,
+    where,
 )
 from mcsim.kernels.linear import at
 from mcsim.kernels.weights import fill_signs, fill_weights, word_buffer
@@ -63,7 +64,7 @@ def bootstrap_clusters(
             for g in range(G):
                 score = load(v, g) * own[g] - load(fitted, g)
                 squares = fma(score, score, squares)
-            record_block(tallies[i], kept[i], load(c, k - 1) / sqrt(squares), actual[r], equal_tail, B)
+            record_block(tallies[i], kept[i], load(c, k - 1) / sqrt(squares), actual[r], equal_tail, B, False)
             block += 1
     return tallies
 
@@ -85,23 +86,49 @@ def _take_columns(out: Array, array: Array, r: int, scale: float) -> None:
 
 
 @helper
-def _fill_tables(tables: Array, S: Array, a: Array, W: Array, WW: Array, u: Array) -> None:
-    """Signed sums, four clusters at a time, of each column of S and of U = S·W′W − 2·diag(a)·W."""
+def _tabulate(tables: Array, form: int, u: Array) -> None:
+    """Signed sums, four clusters at a time, of a linear form's coefficients u. Forms go in twos."""
+    for nibble in range(tables.shape[1]):
+        g = 4 * nibble
+        store(tables[form >> 1, nibble], form & 1, signed_sums(u[g], u[g + 1], u[g + 2], u[g + 3]))
+
+
+@helper
+def _tabulate_products(tables: Array, S: Array, a: Array, W: Array, WW: Array, u: Array) -> float:
+    """The columns of S and of U = S·W′W − 2·diag(a)·W in turn. Returns the size of the terms that cancel."""
+    size = np.sqrt(_dot(a, a))
     for j in range(len(S)):
         for i in range(len(u) // WIDTH):
             column = load(a, i) * load(W[j], i) * -2
             for m in range(len(S)):
                 column = fma(WW[j, m], load(S[m], i), column)
             store(u, i, column)
-        for nibble in range(tables.shape[1]):
-            g = 4 * nibble
-            store(tables[j, nibble], 0, signed_sums(S[j, g], S[j, g + 1], S[j, g + 2], S[j, g + 3]))
-            store(tables[j, nibble], 1, signed_sums(u[g], u[g + 1], u[g + 2], u[g + 3]))
+        _tabulate(tables, 2 * j, S[j])
+        _tabulate(tables, 2 * j + 1, u)
+        size += np.sqrt(WW[j, j] * _dot(S[j], S[j]))
+    return size
+
+
+@helper
+def _tabulate_scores(tables: Array, S: Array, a: Array, W: Array, G: int, u: Array) -> float:
+    """Each cluster's score, the rows of diag(a) − W·S′, then the numerator last. Returns their size."""
+    for g in range(G):
+        for i in range(len(u) // WIDTH):
+            row = where(lane_numbers() == g - i * WIDTH, load(a, i), 0)
+            for j in range(len(S)):
+                row = fma(-W[j, g], load(S[j], i), row)
+            store(u, i, row)
+        _tabulate(tables, g, u)
+    _tabulate(tables, 2 * len(tables) - 2, S[-1])
+    size = _dot(a, a)
+    for j in range(len(S)):
+        size += _dot(W[j], W[j]) * _dot(S[j], S[j])
+    return np.sqrt(size)
 
 
 @helper
 def _forms(tables: Array, words: Array, base: int) -> tuple[Lanes, Lanes]:
-    """v′S and v′U for one column, from its tables and each draw's sign bits."""
+    """Two linear forms in v, from their tables and each draw's sign bits."""
     c = p = splat(0, np.float32)
     bits = load(words, base)
     for nibble in range(len(tables)):
@@ -119,40 +146,39 @@ def screen_clusters(
 ) -> Array:
     """Bounds (2, R) on how many statistics exceed the actual one in size, for Rademacher weights.
 
-    With v = ±1 the sum of squared scores is a′a + Σ_j (v′S_j)(v′U_j), so a draw takes 2k table
-    look-ups for every four clusters. This runs in single precision, after multiplying S and a by
+    With v = ±1 the sum of squared scores is a′a + Σ_j (v′S_j)(v′U_j): 2k linear forms, each one
+    table look-up for every four clusters. If k is large, the G scores are the forms instead. This runs in single precision, after multiplying S and a by
     `scale` (R); a draw that rounding could decide counts in the upper bound alone.
     """
     G, k, R = S.shape
     rows, nibbles, per_draw = (G + WIDTH - 1) // WIDTH, (G + 3) // 4, (G + 31) // 32
     local = buffer((2 * k + 2) * rows, np.float32).reshape(2 * k + 2, rows * WIDTH)
     sums, loadings, own, u = local[:k], local[k : 2 * k], local[2 * k], local[2 * k + 1]
-    tables = buffer(2 * k * nibbles, np.float32).reshape(k, nibbles, 2 * WIDTH)
+    by_scores = 2 * k > G
+    twos = (G + 1) // 2 + 1 if by_scores else k
+    tables = buffer(2 * twos * nibbles, np.float32).reshape(twos, nibbles, 2 * WIDTH)
     WW, words, bounds = np.empty((k, k), np.float32), word_buffer(per_draw), np.zeros((2, R), np.int64)
     for r in range(R):
         if at(W, r) == r:
             _take_columns(loadings, W, r, 1.0)
-            for j in range(k):
+            for j in range(0 if by_scores else k):
                 for m in range(j + 1):
                     WW[j, m] = WW[m, j] = _dot(loadings[j], loadings[m])
         _take_columns(sums, S, r, scale[r])
         for g in range(G):
             own[g] = scale[r] * a[g, r]
-        _fill_tables(tables, sums, own, loadings, WW, u)
-
-        aa, t2 = _dot(own, own), actual[r] ** 2
-        size = np.sqrt(aa)  # of the terms that cancel in the sum of squares
-        for j in range(k):
-            size += np.sqrt(WW[j, j] * _dot(sums[j], sums[j]))
+        if by_scores:
+            size, constant = _tabulate_scores(tables, sums, own, loadings, G, u), 0.0
+        else:
+            size, constant = _tabulate_products(tables, sums, own, loadings, WW, u), _dot(own, own)
+        t2, lower, upper = actual[r] ** 2, 0, 0
         margin = ROUNDING * size * size * (1 + t2)
-
-        lower = upper = 0
         for block in range((B + WIDTH - 1) // WIDTH):
             base = fill_signs(words, per_draw, key, first + r, block)
-            c = squares = splat(aa, np.float32)
-            for j in range(k):
+            c = squares = splat(constant, np.float32)
+            for j in range(twos):
                 c, p = _forms(tables[j], words, base)
-                squares = fma(c, p, squares)
+                squares = fma(c, c, fma(p, p, squares)) if by_scores and j < twos - 1 else fma(c, p, squares)
             gap, wanted = c * c - squares * t2, lane_numbers() < B - block * WIDTH
             lower += count((gap > margin) & wanted)
             upper += count((gap >= -margin) & wanted)

@@ -1,106 +1,170 @@
 """The ordinary wild bootstrap: a weight for every observation, and the cluster-robust statistic.
 
 A row holds n observations with the same regressors. With D = Σ v_i·deviation_i/√n and K = Σ v_i/n, the
-row's bootstrap error is D + K·residual, for restricted and unrestricted residuals alike, so one pass
-over the observations serves both tests. Weights are dealt to rows in fours; the spare ones are unused.
+row's bootstrap error is e = D + K·residual, for restricted and unrestricted residuals alike, so one pass
+over the observations serves both tests. Cluster g's score is then z_g′e_g − loadings_g′[X z]′e.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim.kernels.blocks import combine, record_block, signed_sums, take, undecided
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
-from mcsim.kernels.lanes import WIDTH, Lanes, buffer, count, fma, lane_numbers, load, lookup, splat, sqrt, store
-from mcsim.kernels.linear import at
-from mcsim.kernels.weights import fill_signs, fill_weights, word_buffer
+from mcsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    buffer,
+    convert,
+    count,
+    fma,
+    lane_numbers,
+    load,
+    lookup,
+    popcount,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+from mcsim.kernels.threefry import fill_words
+from mcsim.kernels.weights import RADEMACHER, fill_weights, word_buffer
 
 ROUNDING = 1e-4  # allowance for single precision in a squared statistic
+_ONE = np.uint64(1)  # unsigned indices spare the checks for negative ones
 
 
 class Rows(NamedTuple):
-    """The regression, row by row. `Terms` has the parts that may change between replications."""
+    """The shape of the regression, as unsigned integers."""
 
-    counts: Array  # (C) observations in each row
-    clusters: Array  # bounds of the clusters
-    groups: Array  # bounds of the groups with absorbed effects; a single 0 if there are none
-    offsets: Array  # with `columns`, the pattern of the sparse controls
-    columns: Array
+    starts: Array  # (C + 1) each row's first observation
+    runs: Array  # bounds of the absorbed groups, or of the clusters if there are none
+    owners: Array  # the cluster of each run
+    columns: Array  # (C, entries a row) of the sparse controls
 
 
 class Terms(NamedTuple):
-    values: Array  # of the controls
-    unit: Array  # (C) each group's dummy, scaled to length 1
-    z: Array  # (C) the tested regressor, net of the controls
-    loadings: Array  # (G·k) cluster g's score is z_g′e_g − loadings_g′[X z]′e
+    """Its numbers, which may change between replications."""
+
+    values: Array  # of the sparse controls
+    unit: Array  # (C) each absorbed group's dummy, scaled to length 1; empty if there are none
+    z: Array  # (C)
+    loadings: Array  # (G·k)
     restricted: Array  # (C) residuals
     unrestricted: Array
 
 
 class _Room(NamedTuple):
-    D: Array
-    K: Array
     products: Array  # (2, k, 16) [X z]′e for the two tests
     scores: Array  # (2, G, 16) z_g′e_g
     fitted: Array
-    loadings: Array  # the local loadings, as a (G, k) matrix
+    loadings: Array  # one replication's, as a (G, k) matrix
+
+
+class _Signs(NamedTuple):
+    """Rademacher weights: each row is cut into octets of up to eight observations, a random byte each."""
+
+    octets: Array  # (C + 1) each row's first octet
+    masks: Array  # the bits of each octet's byte that are used
+    shrink: Array  # (C) −2/n
+    tables: Array  # two for each octet
+    words: Array
+    bytes: Array  # the same memory, sixteen bytes an octet
+
+
+@allocator
+def deal_signs(starts: Array, with_tables: bool) -> _Signs:
+    C = len(starts) - 1
+    octets, shrink = np.zeros(C + 1, np.uint64), np.empty(C, np.float32)
+    for c in range(C):
+        n = np.int64(starts[c + 1] - starts[c])
+        octets[c + 1], shrink[c] = np.int64(octets[c]) + (n + 7) // 8, -2 / n
+    masks = np.full(octets[C], 255, np.uint32)
+    for c in range(C):
+        masks[octets[c + 1] - _ONE] = 255 >> (-np.int64(starts[c + 1] - starts[c]) & 7)
+    words, tables = word_buffer((len(masks) + 3) // 4), buffer(2 * len(masks) * with_tables, np.float32)
+    return _Signs(octets, masks, shrink, tables, words, words.view(np.uint8))
+
+
+@subroutine
+def fill_row_weights(v: Array, words: Array, signs: _Signs, kind: int, key: Array, replication: int, block: int) -> None:
+    """Fill v (N, 16) with a weight for each observation. `words` is a word_buffer(N)."""
+    if kind != RADEMACHER:
+        fill_weights(v, words, kind, key, replication, block)
+        return
+    fill_words(signs.words, key, replication, block)
+    i = 0
+    for octet, mask in enumerate(signs.masks):
+        bits = convert(load(signs.bytes, octet), np.uint32)
+        while mask:
+            store(v, i, where((bits & 1) > 0, -1, splat(1, np.float64)))
+            bits, mask, i = bits >> 1, mask >> 1, i + 1
 
 
 @allocator
 def _allocate(rows: Rows, terms: Terms, dtype: type) -> tuple[Terms, _Room]:
-    C, G = len(rows.counts), len(rows.clusters) - 1
+    C, G = len(terms.z), np.int64(rows.owners[-1]) + 1
     k = len(terms.loadings) // G
-    vectors, loadings = np.zeros((4, C), dtype), np.zeros(G * k, dtype)
-    local = Terms(np.zeros(len(terms.values), dtype), vectors[0], vectors[1], loadings, vectors[2], vectors[3])
+    values, unit = np.zeros(len(terms.values), dtype), np.zeros(len(terms.unit), dtype)
+    vectors, loadings = np.zeros((3, C), dtype), np.zeros(G * k, dtype)
     products, scores = buffer(2 * k, dtype).reshape(2, k, WIDTH), buffer(2 * G, dtype).reshape(2, G, WIDTH)
-    D, K = buffer(C, dtype), buffer(C, dtype)
-    return local, _Room(D, K, products, scores, buffer(G, dtype), loadings.reshape(G, k))
+    local = Terms(values, unit, vectors[0], loadings, vectors[1], vectors[2])
+    return local, _Room(products, scores, buffer(G, dtype), loadings.reshape(G, k))
 
 
 @subroutine
 def _take_terms(local: Terms, terms: Terms, r: int, is_first: bool) -> None:
     for i in range(len(terms)):
-        if is_first or at(terms[i], 1):
+        if is_first or terms[i].shape[1] > 1:
             take(local[i], terms[i], r)
 
 
 @helper
-def _errors(room: _Room, terms: Terms, c: int) -> tuple[Lanes, Lanes]:
-    D, K = load(room.D, c), load(room.K, c)
-    return fma(K, terms.restricted[c], D), fma(K, terms.unrestricted[c], D)
+def _add_entry(products: Array, j: int, x: float, first: Lanes, second: Lanes) -> None:
+    k = products.shape[1]
+    store(products, j, fma(first, x, load(products, j)))
+    store(products, k + j, fma(second, x, load(products, k + j)))
 
 
 @helper
-def _add_row(room: _Room, rows: Rows, terms: Terms, c: int, first: Lanes, second: Lanes) -> None:
+def _add_row(products: Array, rows: Rows, terms: Terms, c: int, first: Lanes, second: Lanes) -> None:
     """Add row c's share of X′e, for both tests."""
-    k = room.products.shape[1]
-    for e in range(np.uint64(rows.offsets[c]), np.uint64(rows.offsets[c + 1])):
-        j, x = rows.columns[e], terms.values[e]
-        store(room.products, j, fma(first, x, load(room.products, j)))
-        store(room.products, k + j, fma(second, x, load(room.products, k + j)))
+    width = np.uint64(rows.columns.shape[1])
+    if width == _ONE:  # spares the usual case the cost of setting up a loop
+        _add_entry(products, rows.columns[c, 0], terms.values[c], first, second)
+    else:
+        for entry in range(width):
+            _add_entry(products, rows.columns[c, entry], terms.values[c * width + entry], first, second)
 
 
-@subroutine
-def _accumulate(room: _Room, rows: Rows, terms: Terms) -> None:
-    """From D and K to the products and scores of both tests."""
-    G, zero = len(rows.clusters) - 1, splat(0, room.D.dtype)
-    for j in range(2 * room.products.shape[1]):
-        store(room.products, j, zero)
-    for g in range(G):
-        first = second = zero
-        for c in range(np.uint64(rows.clusters[g]), np.uint64(rows.clusters[g + 1])):
-            e = _errors(room, terms, c)
-            first, second = fma(e[0], terms.z[c], first), fma(e[1], terms.z[c], second)
-            _add_row(room, rows, terms, c, e[0], e[1])
-        store(room.scores, g, first)
-        store(room.scores, G + g, second)
-    for h in range(len(rows.groups) - 1):
-        first = second = zero
-        for c in range(rows.groups[h], rows.groups[h + 1]):
-            e = _errors(room, terms, c)
-            first, second = fma(e[0], terms.unit[c], first), fma(e[1], terms.unit[c], second)
-        for c in range(rows.groups[h], rows.groups[h + 1]):
-            _add_row(room, rows, terms, c, first * -terms.unit[c], second * -terms.unit[c])
+def _accumulator(row_sums: Callable[..., tuple[Lanes, Lanes]]) -> Callable[..., None]:
+    """The pass from the weights to both tests' products and scores, given a way to find D and K."""
+
+    @subroutine
+    def accumulate(room: _Room, rows: Rows, terms: Terms, source: Any) -> None:
+        products, scores, zero = room.products, room.scores, splat(0, room.scores.dtype)
+        G = scores.shape[1]
+        for j in range(2 * products.shape[1]):
+            store(products, j, zero)
+        for g in range(2 * G):
+            store(scores, g, zero)
+        for h, g in enumerate(rows.owners):
+            first, second, first_mean, second_mean = load(scores, g), load(scores, G + g), zero, zero
+            for c in range(rows.runs[h], rows.runs[h + 1]):
+                D, K = row_sums(source, c)
+                e, f = fma(K, terms.restricted[c], D), fma(K, terms.unrestricted[c], D)
+                first, second = fma(e, terms.z[c], first), fma(f, terms.z[c], second)
+                _add_row(products, rows, terms, c, e, f)
+                if len(terms.unit):
+                    first_mean, second_mean = fma(e, terms.unit[c], first_mean), fma(f, terms.unit[c], second_mean)
+            store(scores, g, first)
+            store(scores, G + g, second)
+            if len(terms.unit):
+                for c in range(rows.runs[h], rows.runs[h + 1]):
+                    _add_row(products, rows, terms, c, first_mean * -terms.unit[c], second_mean * -terms.unit[c])
+
+    return accumulate
 
 
 @subroutine
@@ -119,18 +183,37 @@ def _statistic(room: _Room, test: int) -> tuple[Lanes, Lanes]:
 
 
 @helper
-def _weigh(room: _Room, counts: Array, deviations: Array, lane: int, v: Array) -> None:
-    """D and K from explicit weights."""
-    i = slot = 0
-    for c, n in enumerate(counts):
-        D = K = splat(0, np.float64)
-        for m in range(n):
-            K += load(v, slot + m)
-            if n > 1:
-                D = fma(load(v, slot + m), deviations[i + m, lane], D)
-        store(room.D, c, D * (1 / np.sqrt(n)))
-        store(room.K, c, K * (1 / n))
-        i, slot = i + n, slot + (n + 3) // 4 * 4
+def _from_weights(source: tuple[Array, Array, Array], c: int) -> tuple[Lanes, Lanes]:
+    starts, v, deviations = source
+    D = K = splat(0, np.float64)
+    n = starts[c + _ONE] - starts[c]
+    for i in range(starts[c], starts[c] + n):
+        K += load(v, i)
+        if n > 1:
+            D = fma(load(v, i), deviations[i], D)
+    return D * (1 / np.sqrt(n)), K * (1 / n)
+
+
+@helper
+def _look_up(signs: _Signs, octet: int) -> tuple[Lanes, Lanes]:
+    """The signed sum of up to eight deviations, and how many of the signs are minus."""
+    bits = convert(load(signs.bytes, octet), np.uint32) & signs.masks[octet]
+    low, high = load(signs.tables, octet + octet), load(signs.tables, octet + octet + _ONE)
+    return lookup(low, bits) + lookup(high, bits >> 4), popcount(bits)
+
+
+@helper
+def _from_tables(signs: _Signs, c: int) -> tuple[Lanes, Lanes]:
+    octet, stop = signs.octets[c], signs.octets[c + _ONE]
+    D, minus = _look_up(signs, octet)
+    while octet + _ONE < stop:
+        octet += _ONE
+        more = _look_up(signs, octet)
+        D, minus = D + more[0], minus + more[1]
+    return D, fma(convert(minus, np.float32), signs.shrink[c], 1)
+
+
+_accumulate_weights, _accumulate_signs = _accumulator(_from_weights), _accumulator(_from_tables)
 
 
 @kernel
@@ -150,84 +233,66 @@ def bootstrap_observations(
     kept: Array,
 ) -> Array:
     """Tallies (n, 4) for the n `chosen` replications: restricted for test 0, unrestricted for test 1."""
-    slots = ((rows.counts + 3) // 4 * 4).sum()
-    local, room = _allocate(rows, terms, np.float64)
-    v, words, tallies = buffer(slots, np.float64), word_buffer(slots), np.zeros((len(chosen), 4), np.int64)
+    N, (local, room) = np.int64(rows.starts[-1]), _allocate(rows, terms, np.float64)
+    v, words = buffer(N, np.float64), word_buffer(0 if kind == RADEMACHER else N)
+    signs, tallies = deal_signs(rows.starts, False), np.zeros((len(chosen), 4), np.int64)
     for i, r in enumerate(chosen):
         _take_terms(local, terms, r, i == 0)
         block = 0
         while undecided(tallies[i], equal_tail, B, limit):
-            fill_weights(v, words, kind, key, first + r, block)
-            _weigh(room, rows.counts, deviations[r // WIDTH], r % WIDTH, v)
-            _accumulate(room, rows, local)
+            fill_row_weights(v, words, signs, kind, key, first + r, block)
+            _accumulate_weights(room, rows, local, (rows.starts, v, deviations[r // WIDTH, :, r % WIDTH]))
             numerator, squares = _statistic(room, test)
-            record_block(tallies[i], kept[i], numerator / sqrt(squares), actual[r], equal_tail, B)
+            record_block(tallies[i], kept[i], numerator / sqrt(squares), actual[r], equal_tail, B, False)
             block += 1
     return tallies
 
 
-@helper
-def _fill_tables(tables: Array, counts: Array, roots: Array, deviations: Array, lane: int) -> None:
-    """Signed sums of each four deviations of a row, over √n. They stay zero for a lone observation."""
-    d, i, nibble = deviations[:, lane], np.uint64(0), 0
-    one, two, three, zero = np.uint64(1), np.uint64(2), np.uint64(3), np.float32(0)
-    for c, n in enumerate(counts):
-        for _ in range(n >> 2):
-            store(tables, nibble, signed_sums(d[i], d[i + one], d[i + two], d[i + three]) * roots[c])
-            i, nibble = i + np.uint64(4), nibble + 1
-        left = n & 3
-        if left and n > 1:
-            second, third = d[i + one] if left > 1 else zero, d[i + two] if left > 2 else zero
-            store(tables, nibble, signed_sums(d[i], second, third, zero) * roots[c])
-        i, nibble = i + np.uint64(left), nibble + (left > 0)
-
-
-@helper
-def _look_up(room: _Room, counts: Array, roots: Array, tables: Array, words: Array, base: int) -> None:
-    """D and K from sign bits: one look-up each for every four observations."""
-    full, nibble, bits = signed_sums(1, 1, 1, 1), 0, load(words, base)
-    for c, n in enumerate(counts):
-        D = K = splat(0, np.float32)
-        while n > 0:
-            if nibble & 7 == 0:
-                bits = load(words, base + (nibble >> 3))
-            D += lookup(load(tables, nibble), bits)
-            K += lookup(full if n > 3 else load(tables, len(tables) - n), bits)
-            bits, nibble, n = bits >> 4, nibble + 1, n - 4
-        store(room.D, c, D)
-        store(room.K, c, K * (roots[c] * roots[c]))
+@subroutine
+def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array) -> None:
+    """Signed sums of each four deviations of a row, over √n. `d` is room for eight an octet."""
+    if len(deviations) == 0:
+        return
+    for c in range(len(signs.shrink)):
+        root, offset = np.sqrt(signs.shrink[c] * np.float32(-0.5)), np.uint64(8) * signs.octets[c] - starts[c]
+        for i in range(starts[c], starts[c + 1]):
+            d[offset + i] = deviations[i] * root
+    for table in range(len(signs.tables)):
+        store(signs.tables, table, signed_sums(d[4 * table], d[4 * table + 1], d[4 * table + 2], d[4 * table + 3]))
 
 
 @kernel
 def screen_observations(
-    rows: Rows, terms: Terms, deviations: Array, actual: Array, scale: Array, B: int, limit: int,
-    key: Array, first: int,
-) -> Array:  # fmt: skip
+    rows: Rows,
+    terms: Terms,
+    deviations: Array,
+    actual: Array,
+    scale: Array,
+    B: int,
+    limit: int,
+    key: Array,
+    first: int,
+) -> Array:
     """Bounds (2 tests, 2, R) on the exceedances for Rademacher weights, in single precision.
 
     `scale` (R) brings the scores near 1. A draw that rounding could decide counts in the upper bound.
     """
-    nibbles, roots = ((rows.counts + 3) // 4).sum(), (1 / np.sqrt(rows.counts)).astype(np.float32)
-    local, room = _allocate(rows, terms, np.float32)
-    tables, per_draw = buffer(nibbles + 3, np.float32), (nibbles + 7) // 8
-    for left in range(1, 4):  # the last three tables count the signs of a row's last 3, 2 or 1 observations
-        store(tables, len(tables) - left, signed_sums(1, min(left - 1, 1), max(left - 2, 0), 0))
-    words, bounds = word_buffer(per_draw), np.zeros((2, 2, len(actual)), np.int64)
+    (local, room), signs = _allocate(rows, terms, np.float32), deal_signs(rows.starts, True)
+    padded, bounds = np.zeros(4 * len(signs.tables), np.float32), np.zeros((2, 2, len(actual)), np.int64)
     for r, t in enumerate(actual):
         _take_terms(local, terms, r, r == 0)
-        _fill_tables(tables, rows.counts, roots, deviations[r // WIDTH], r % WIDTH)
+        _fill_tables(signs, rows.starts, deviations[r // WIDTH, :, r % WIDTH], padded)
         for block in range((B + WIDTH - 1) // WIDTH):
-            base = fill_signs(words, per_draw, key, first + r, block)
-            _look_up(room, rows.counts, roots, tables, words, base)
-            _accumulate(room, rows, local)
+            fill_words(signs.words, key, first + r, block)
+            _accumulate_signs(room, rows, local, signs)
             wanted = lane_numbers() < B - block * WIDTH
             for test in range(2):
                 numerator, squares = _statistic(room, test)
                 numerator, squares = numerator * scale[r], squares * scale[r] * scale[r]
                 gap = numerator * numerator - squares * (t * t)
-                margin = fma(numerator, numerator, squares * (1 + t * t)) * ROUNDING
+                margin = fma(numerator, numerator, squares * (1 + t * t)) * ROUNDING + ROUNDING**2 * (1 + t * t)
                 bounds[test, 0, r] += count((gap > margin) & wanted)
-                bounds[test, 1, r] += WIDTH - count((gap < margin * -1) | (lane_numbers() >= B - block * WIDTH))
+                bounds[test, 1, r] += count(wanted) - count((gap < margin * -1) & wanted)
             if min(bounds[0, 0, r], bounds[1, 0, r]) > limit:
                 break
     return bounds

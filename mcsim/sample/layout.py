@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mcsim.kernels.jit import Array
-from mcsim.kernels.linear import add_products
+from mcsim.kernels.linear import add_products, group_dots
 
 
 class Rows(Enum):
@@ -84,7 +84,7 @@ class Layout:
         return self.by_cell(self.root, self.root)
 
     def by_cluster(self, v: Array) -> Array:
-        return np.add.reduceat(v, self.bounds[:-1], axis=0)
+        return group_dots(self.bounds, v, np.ones((self.C, 1)))
 
     def by_cell(self, a: Array, b: Array) -> Array:
         """(G, T, R) sums of a·b in each cluster and period."""

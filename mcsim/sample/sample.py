@@ -16,7 +16,7 @@ from mcsim.sample.streams import Streams
 class Sample:
     """R regressions of y on the same rows, to test that x's coefficient is `null`.
 
-    Here a row is an observation. Subclasses with fewer rows override the last four members, which
+    Here a row is an observation. Subclasses with fewer rows override the last five members, which
     supply what their rows leave out.
     """
 
@@ -41,6 +41,10 @@ class Sample:
         other.null, other.memo = null, Memo()
         return other
 
+    def as_rows(self, finer: "Sample") -> "Sample":
+        """One of our finer views, such as `observations`, with our null."""
+        return finer if finer.null == self.null else self.memo.keep(id(finer), lambda: finer.with_null(self.null))
+
     @cached_property
     def fit(self) -> tuple[Array, Array]:
         """ỹ, which is y net of the controls, and its coefficients on them."""
@@ -58,12 +62,16 @@ class Sample:
 
     def residuals(self, coefficient: Array | float) -> Array:
         """(C, R) residuals with x's coefficient held at the null, say, or at the estimate."""
+        if isinstance(coefficient, float) and coefficient == 0 and self.fit[0].shape[1] == self.R:
+            return self.fit[0]
         return self.fit[0] - coefficient * self.regressors.z
 
     def scores(self, coefficient: Array | float) -> Array:
         """(G, k, R) [X z]_g′r_g for those residuals r."""
         if isinstance(coefficient, float) and coefficient == 0:
             return self.products
+        if coefficient is self.estimate:
+            return self.memo.keep("scores", lambda: self.products - coefficient * self.regressors.z_products)
         return self.products - coefficient * self.regressors.z_products
 
     @cached_property
@@ -94,6 +102,11 @@ class Sample:
     def deviations(self) -> Array:
         """Each observation less the mean of its cell, as `draw_deviations` arranges them."""
         return np.zeros(((self.R + 15) // 16, 0, 16), np.float32)
+
+    @property
+    def by_period(self) -> "Sample":
+        """The same samples with no row that spans several periods."""
+        return self
 
     @property
     def observations(self) -> "Sample":
