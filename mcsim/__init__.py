@@ -1,0 +1,55 @@
+"""Fast Monte Carlo studies of cluster-robust inference.
+
+The names here are the public interface. Everything in the subpackages is internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mcsim.errors import InputError, McsimError, McsimWarning, StorageError
+
+if TYPE_CHECKING:
+    from mcsim.api.audit import Audit, audit
+    from mcsim.api.infer import Inference, infer
+    from mcsim.api.run import Results, load, read_results, run
+    from mcsim.sample.arrays import Data
+    from mcsim.study import Study
+
+__all__ = [
+    "Audit",
+    "Data",
+    "Inference",
+    "InputError",
+    "McsimError",
+    "McsimWarning",
+    "Results",
+    "StorageError",
+    "Study",
+    "audit",
+    "infer",
+    "load",
+    "read_results",
+    "run",
+]
+
+_HOMES = {
+    "api.audit": ("Audit", "audit"),
+    "api.infer": ("Inference", "infer"),
+    "api.run": ("Results", "load", "read_results", "run"),
+    "sample.arrays": ("Data",),
+    "study": ("Study",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `mcsim --help` need not wait for numba."""
+    if name == "__version__":
+        return import_module("importlib.metadata").version("mcsim")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"mcsim.{module}"), name)
+    raise AttributeError(f"module 'mcsim' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -11,9 +11,10 @@ class McsimError(Exception):
 class InputError(McsimError, ValueError):
     """A mistake in a study, a data file or an argument. `key` names the setting at fault, if one is."""
 
-    def __init__(self, message: str, key: str | None = None) -> None:
+    def __init__(self, message: str, key: str | None = None, located: bool = False) -> None:
         super().__init__(message)
         self.key = key
+        self.located = located  # whether the message already says where the setting was written
 
 
 class StorageError(McsimError):

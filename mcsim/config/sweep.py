@@ -19,6 +19,9 @@ class Point:
     values: dict[str, Any]
     swept: dict[str, KeyPath]
 
+    def path(self, key: str | None) -> KeyPath:
+        return self.swept.get(key, ("dgp", key)) if key else ("dgp",)
+
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e18
@@ -69,7 +72,9 @@ def _values(spec: Any, G: Any) -> list[Any]:
     return values
 
 
-def _product(fixed: dict[str, Any], axes: list[tuple[KeyPath, Any]], source: Source) -> Iterator[dict[str, Any]]:
+def _product(
+    fixed: dict[str, Any], axes: list[tuple[KeyPath, Any]], source: Source
+) -> Iterator[dict[str, Any]]:
     if not axes:
         yield fixed
         return
@@ -98,5 +103,7 @@ def expand(config: Config, source: Source) -> list[Point]:
         for values in _product(config.dgp, [(paths[key], product[key]) for key in keys], source):
             points.append(Point(values, paths))
             if len(points) > limits.CELLS:
-                raise source.error(("sweep",), f"this passes the limit of {limits.CELLS:,} cells. Sweep fewer values.")
+                raise source.error(
+                    ("sweep",), f"this passes the limit of {limits.CELLS:,} cells. Sweep fewer values."
+                )
     return points

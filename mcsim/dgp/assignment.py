@@ -21,7 +21,7 @@ class Among(Settings):
     count: Positive
 
 
-def _number_as_list(value: Any) -> Any:
+def number_as_list(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
@@ -32,7 +32,7 @@ Start = Positive | tuple[Positive, Positive]
 class Assignment(Settings):
     G1: Positive | None = None
     """How many clusters are treated."""
-    treated: Annotated[Rule, BeforeValidator(_number_as_list)] = "first"
+    treated: Annotated[Rule, BeforeValidator(number_as_list)] = "first"
     """Which: first, smallest, largest, random, cluster numbers from 1, or {among: smallest, count: 10}."""
 
     @property
@@ -91,14 +91,22 @@ class Timing(Settings):
     def check_timing(self, T: int) -> None:
         low, high = self.start_range
         if not low <= high <= T:
-            raise InputError(f"starts must run upwards and end by the last period, {T}. Change them.", "start")
+            raise InputError(
+                f"starts must run upwards and end by the last period, {T}. Change them.", "start"
+            )
 
 
-def assign(clusters: Array, G: int, T: int, starts: tuple[int, int], staggered: bool, streams: Streams) -> Treatment:
+def assign(
+    clusters: Array, G: int, T: int, starts: tuple[int, int], staggered: bool, streams: Streams
+) -> Treatment:
     """Treat `clusters` (G1, R), each from a period that is uniform on `starts`, which count from 1."""
     low, high = starts[0] - 1, starts[1] - 1
     staggered = staggered and low < high and len(clusters) > 1
-    own = streams.integers("starts", len(clusters) if staggered else 1, low, high) if low < high else np.array([[low]])
+    own = (
+        streams.integers("starts", len(clusters) if staggered else 1, low, high)
+        if low < high
+        else np.array([[low]])
+    )
     table = np.full((G, max(clusters.shape[1], own.shape[1])), T)
     table[clusters, np.arange(table.shape[1])] = own
     return Treatment(table, T, staggered, (low, high))

@@ -7,8 +7,13 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from mcsim.config.settings import Settings
+from mcsim.errors import McsimError
 from mcsim.sample import Sample, Streams
 from mcsim.sample.arrays import as_frame
+
+
+class DrawFailed(McsimError):
+    """A user's function could not make this replication's data."""
 
 
 class Design(Settings):

@@ -60,9 +60,9 @@ class Test(Settings):
         """Roughly how many numbers the test adds to each replication of a batch."""
         return 0
 
-    def exact_rate(self, sample: Sample, level: float) -> float | None:
-        """The size that theory gives the test when clusters are exchangeable, if it gives one."""
-        return None
+    def exact_rate(self, sample: Sample, level: float) -> float:
+        """The size that theory gives the test when clusters are exchangeable; nan if it gives none."""
+        return np.nan
 
     def identity(self) -> str:
         """All that the results depend on, besides the samples."""
@@ -88,7 +88,9 @@ class MomentTest(SumsTest):
         return sample.G * sample.regressors.k**2
 
 
-def against_t(sample: Sample, se: Array, df: Array | float, cutoff: float, estimate: Array | None = None) -> Outcome:
+def against_t(
+    sample: Sample, se: Array, df: Array | float, cutoff: float, estimate: Array | None = None
+) -> Outcome:
     """A two-sided t test. The t has fatter tails than the normal, which spares most P values the work."""
     se = np.where(se > 0, se, np.nan)
     t = ((sample.estimate if estimate is None else estimate) - sample.null) / se

@@ -12,7 +12,12 @@ from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, TIED
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 
-_KINDS = {"rademacher": weights.RADEMACHER, "webb": weights.WEBB, "mammen": weights.MAMMEN, "normal": weights.NORMAL}
+_KINDS = {
+    "rademacher": weights.RADEMACHER,
+    "webb": weights.WEBB,
+    "mammen": weights.MAMMEN,
+    "normal": weights.NORMAL,
+}
 
 
 def most_exceedances(cutoff: float, B: int) -> int:
@@ -43,7 +48,9 @@ class Bootstrap(Resampling):
     def equal_tail(self) -> bool:
         return self.p_value == "equal_tail"
 
-    def outcome(self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
+    def outcome(
+        self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float
+    ) -> Outcome:
         """Ties do not count as exceeding. A test that stopped early has a P value above the cutoff."""
         B = self.planned_draws(sample)
         count = np.minimum(tallies[:, ABOVE], tallies[:, BELOW]) if self.equal_tail else tallies[:, ABOVE]

@@ -72,6 +72,8 @@ class EffectiveT(ClusterT):
         return sample.as_rows(sample.by_period)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        gstar = np.broadcast_to(effective_clusters(sample, self.rho, self.collinear == "drop_dummy"), sample.R)
+        gstar = np.broadcast_to(
+            effective_clusters(sample, self.rho, self.collinear == "drop_dummy"), sample.R
+        )
         outcome = against_t(sample, cv1_se(sample, self.count_nested), gstar - (self.df == "gstar-1"), cutoff)
         return replace(outcome, diagnostics={"gstar": gstar})

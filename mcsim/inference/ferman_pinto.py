@@ -41,7 +41,10 @@ def _comparison(sample: Sample) -> _Comparison:
         contrast = shares(mass * post, 1) - shares(mass * ~post, 1)
         cohort = shares((members * weight).sum(1) * post.sum(1) * (~post).sum(1), 0)[:, None]
         return _Comparison(
-            contrast, cohort * shares(members * weight, 1), cohort * shares(~treatment.treated * weight, 0), weight
+            contrast,
+            cohort * shares(members * weight, 1),
+            cohort * shares(~treatment.treated * weight, 0),
+            weight,
         )
 
     return sample.regressors.memo.keep("comparison", compute)
@@ -81,13 +84,19 @@ class ResidualBootstrap(Bootstrap, PanelTest):
         W, coefficients = _contrasts(contrast, means), comparison.treated - comparison.control
         statistic = self.statistic(sample, W, coefficients)
         if self.name != "residual_boot":
-            sd = np.sqrt(_fitted_variances(W, _contrasts(contrast**2, layout.cell_variances), comparison.weight))
+            sd = np.sqrt(
+                _fitted_variances(W, _contrasts(contrast**2, layout.cell_variances), comparison.weight)
+            )
             W, coefficients = W / sd, coefficients * sd
         kept, B = self.room(sample, keep), self.bootstraps
         options = statistic, self.equal_tail, B, most_exceedances(cutoff, B)
         stream = sample.streams.key("residual bootstrap"), sample.streams.first
-        tallies = bootstrap_pool(np.ascontiguousarray(W), np.ascontiguousarray(coefficients), *options, *stream, kept)
-        return replace(self.outcome(sample, tallies, statistic, kept, cutoff), estimate=statistic + sample.null)
+        tallies = bootstrap_pool(
+            np.ascontiguousarray(W), np.ascontiguousarray(coefficients), *options, *stream, kept
+        )
+        return replace(
+            self.outcome(sample, tallies, statistic, kept, cutoff), estimate=statistic + sample.null
+        )
 
 
 def estimate_ar(means: Array, use: Array) -> Array:
@@ -150,7 +159,10 @@ class ConleyTaber(Resampling, PanelTest):
         if treatment.G1 == 1:
             kept, count = pool[0].T, (np.abs(pool[0]) >= np.abs(statistic) * (1 - TIE)).sum(0)
         else:
-            kept, coefficients = self.room(sample, keep), np.take_along_axis(comparison.treated, treatment.clusters[None], axis=1)
+            kept, coefficients = (
+                self.room(sample, keep),
+                np.take_along_axis(comparison.treated, treatment.clusters[None], axis=1),
+            )
             stream = sample.streams.key("conley taber"), sample.streams.first
             inputs = np.ascontiguousarray(pool), np.ascontiguousarray(coefficients), statistic
             tallies = bootstrap_pool(*inputs, False, S, most_exceedances(cutoff, S), *stream, kept)

@@ -61,7 +61,10 @@ def cv3_se(sample: Sample, centre: float) -> Array:
     (J, W), scores = cv3_terms(sample.regressors), sample.scores(centre)
     changes = (J * scores).sum(1) - (W * scores.sum(0)).sum(1)
     squares = (changes**2).sum(0)
-    return np.sqrt((sample.G - 1) / sample.G * np.where(squares > sample.rounding, squares, np.nan)) / sample.regressors.zz
+    return (
+        np.sqrt((sample.G - 1) / sample.G * np.where(squares > sample.rounding, squares, np.nan))
+        / sample.regressors.zz
+    )
 
 
 def _cv2_terms(regressors: Regressors) -> tuple[Array, Array]:

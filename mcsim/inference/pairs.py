@@ -25,7 +25,15 @@ class Pairs(Bootstrap, MomentTest):
         linked = grams.any(axis=(0, 3)) | np.eye(controls.k, dtype=bool)
         reach = np.array([*(row.argmax() for row in linked), 0])
         absorbed = np.diff(np.searchsorted(controls.groups[:-1], layout.bounds)).astype(np.float64)
-        moments = grams, sample.regressors.z_products, sample.scores(sample.estimate), reach, layout.sizes, absorbed, controls.kept
+        moments = (
+            grams,
+            sample.regressors.z_products,
+            sample.scores(sample.estimate),
+            reach,
+            layout.sizes,
+            absorbed,
+            controls.kept,
+        )
         t, limit = (sample.estimate - sample.null) / se, most_exceedances(cutoff, B)
         stream = sample.streams.key("pairs"), sample.streams.first
         tallies = bootstrap_pairs(*moments, se**2, t, self.equal_tail, B, limit, *stream, kept)

@@ -25,7 +25,11 @@ class PanelTest(Test):
 
 
 def staggered_refusal(sample: Sample) -> str | None:
-    return "it needs one start date for all treated clusters" if sample.treatment and sample.treatment.staggered else None
+    return (
+        "it needs one start date for all treated clusters"
+        if sample.treatment and sample.treatment.staggered
+        else None
+    )
 
 
 def net_outcome(sample: Sample) -> Array:

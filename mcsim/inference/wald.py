@@ -95,9 +95,13 @@ class WildWald(WildWeights, Wald):
             h = _hypothesis(sample, r)
             F[r], S = _actual(h), h.restricted if self.name == "wald_wcr" else h.unrestricted
             for start in range(0, B, _CHUNK):
-                v = draw_weights(sample.G, start, min(start + _CHUNK, B), self.kind(sample), key, sample.streams.first + r)
+                v = draw_weights(
+                    sample.G, start, min(start + _CHUNK, B), self.kind(sample), key, sample.streams.first + r
+                )
                 sums = S.T @ v
-                values = _quadratic_forms(h.influence @ sums, (S @ h.influence.T)[..., None] * v[:, None] - h.fitted @ sums)
+                values = _quadratic_forms(
+                    h.influence @ sums, (S @ h.influence.T)[..., None] * v[:, None] - h.fitted @ sums
+                )
                 above[r] += (values > F[r] * (1 + TIE)).sum()
                 tied[r] += (np.abs(values - F[r]) <= F[r] * TIE).sum()
                 if keep:

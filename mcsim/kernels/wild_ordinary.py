@@ -88,7 +88,9 @@ def deal_signs(starts: Array, with_tables: bool) -> _Signs:
 
 
 @subroutine
-def fill_row_weights(v: Array, words: Array, signs: _Signs, kind: int, key: Array, replication: int, block: int) -> None:
+def fill_row_weights(
+    v: Array, words: Array, signs: _Signs, kind: int, key: Array, replication: int, block: int
+) -> None:
     """Fill v (N, 16) with a weight for each observation. `words` is a word_buffer(N)."""
     if kind != RADEMACHER:
         fill_weights(v, words, kind, key, replication, block)
@@ -157,12 +159,17 @@ def _accumulator(row_sums: Callable[..., tuple[Lanes, Lanes]]) -> Callable[..., 
                 first, second = fma(e, terms.z[c], first), fma(f, terms.z[c], second)
                 _add_row(products, rows, terms, c, e, f)
                 if len(terms.unit):
-                    first_mean, second_mean = fma(e, terms.unit[c], first_mean), fma(f, terms.unit[c], second_mean)
+                    first_mean, second_mean = (
+                        fma(e, terms.unit[c], first_mean),
+                        fma(f, terms.unit[c], second_mean),
+                    )
             store(scores, g, first)
             store(scores, G + g, second)
             if len(terms.unit):
                 for c in range(rows.runs[h], rows.runs[h + 1]):
-                    _add_row(products, rows, terms, c, first_mean * -terms.unit[c], second_mean * -terms.unit[c])
+                    _add_row(
+                        products, rows, terms, c, first_mean * -terms.unit[c], second_mean * -terms.unit[c]
+                    )
 
     return accumulate
 
@@ -258,7 +265,11 @@ def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array) -> N
         for i in range(starts[c], starts[c + 1]):
             d[offset + i] = deviations[i] * root
     for table in range(len(signs.tables)):
-        store(signs.tables, table, signed_sums(d[4 * table], d[4 * table + 1], d[4 * table + 2], d[4 * table + 3]))
+        store(
+            signs.tables,
+            table,
+            signed_sums(d[4 * table], d[4 * table + 1], d[4 * table + 2], d[4 * table + 3]),
+        )
 
 
 @kernel
@@ -290,7 +301,9 @@ def screen_observations(
                 numerator, squares = _statistic(room, test)
                 numerator, squares = numerator * scale[r], squares * scale[r] * scale[r]
                 gap = numerator * numerator - squares * (t * t)
-                margin = fma(numerator, numerator, squares * (1 + t * t)) * ROUNDING + ROUNDING**2 * (1 + t * t)
+                margin = fma(numerator, numerator, squares * (1 + t * t)) * ROUNDING + ROUNDING**2 * (
+                    1 + t * t
+                )
                 bounds[test, 0, r] += count((gap > margin) & wanted)
                 bounds[test, 1, r] += count(wanted) - count((gap < margin * -1) & wanted)
             if min(bounds[0, 0, r], bounds[1, 0, r]) > limit:

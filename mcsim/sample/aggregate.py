@@ -28,8 +28,20 @@ def aggregate_controls(controls: Controls) -> Controls:
     old = controls.layout
     filled = _filled(old)
     ones = np.ones((len(filled), 1))
-    variances, represents = _rows(old, old.cell_variances), _rows(old, old.by_cell(old.represents, np.ones((old.C, 1))))
-    layout = Layout(Rows.OBSERVATIONS, bounds_of(filled // old.T), filled % old.T, old.T, ones, ones, variances, represents)
+    variances, represents = (
+        _rows(old, old.cell_variances),
+        _rows(old, old.by_cell(old.represents, np.ones((old.C, 1)))),
+    )
+    layout = Layout(
+        Rows.OBSERVATIONS,
+        bounds_of(filled // old.T),
+        filled % old.T,
+        old.T,
+        ones,
+        ones,
+        variances,
+        represents,
+    )
     means = old.root[:, 0] > 0
 
     def of_cells(codes: Array) -> Array | None:
@@ -43,7 +55,9 @@ def aggregate_controls(controls: Controls) -> Controls:
         if (same := of_cells(codes)) is not None:
             dummies[name] = same
         else:
-            shares |= {f"{name}={i}": cell_means(old, old.root * (codes == i)[:, None]) for i in np.unique(codes)}
+            shares |= {
+                f"{name}={i}": cell_means(old, old.root * (codes == i)[:, None]) for i in np.unique(codes)
+            }
     columns = shares | {name: cell_means(old, v) for name, v in controls.columns.items()}
     groups = controls.groups
     if controls.absorbed:
@@ -56,7 +70,8 @@ def aggregate_controls(controls: Controls) -> Controls:
 def aggregate(sample: Sample) -> Sample:
     micro, old, variance = sample.regressors, sample.layout, sample.variance
     regressors = micro.memo.keep(
-        "aggregated", lambda: Regressors(aggregate_controls(micro.controls), cell_means(old, micro.x), micro.treatment)
+        "aggregated",
+        lambda: Regressors(aggregate_controls(micro.controls), cell_means(old, micro.x), micro.treatment),
     )
 
     def aggregate_variance(a: Array) -> Array:

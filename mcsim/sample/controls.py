@@ -62,7 +62,9 @@ class Controls:
         parts = [self.layout.root] * len(self.dummies) + list(self.columns.values())
         R = max(part.shape[1] for part in [self.layout.root, *parts])
         numbers, values = np.empty((C, width), np.uint32), np.empty((C, width, R))
-        shifted = [first + codes for first, codes in zip(self._first_columns, self.dummies.values(), strict=False)]
+        shifted = [
+            first + codes for first, codes in zip(self._first_columns, self.dummies.values(), strict=False)
+        ]
         for i, number in enumerate([*shifted, *range(self._first_columns[-1], self.k)]):
             numbers[:, i], values[:, i] = number, parts[i]
         return np.arange(C + 1) * width, numbers.ravel(), values.reshape(C * width, R)

@@ -43,7 +43,11 @@ class Sample:
 
     def as_rows(self, finer: "Sample") -> "Sample":
         """One of our finer views, such as `observations`, with our null."""
-        return finer if finer.null == self.null else self.memo.keep(id(finer), lambda: finer.with_null(self.null))
+        return (
+            finer
+            if finer.null == self.null
+            else self.memo.keep(id(finer), lambda: finer.with_null(self.null))
+        )
 
     @cached_property
     def fit(self) -> tuple[Array, Array]:

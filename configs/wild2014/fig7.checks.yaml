@@ -1,0 +1,13 @@
+exhibits:
+  Figure 7:
+    - claim: wcr is safe with at least 8 clusters on each side
+      where: {test: wcr, G1: {from: 8, to: G - 8}}
+      min: 0.045
+      max: 0.055
+    - claim: it underrejects very severely with one or two
+      where: {test: wcr, G1: [1, 2, G - 2, G - 1]}
+      max: 0.025
+    - claim: its rate depends on G1 and hardly on G
+      where: {test: wcr, G: 200, G1: {from: 1, to: 12}}
+      equals: {G: [50, 100], cluster_size: 40}
+      by: 0.01

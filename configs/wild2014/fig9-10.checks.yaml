@@ -1,0 +1,22 @@
+exhibits:
+  Figure 9:
+    - claim: t_hc1 rejects over 60% of the time up to G1 = 42
+      where: {test: t_hc1, G1: {from: 1, to: 42}}
+      min: 0.6
+    - claim: t always rejects over 11.7% of the time
+      where: {test: t}
+      min: 0.117
+    - claim: and over 20% up to G1 = 5
+      where: {test: t, G1: {from: 1, to: 5}}
+      min: 0.2
+  Figure 10:
+    - claim: t_gstar and wcr underreject severely with one treated state
+      where: {test: [t_gstar, wcr], G1: 1}
+      max: 0.033
+    - claim: wcr works extremely well for larger G1
+      where: {test: wcr, G1: {from: 8, to: 51}}
+      min: 0.045
+      max: 0.055
+    - claim: t_gstar overrejects there
+      where: {test: t_gstar, G1: {from: 8, to: 51}}
+      min: 0.05

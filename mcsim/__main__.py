@@ -1,0 +1,3 @@
+from mcsim.cli.main import main
+
+main()

@@ -1,0 +1,74 @@
+"""A JSON Schema of study files, for editors."""
+
+from typing import Any
+
+from pydantic.json_schema import models_json_schema
+
+from mcsim.config.schema import Config, ExampleConfig
+from mcsim.dgp import registry as designs
+from mcsim.inference import registry as tests
+
+_FUNCTION = {"type": "string", "pattern": r"^.+:\w+$", "description": "file.py:function"}
+
+
+def _lenient(node: Any) -> Any:
+    """Wherever a list of any length is expected, a single value will do."""
+    if isinstance(node, list):
+        return [_lenient(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    node = {key: _lenient(value) for key, value in node.items()}
+    if node.get("type") == "array" and node.get("items"):
+        notes = {key: node.pop(key) for key in ("description", "default", "title") if key in node}
+        return {"anyOf": [node, node["items"]], **notes}
+    return node
+
+
+def study_schema() -> dict[str, Any]:
+    models = [Config, ExampleConfig, *designs.FAMILIES, *tests.FAMILIES]
+    definitions = _lenient(models_json_schema([(model, "validation") for model in models])[1]["$defs"])
+    keys: dict[str, Any] = {}
+    for design in designs.FAMILIES[::-1]:
+        for key, entry in definitions.pop(design.__name__)["properties"].items():
+            same = key not in keys or keys[key] == entry
+            keys[key] = (
+                entry if same else {"anyOf": [entry, keys[key]], "description": entry.get("description", "")}
+            )
+    keys["design"] = {"anyOf": [{"enum": list(designs.DESIGNS)}, _FUNCTION]}
+    keys["sizes"] = keys["sizes"] | {"anyOf": [*keys["sizes"]["anyOf"], {"type": "array"}]}
+    for test in tests.FAMILIES:
+        definitions[test.__name__]["properties"] |= {
+            "name": {"enum": list(test.names)},
+            "label": {"type": "string"},
+        }
+    custom = {"type": "object", "properties": {"function": _FUNCTION}, "required": ["function"]}
+    one = {
+        "anyOf": [
+            {"enum": list(tests.TESTS)},
+            _FUNCTION,
+            custom,
+            *({"$ref": f"#/$defs/{t.__name__}"} for t in tests.FAMILIES),
+        ]
+    }
+    for name in "Config", "ExampleConfig":
+        definitions[name]["properties"]["tests"] = {
+            "anyOf": [{"type": "array", "items": one, "minItems": 1}, one]
+        }
+
+    built_in = {"properties": {"design": {"enum": list(designs.DESIGNS)}}, "required": ["design"]}
+    properties = definitions["Config"]["properties"]
+    properties["dgp"] = {"type": "object", "properties": {"design": keys["design"]}, "if": built_in}
+    properties["dgp"]["then"] = {"properties": keys, "additionalProperties": False}
+    product = {
+        "type": "object",
+        "properties": {key: {"description": entry.get("description", "")} for key, entry in keys.items()},
+    }
+    properties["sweep"]["anyOf"] = [product, {"type": "array", "items": product}]
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "title": "An mcsim study",
+        "if": {"required": ["models"]},
+        "then": {"$ref": "#/$defs/ExampleConfig"},
+        "else": {"$ref": "#/$defs/Config"},
+        "$defs": definitions,
+    }

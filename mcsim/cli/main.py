@@ -1,0 +1,62 @@
+"""The mcsim command."""
+
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from mcsim.cli import real_data, stored, studies
+from mcsim.errors import InputError, McsimError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+app.command("list")(studies.list_studies)
+for _command in (
+    studies.run,
+    stored.plot,
+    stored.verify,
+    stored.report,
+    studies.new,
+    studies.schema,
+    real_data.infer,
+    real_data.audit,
+):
+    app.command()(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        import mcsim
+
+        print(f"mcsim {mcsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Fast Monte Carlo studies of cluster-robust inference."""
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """Exit with 2 for a mistake in the input, 1 for any other failure, and 130 when interrupted."""
+    warnings.showwarning = _show_warning
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="mcsim")
+    except McsimError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,101 @@
+"""Commands that work on a user's own data."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mcsim.cli.options import Jobs, Reps, whole_number
+
+File = Annotated[
+    str,
+    typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather or Excel; or a known data set."),
+]
+Formula = Annotated[str, typer.Argument(metavar="FORMULA", help="Such as 'y ~ d + x | state + year'.")]
+Cluster = Annotated[str, typer.Option(metavar="COL", help="The column of cluster ids.")]
+Coef = Annotated[
+    str, typer.Option(metavar="COL", help="The tested regressor. With infer, a,b tests several jointly.")
+]
+Period = Annotated[
+    str | None, typer.Option(metavar="COL", help="The column of periods, to read start dates from.")
+]
+Weights = Annotated[str | None, typer.Option(metavar="COL", help="Weights for least squares.")]
+Tests = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Which tests, or all for every one that applies.")
+]
+Bootstraps = Annotated[
+    int | None, typer.Option(parser=whole_number, metavar="B", help="Draws for each test. By default, 9999.")
+]
+Null = Annotated[float, typer.Option(metavar="X", help="The coefficient under the null.")]
+Seed = Annotated[int, typer.Option(metavar="N")]
+Level = Annotated[float, typer.Option(metavar="A", help="The tests' level, and one less the intervals'.")]
+Options = Annotated[
+    list[str] | None, typer.Option(metavar="KEY=VALUE", help="For each test that has it, as in weights=webb.")
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Of a text file that is not Unicode, as in cp1252.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def _call(function: str, given: dict[str, Any]) -> Any:
+    """Pass a command's arguments to the function of the same name, and print what it returns."""
+    import mcsim
+    from mcsim.config.read import parse_assignments
+
+    file, as_json = given.pop("file"), given.pop("as_json")
+    given["options"] = parse_assignments(given.pop("option") or [])
+    given["coef"] = [name.strip() for name in re.split(r",(?![^(\[]*[)\]])", given["coef"])]
+    result = getattr(mcsim, function)(
+        file, **{key: value for key, value in given.items() if value is not None}
+    )
+    print(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
+    return result
+
+
+def infer(
+    file: File,
+    formula: Formula,
+    cluster: Cluster,
+    coef: Coef,
+    period: Period = None,
+    weights: Weights = None,
+    tests: Tests = None,
+    bootstraps: Bootstraps = None,
+    null: Null = 0.0,
+    seed: Seed = 1,
+    level: Level = 0.05,
+    option: Options = None,
+    encoding: Encoding = None,
+    as_json: Json = False,
+) -> None:
+    """Run the tests on real data."""
+    _call("infer", dict(locals()))
+
+
+def audit(
+    file: File,
+    formula: Formula,
+    cluster: Cluster,
+    coef: Coef,
+    period: Period = None,
+    weights: Weights = None,
+    tests: Tests = None,
+    bootstraps: Bootstraps = None,
+    null: Null = 0.0,
+    seed: Seed = 1,
+    level: Level = 0.05,
+    option: Options = None,
+    encoding: Encoding = None,
+    as_json: Json = False,
+    reps: Reps = None,
+    jobs: Jobs = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML page.")] = None,
+) -> None:
+    """Simulate each test's size and power on the data's own design."""
+    result = _call("audit", {key: value for key, value in locals().items() if key != "report"})
+    if report:
+        result.report(report)
+        typer.echo(f"Wrote {report}", err=True)

@@ -1,0 +1,79 @@
+"""What a column holds: numbers, or labels."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from mcsim.errors import InputError
+
+_ABSENT = ("", ".")
+_ABSENT_NUMBER = r"(?i)\.[a-z]?|n/?a|nan|null|none|#n/a|<na>|"
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_GROUPED = r"[-+]?[1-9]\d{0,2}\.\d{3}"
+
+
+def is_text(column: pd.Series) -> bool:
+    return pd.api.types.is_object_dtype(column) or pd.api.types.is_string_dtype(column.dtype)
+
+
+def _distinct_text(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
+    """Codes, and each distinct value as trimmed text. What was missing is empty."""
+    codes, values = pd.factorize(column)
+    return codes, pd.Series([*(str(value).strip() for value in values), ""], dtype="str")
+
+
+def as_labels(column: pd.Series) -> pd.Series:
+    """A column of ids. Only an empty cell or a dot is missing, for 'NA' may be a name, unless the rest are
+    numbers. Numbers keep their order, but two that are spelt differently, like 01 and 1, stay apart."""
+    if not is_text(column):
+        return column
+    codes, text = _distinct_text(column)
+    number, absent = text.str.fullmatch(_NUMBER), text.str.fullmatch(_ABSENT_NUMBER)
+    if (number | absent).all() and number.any():
+        values = text.where(number).astype(float)
+        distinct = values.nunique() == text[number].nunique()
+        return pd.Series((values if distinct else text.where(number)).to_numpy()[codes], column.index)
+    return pd.Series(text.where(~text.isin(_ABSENT)).to_numpy()[codes], column.index, dtype="str")
+
+
+def _decimal_points(text: pd.Series, name: str, separator: str | None) -> pd.Series:
+    """Numbers written with a point. A decimal comma is taken as one only where it can be nothing else."""
+    text = text.str.replace("−", "-")
+    pointed = text.str.replace(",", ".")
+    with_comma = text.str.contains(",", regex=False) & pointed.str.fullmatch(_NUMBER)
+    with_point = text.str.contains(".", regex=False) & text.str.fullmatch(_NUMBER)
+    if with_comma.any() and not with_point.any():
+        if separator == ";" or not pointed[with_comma].str.fullmatch(_GROUPED).all():
+            return pointed
+        doubtful = text[with_comma].iloc[0]
+    elif separator == ";" and with_point.any() and text[with_point].str.fullmatch(_GROUPED).all():
+        doubtful = text[with_point].iloc[0]
+    else:
+        return text
+    raise InputError(
+        f"Column '{name}' has values like {doubtful}, where the mark may be a decimal one or may group thousands. "
+        "Save the file with commas between fields, decimal points and no grouping."
+    )
+
+
+def as_values(column: pd.Series, attrs: dict[str, str]) -> pd.Series:
+    """Floats if the column holds numbers, and labels if it holds none. A mixture is a mistake."""
+    if not is_text(column):
+        return column.astype(float) if pd.api.types.is_numeric_dtype(column) else column.astype("category")
+    codes, original = _distinct_text(column)
+    text = _decimal_points(original, str(column.name), attrs.get("separator"))
+    text = text.str.lower().replace({"true": "1", "false": "0"})
+    number, absent = text.str.fullmatch(_NUMBER), text.str.fullmatch(_ABSENT_NUMBER)
+    if (number | absent).all():
+        return pd.Series(np.array([float(value) for value in text.where(number, "nan")])[codes], column.index)
+    dressed = text.map(
+        lambda value: bool(re.fullmatch(r"[-+(]?\s*[$€£¥]?\s*-?\d[\d.,'\s]*\s*[%€$)]?", value))
+    )
+    if not (number | dressed).any():
+        return as_labels(column)
+    first = np.flatnonzero((~number & ~absent).to_numpy()[codes])[0]
+    raise InputError(
+        f"Column '{column.name}' should hold plain numbers, but {attrs.get('row_word', 'row')} {column.index[first]} has "
+        f"'{original[codes[first]]}'. Correct or empty that cell; if these are categories, write C({column.name})."
+    )

@@ -1,0 +1,132 @@
+"""Placebo laws: real outcomes and controls, and a treatment that is invented in each replication.
+
+Bertrand, Duflo and Mullainathan, "How Much Should We Trust Differences-in-Differences Estimates?"
+"""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, PrivateAttr
+
+from mcsim.data.regression import build_regression
+from mcsim.data.variables import Variables
+from mcsim.dgp.assignment import Assignment, Rule, Timing, assign, number_as_list
+from mcsim.dgp.from_data import FromData
+from mcsim.errors import InputError
+from mcsim.sample import Sample, Streams, Treatment
+from mcsim.sample.aggregate import aggregate_controls, cell_means
+from mcsim.sample.compress import Compressed, compress
+
+
+class _Window(NamedTuple):
+    data: Compressed
+    clusters: np.ndarray  # their labels, in the order of the rows
+    periods: np.ndarray
+    by_label: np.ndarray  # where the cluster with the i-th label in sorted order is
+
+
+def _window(variables: Variables, aggregated: bool) -> _Window:
+    regression = build_regression(variables)
+    controls, y, v = regression.controls, regression.y, regression.variables
+    if aggregated:
+        controls, y = aggregate_controls(controls), cell_means(controls.layout, y)
+    by_label = pd.Index(v.cluster_labels).get_indexer(variables.cluster_labels)
+    return _Window(compress(controls, y), v.cluster_labels, v.period_labels, by_label)
+
+
+def _rolling(variables: Variables, length: int) -> list[Variables]:
+    """Each run of consecutive periods, with the clusters that are seen in all of them."""
+    seen = np.zeros((len(variables.cluster_labels), len(variables.period_labels)), bool)
+    seen[variables.cluster, variables.period] = True
+    windows = []
+    for first in range(seen.shape[1] - length + 1):
+        whole = seen[:, first : first + length].all(1)
+        inside = (variables.period >= first) & (variables.period < first + length)
+        if whole.sum() > 1:
+            windows.append(variables.take(np.flatnonzero(inside & whole[variables.cluster])))
+    return windows
+
+
+class Placebo(FromData, Assignment, Timing):
+    names: ClassVar[tuple[str, ...]] = ("placebo",)
+
+    treated: Annotated[Literal["each"] | Rule, BeforeValidator(number_as_list)] = "random"  # type: ignore[assignment]
+    """As in the other designs, or each: every cluster in turn, in every window."""
+    window: Annotated[int, Field(ge=2)] | None = None
+    """With treated: each, use every run of this many periods. The start defaults to its middle."""
+    aggregate: bool = False
+    """Regress on unweighted cluster-period means."""
+
+    _windows: list[_Window] = PrivateAttr([])
+
+    @property
+    def treated_count(self) -> int:
+        return 1 if self.treated == "each" else super().treated_count
+
+    @property
+    def start_range(self) -> tuple[int, int]:
+        if self.start is None and (self.window or not self.period):
+            return ((self.window or 0) // 2 + 1,) * 2
+        return super().start_range
+
+    def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
+        if self.window and self.treated != "each":
+            raise InputError("windows are for treating each cluster in turn. Add treated: each.", "window")
+        if self.treated == "each" and self.G1 not in (None, 1):
+            raise InputError("treated: each treats one cluster at a time. Remove G1.", "G1")
+        variables, key = self.variables(folder, shared), (self.source_key(), self.window, self.aggregate)
+        if key not in shared:
+            parts = _rolling(variables, self.window) if self.window else [variables]
+            shared[key] = [_window(part, self.aggregate) for part in parts]
+        self._windows = shared[key]
+        if not self._windows:
+            raise InputError(
+                f"no two clusters are seen in {self.window} periods running. Shorten it, or set period.",
+                "window",
+            )
+        layout = self._windows[0].data.controls.layout
+        self.check_assignment(layout.G)
+        self.check_timing(layout.T)
+
+    @property
+    def _firsts(self) -> np.ndarray:
+        """With treated: each, the first replication of each window, then the number of replications."""
+        return np.cumsum([0, *(len(window.clusters) for window in self._windows)])
+
+    def most_replications(self) -> int | None:
+        return int(self._firsts[-1]) if self.treated == "each" else None
+
+    def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
+        return int(self._firsts[self._firsts > first][0]) - first if self.treated == "each" else None
+
+    def probes(self) -> list[int]:
+        return self._firsts[:-1].tolist()
+
+    def _law(self, streams: Streams) -> tuple[_Window, Treatment]:
+        index = (
+            np.searchsorted(self._firsts, streams.first, side="right") - 1 if self.treated == "each" else 0
+        )
+        window = self._windows[index]
+        layout = window.data.controls.layout
+        if self.treated == "each":
+            clusters = streams.first - self._firsts[index] + np.arange(streams.count)[None]
+        else:
+            clusters = self.treated_clusters(layout.by_cluster(layout.represents), streams)
+        if self.treated == "first" or isinstance(self.treated, tuple):
+            clusters = window.by_label[clusters]
+        return window, assign(
+            clusters, layout.G, layout.T, self.start_range, self.timing == "staggered", streams
+        )
+
+    def draw(self, streams: Streams) -> Sample:
+        window, treatment = self._law(streams)
+        return window.data.sample(treatment, self.effect, streams)
+
+    def frame(self, streams: Streams) -> pd.DataFrame:
+        frame, window = super().frame(streams), self._law(streams)[0]
+        return frame.assign(
+            cluster_label=window.clusters[frame["cluster"] - 1],
+            period_label=window.periods[frame["period"] - 1],
+        )

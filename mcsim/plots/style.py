@@ -1,0 +1,121 @@
+"""How lines and axes look. Every series differs in marker and dashes as well as colour, so grey print works."""
+
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, NullLocator, StrMethodFormatter
+
+from mcsim.results.select import TEST_NAMES
+
+RC: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4.2,
+    "lines.markeredgewidth": 0.9,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 160,
+    "text.parse_math": False,  # users' titles and labels are text, dollar signs and all
+    "text.usetex": False,
+}
+
+# Okabe and Ito's palette, without its yellow, and with a grey.
+BLACK, BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY = (
+    "#000000 #0072B2 #D55E00 #009E73 #E69F00 #CC79A7 #56B4E9 #777777".split()
+)
+_COLOURS = (BLACK, BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
+_MARKERS = "osD^v<>Ph*pX"
+DASHES: tuple[Any, ...] = (
+    "-",
+    (0, (5, 2)),
+    (0, (1, 1.4)),
+    (0, (6, 1.5, 1, 1.5)),
+    (0, (2.5, 1.2)),
+    (0, (5, 1.2, 1, 1.2, 1, 1.2)),
+)
+
+# Paul Tol's muted palette, for series that are not tests.
+_OTHER_COLOURS = ("#332288", "#CC6677", "#117733", "#999933", "#AA4499", "#44AA99", "#882255", "#88CCEE")
+
+
+class Look(NamedTuple):
+    colour: str
+    marker: str
+
+
+_TESTS = {
+    "t": Look(BLACK, "o"),
+    "t_hc1": Look(GREY, "X"),
+    "t_gstar": Look(PURPLE, "p"),
+    "t_cv2": Look(ORANGE, "<"),
+    "t_cv3": Look(GREEN, ">"),
+    "wcr": Look(BLUE, "s"),
+    "wcu": Look(VERMILION, "D"),
+    "wr": Look(GREEN, "^"),
+    "wu": Look(ORANGE, "v"),
+    "pairs": Look(PURPLE, "P"),
+    "wcr_s": Look(SKY, "h"),
+    "wcu_s": Look(PURPLE, "d"),
+    "wcr_v": Look(GREY, "s"),
+    "wcu_v": Look(GREY, "D"),
+    "wcr_b": Look(BLUE, "*"),
+    "wcu_b": Look(VERMILION, "*"),
+    "ri_beta": Look(ORANGE, "d"),
+    "ri_t": Look(GREEN, "h"),
+    "wbri": Look(PURPLE, "*"),
+    "residual_boot": Look(VERMILION, "v"),
+    "ferman_pinto": Look(BLUE, "^"),
+    "ferman_pinto_fgls": Look(GREEN, "P"),
+    "conley_taber": Look(ORANGE, "p"),
+    "donald_lang": Look(SKY, "<"),
+    "andrews": Look(PURPLE, ">"),
+    "ibragimov_muller": Look(SKY, "X"),
+    "oracle": Look(BLACK, "+"),
+    "wald": Look(BLACK, "x"),
+    "wald_wcr": Look(BLUE, "x"),
+    "wald_wcu": Look(VERMILION, "x"),
+}
+assert set(_TESTS) == set(TEST_NAMES)
+
+
+def looks_of_tests(labels: list[str]) -> dict[str, Look]:
+    """A built-in test always looks the same. Another label takes a colour and a marker that are still free."""
+    looks = {label: _TESTS[label] for label in labels if label in _TESTS}
+    for label in labels:
+        if label not in looks:
+            number, taken = zlib.crc32(label.encode()), list(looks.values())
+            colours = [c for c in _COLOURS if c not in {look.colour for look in taken}] or _COLOURS
+            markers = [m for m in _MARKERS if m not in {look.marker for look in taken}] or _MARKERS
+            looks[label] = Look(colours[number % len(colours)], markers[number % len(markers)])
+    return looks
+
+
+def other_look(index: int) -> Look:
+    return Look(_OTHER_COLOURS[index % len(_OTHER_COLOURS)], _MARKERS[index % len(_MARKERS)])
+
+
+def square_root_axis(axes: Axes, top: float) -> None:
+    """From 0 to `top`, with round ticks that stay apart."""
+
+    def forward(values: Any) -> Any:
+        return np.sign(values) * np.sqrt(np.abs(values))
+
+    axes.set_yscale("function", functions=(forward, lambda values: np.sign(values) * np.square(values)))
+    axes.set_ylim(-top * 4e-4, top * 1.05)
+    unit = 10.0 ** np.ceil(np.log10(top)) if top > 1 or top < 0.02 else 1.0
+    ticks = [0.0]
+    for tick in unit * np.array([0.05, 0.01, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 0.3, 0.15, 0.025, 0.075, 0.001]):
+        if tick <= 1.05 * top and min(abs(np.sqrt(tick) - np.sqrt(ticks))) > 0.085 * np.sqrt(top):
+            ticks.append(tick)
+    axes.yaxis.set_major_locator(FixedLocator(sorted(ticks)))
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -1,0 +1,144 @@
+"""One check against one study's results: z = difference / its standard error.
+
+The standard error counts both simulations and the printed rounding. A check fails when a |z| passes the
+Bonferroni bound for one false alarm in a thousand; a table also fails if its root mean square z is far from 1.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtri, ndtri
+
+from mcsim.config.checks import Check
+from mcsim.results.record import Record
+from mcsim.results.select import select, value_label
+
+FALSE_ALARM = 0.001
+_PROPORTIONS = ("rate", "rate_by_size", "rate_below_median", "rate_above_median", "coverage", "p")
+
+
+@dataclass(frozen=True)
+class Finding:
+    check: Check
+    holds: bool | None  # None if the results do not cover it
+    z: float = 0.0  # the worst; 0 for an inequality that is met outright
+    place: str = ""
+    rms: float | None = None
+
+
+def _variance(rows: pd.DataFrame, other: Any) -> pd.Series:
+    """The rows' sampling variance. A proportion's is taken at the point between it and `other` that is
+    nearest ½, which keeps z honest when there are few rejections or few replications."""
+    middle = np.clip(0.5, np.minimum(rows["value"], other), np.maximum(rows["value"], other))
+    binomial = rows["measure"].isin(_PROPORTIONS) & (rows["replications"] > 0)
+    return (middle * (1 - middle) / rows["replications"].clip(lower=1)).where(
+        binomial, rows["se"].fillna(0) ** 2
+    )
+
+
+def _z(difference: Any, variance: Any) -> pd.Series:
+    return difference.where(difference.abs() > 1e-9, 0) / np.sqrt(variance + 1e-30)
+
+
+def _against_published(rows: pd.DataFrame, published: Any, check: Check) -> pd.Series:
+    own = _variance(rows, published)
+    theirs = (
+        check.se**2
+        if check.se is not None
+        else own * rows["replications"].fillna(0) / (check.replications or np.inf)
+    )
+    return _z(rows["value"] - published, own + theirs + check.rounding**2 / 12)
+
+
+def _against_bounds(rows: pd.DataFrame, check: Check) -> pd.Series:
+    """A printed bound is itself an estimate, if the check says how many replications it rests on."""
+    nearest = rows["value"].clip(check.min, check.max)
+    return _against_published(rows, nearest, check)
+
+
+def _against_rows(record: Record, rows: pd.DataFrame, where: dict[str, Any], check: Check) -> pd.DataFrame:
+    changes = next(
+        other for other in (check.above, check.below, check.equals, check.nearer) if other is not None
+    )
+    others = select(
+        record.long, {key: v for key, v in (where | changes).items() if not (check.mirror and key == "G1")}
+    )
+    others = others.assign(G1=others["G"] - others["G1"]) if check.mirror else others
+    on = [key for key in (*record.keys, "test", "level", "measure", "size_group") if key not in changes]
+    pairs = rows.merge(others.dropna(subset="value"), on=on, suffixes=("", " of the other"))
+    own = ["value", "se", "replications", "measure"]
+    other = pd.DataFrame({name: pairs.get(f"{name} of the other", pairs[name]) for name in own})
+    gap = pairs["value"] - other["value"]
+    if check.nearer is not None:
+        gap = (other["value"] - pairs["level"]).abs() - (pairs["value"] - pairs["level"]).abs()
+    if check.equals is not None:
+        excess = gap - gap.clip(-check.by, check.by)
+    else:
+        excess = ((-gap if check.below is not None else gap) - check.by).clip(upper=0)
+    variance = _variance(pairs, other["value"]) + _variance(other, pairs["value"])
+    return pairs.assign(z=_z(excess, variance), expected=other["value"])
+
+
+def _against_table(record: Record, rows: pd.DataFrame, check: Check, folder: Path) -> pd.DataFrame:
+    published = pd.read_csv(folder / str(check.table)).rename(columns={"rate": "expected"})
+    keys = [key for key in published if key not in ("test", "expected")]
+    printed = {
+        key: pd.to_numeric(rows[key].map(lambda v, key=key: value_label(record, key, v)), errors="coerce")
+        for key in keys
+    }
+    pairs = rows.assign(**{f"printed {key}": v for key, v in printed.items()})
+    pairs = pairs.merge(
+        published.rename(columns={key: f"printed {key}" for key in keys}),
+        on=["test", *(f"printed {key}" for key in keys)],
+    )
+    return pairs.assign(z=_against_published(pairs, pairs["expected"], check))
+
+
+def _rms_is_near_one(scored: pd.DataFrame, rms: float, keys: list[str]) -> bool:
+    """A cell's tests share its samples, so only cells count as independent. With few rejections z is
+    deliberately too small, and only the upper bound applies."""
+    cells = len(scored.drop_duplicates(keys)) if keys else 1
+    high, low = np.sqrt(chdtri(cells, np.array([FALSE_ALARM / 2, 1 - FALSE_ALARM / 2])) / cells)
+    return rms <= high and (rms >= low or (scored["expected"] * scored["replications"]).min() < 100)
+
+
+def evaluate(check: Check, record: Record, folder: Path) -> Finding:
+    where = {"measure": "rate", "level": 0.05} | check.where
+    rows = (
+        select(record.long, where).dropna(subset="value")
+        if set(where) <= set(record.long)
+        else record.long[:0]
+    )
+    if check.same_replications and (rows["replications"] != check.replications).any():
+        return Finding(check, None, place=f"needs exactly {check.replications:,} replications")
+    comparisons = len(rows)
+    if check.of != "each" and comparisons:
+        rows = rows.loc[[rows["value"].idxmin() if check.of == "min" else rows["value"].idxmax()]]
+    if check.table:
+        scored = _against_table(record, rows, check, folder)
+    elif check.value is not None:
+        scored = rows.assign(z=_against_published(rows, check.value, check), expected=check.value)
+    elif check.min is not None or check.max is not None:
+        scored = rows.assign(
+            z=_against_bounds(rows, check), expected=rows["value"].clip(check.min, check.max)
+        )
+    else:
+        scored = _against_rows(record, rows, where, check)
+    if scored.empty:
+        return Finding(check, None, place="the results have no such rows")
+
+    worst = scored.loc[scored["z"].abs().idxmax()]
+    holds = abs(worst["z"]) <= -ndtri(FALSE_ALARM / (2 * max(comparisons, len(scored))))
+    rms = float(np.sqrt((scored["z"] ** 2).mean())) if check.table else None
+    names = [*record.keys, "test", *(key for key in ("measure", "level", "size_group") if key in check.where)]
+    place = ", ".join(
+        f"{key}={worst[key]:g}" if isinstance(worst[key], float) else f"{key}={worst[key]}" for key in names
+    )
+    place += f": {worst['value']:.4g} against {worst['expected']:.4g}"
+    holds = holds and (rms is None or _rms_is_near_one(scored, rms, record.keys))
+    return Finding(
+        check, bool(holds), float(np.clip(worst["z"], -999, 999)), place if worst["z"] else "", rms
+    )

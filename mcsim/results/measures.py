@@ -1,0 +1,128 @@
+"""From a test's sums to measures, each with its Monte Carlo standard error."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.kernels.jit import Array
+from mcsim.runner.histogram import Histogram
+from mcsim.runner.tally import REJECTED, VALID, Tally
+
+_POINTS = 161  # of a density
+
+
+class Value(NamedTuple):
+    measure: str
+    value: float
+    se: float
+    replications: float
+    level: float = np.nan
+    size_group: float = np.nan
+    at: float = np.nan
+
+
+def share(hits: float, n: float) -> tuple[float, float]:
+    """A proportion and its standard error."""
+    return (hits / n, np.sqrt(hits * (n - hits) / n**3)) if n else (np.nan, np.nan)
+
+
+def _mean(n: float, total: float, squares: float) -> tuple[float, float]:
+    return total / n, np.sqrt(max(squares / n - (total / n) ** 2, 0) / n)
+
+
+def mean_gstar(tally: Tally) -> Iterator[Value]:
+    if "gstar" in tally.tables and (sums := tally.total("gstar"))[0]:
+        yield Value("gstar", *_mean(*sums), sums[0])
+
+
+def accuracy(tally: Tally) -> Iterator[Value]:
+    """Bias, root mean squared error, and the mean standard error over the estimates' standard deviation."""
+    if "moments" not in tally.tables or (sums := tally.total("moments"))[0] < 2:
+        return
+    n, (e1, e2, e3, e4) = sums[0], sums[1:] / sums[0]
+    yield Value("bias", *_mean(n, sums[1], sums[2]), n)
+    mse, mse_se = _mean(n, sums[2], sums[4])
+    yield Value("rmse", np.sqrt(mse), mse_se / (2 * np.sqrt(mse)) if mse else 0.0, n)
+    if "se" in tally.tables and (variance := e2 - e1**2) > 0:
+        s1, s2, se1, se2 = tally.total("se") / n
+        fourth = e4 - 4 * e1 * e3 + 6 * e1**2 * e2 - 3 * e1**4
+        covariance = se2 - 2 * e1 * se1 + e1**2 * s1 - s1 * variance  # of se and (β̂ − mean)²
+        relative = (s2 - s1**2) / s1**2 + (fourth / variance**2 - 1) / 4 - covariance / (s1 * variance)
+        ratio = s1 / np.sqrt(variance)
+        yield Value("se_ratio", ratio, ratio * np.sqrt(max(relative, 0) / n), n)
+
+
+def coverage(tally: Tally, levels: Sequence[float]) -> Iterator[Value]:
+    """How often the true coefficient is not rejected."""
+    if "coverage" in tally.tables:
+        sums = tally.total("coverage")
+        for level, rejected in zip(levels, sums[REJECTED], strict=True):
+            yield Value("coverage", *share(sums[VALID] - rejected, sums[VALID]), sums[VALID], level)
+
+
+def size_adjusted_power(tally: Tally, null: Tally, levels: Sequence[float]) -> Iterator[Value]:
+    """Power at the P value below which the null cell rejects at exactly the level. Where P values are
+    discrete, the test rejects at random on the boundary. The error allows for the null cell's too."""
+    own, under_null = tally.histogram("evidence"), null.histogram("evidence")
+    if own is None or under_null is None:
+        return
+    for level in levels:
+        noise = np.sqrt(level * (1 - level) / under_null.n)
+        low, power, high = 1 - own.cdf(under_null.quantile(1 - level + np.array([noise, 0, -noise])))
+        se = np.sqrt(power * (1 - power) / own.n + ((high - low) / 2) ** 2)
+        yield Value("size_adjusted_power", power, 0.0 if tally is null else se, own.n, level)
+
+
+def _by_quantile(rows: Array, groups: int) -> Array:
+    """Sums by quantile group, from rows in order of size. All samples of one size go to the same group."""
+    n = rows[:, VALID]
+    group = ((n.cumsum() - n / 2) * groups / max(n.sum(), 1)).astype(int)
+    return np.array([rows[np.minimum(group, groups - 1) == i].sum(0) for i in range(groups)])
+
+
+def by_size(tally: Tally, levels: Sequence[float], groups: int) -> Iterator[Value]:
+    """Rates given how many observations the treated clusters have."""
+    rows = tally.tables["counts"][1]
+    quantiles, halves, n = _by_quantile(rows, groups), _by_quantile(rows, 2), rows[:, VALID].sum()
+    for i, level in enumerate(levels):
+        rates = [
+            Value("rate_by_size", *share(sums[REJECTED][i], sums[VALID]), sums[VALID], level, group)
+            for group, sums in enumerate(quantiles, 1)
+            if sums[VALID]
+        ]
+        yield from rates
+        if len(rates) > 1:
+            overall = rows[:, REJECTED][:, i].sum() / n
+            se = np.sqrt(sum(rate.se**2 for rate in rates)) / len(rates)
+            yield Value(
+                "size_distortion", float(np.mean([abs(rate.value - overall) for rate in rates])), se, n, level
+            )
+        if halves[:, VALID].all():
+            below, above = (share(sums[REJECTED][i], sums[VALID]) for sums in halves)
+            yield Value("rate_below_median", *below, halves[0, VALID], level)
+            yield Value("rate_above_median", *above, halves[1, VALID], level)
+            yield Value("median_difference", above[0] - below[0], np.hypot(above[1], below[1]), n, level)
+
+
+def _count_modes(density: Array, se: Array) -> int:
+    """Peaks that stand out by a tenth of the highest, and by more than the noise."""
+    from scipy.signal import find_peaks  # slow to import
+
+    return len(find_peaks(np.pad(density, 1), prominence=max(0.1 * density.max(), 6 * se.max()))[0])
+
+
+def distribution(histogram: Histogram | None, of: str) -> Iterator[Value]:
+    """The density, averaged over a window of four grid steps; the interquartile range; the number of modes."""
+    if histogram is None or histogram.n < 2:
+        return
+    n, (low, first, third, high) = histogram.n, histogram.quantile(np.array([0.001, 0.25, 0.75, 0.999]))
+    low, high = max(low, first - 4 * (third - first)), min(high, third + 4 * (third - first))
+    grid, step = np.linspace(low - (high - low) / 30, high + (high - low) / 30, _POINTS, retstep=True)
+    mass = histogram.cdf(grid + 2 * step) - histogram.cdf(grid - 2 * step)
+    density, se = mass / (4 * step), np.sqrt(mass * (1 - mass) / n) / (4 * step)
+    for at, value, error in zip(grid, density, se, strict=True):
+        yield Value(f"{of}_density", value, error, n, at=at)
+    a, b = np.diff(histogram.quantile(np.array([[0.2, 0.3], [0.7, 0.8]])))[:, 0] / 0.1  # 1/density
+    yield Value(f"{of}_iqr", third - first, np.sqrt((3 * a * a + 3 * b * b - 2 * a * b) / (16 * n)), n)
+    yield Value(f"{of}_modes", _count_modes(density, se), 0.0, n)

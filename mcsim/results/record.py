@@ -1,0 +1,155 @@
+"""A study's results as they are stored: a CSV of rates, a CSV of other measures, and a JSON file."""
+
+import json
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from mcsim.config.functions import name_of
+from mcsim.config.schema import Config, ExampleConfig
+from mcsim.errors import InputError, StorageError
+from mcsim.results.files import write_files
+
+FORMAT = 1
+MEASURE_COLUMNS = ["test", "level", "measure", "size_group", "at", "value", "se", "replications"]
+_PACKAGES = ("mcsim", "numpy", "numba", "scipy", "pandas", "joblib", "matplotlib")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")  # a spreadsheet would run such a cell
+
+
+def _plain(value: Any) -> Any:
+    """What JSON cannot hold, by name."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, pd.DataFrame):
+        return f"a DataFrame of {len(value):,} rows"
+    return name_of(value) if callable(value) else str(value)
+
+
+def _guard(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def _to_csv(frame: pd.DataFrame) -> str:
+    guarded = frame.apply(
+        lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_guard)
+    )
+    return guarded.rename(columns=_guard).to_csv(index=False, lineterminator="\n")
+
+
+def _from_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
+    converters = dict.fromkeys(map(_guard, text_columns), lambda text: text.removeprefix("'"))
+    frame = pd.read_csv(path, converters=converters, float_precision="round_trip")
+    return frame.rename(columns=lambda name: name.removeprefix("'"))
+
+
+def _paths(out: Path, name: str) -> tuple[Path, Path, Path]:
+    base = out / "results"
+    return base / f"{name}.csv", base / f"{name}.measures.csv", base / f"{name}.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    name: str
+    config: Config | ExampleConfig = field(repr=False)
+    table: pd.DataFrame = field(repr=False)
+    measures: pd.DataFrame = field(repr=False)
+    metadata: dict[str, Any] = field(repr=False)
+
+    @classmethod
+    def new(
+        cls,
+        name: str,
+        config: Config | ExampleConfig,
+        table: pd.DataFrame,
+        measures: pd.DataFrame,
+        **facts: Any,
+    ) -> Self:
+        """`facts` has the swept `keys`, the `cells`' values by column, and whatever else should be on record."""
+        versions = {"python": platform.python_version()} | {
+            package: version(package) for package in _PACKAGES
+        }
+        metadata = {"format": FORMAT, "name": name, "seed": config.seed, "versions": versions, **facts}
+        metadata["study"] = config.model_dump()
+        return cls(name, config, table, measures, json.loads(json.dumps(metadata, default=_plain)))
+
+    @property
+    def keys(self) -> list[str]:
+        return self.metadata["keys"]
+
+    @property
+    def stand_in(self) -> bool:
+        return self.metadata["stand_in"]
+
+    @cached_property
+    def long(self) -> pd.DataFrame:
+        """Rates and measures together, one value a row, with the cells' derived values beside the keys."""
+        parts = [self.measures] * (not self.measures.empty)
+        if "rate" in self.table:
+            rates = self.table.assign(measure="rate", value=self.table["rate"])
+            parts += [rates, rates.assign(measure="discrepancy", value=rates["rate"] - rates["level"])]
+        long = pd.concat([part.dropna(axis=1, how="all") for part in parts], ignore_index=True)
+        long, cells = (
+            long.reindex(columns=[*self.keys, *MEASURE_COLUMNS]),
+            pd.DataFrame(self.metadata["cells"]),
+        )
+        return long.merge(cells, on=self.keys) if self.keys else long.merge(cells, how="cross")
+
+    def save(self, out: Path, extra: Mapping[str, str | None]) -> None:
+        """`extra` maps suffixes to the contents of further files."""
+        table, measures, metadata = _paths(out, self.name)
+        lines = ",\n".join(
+            f" {json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in self.metadata.items()
+        )
+        contents = {
+            table: _to_csv(self.table),
+            measures: None if self.measures.empty else _to_csv(self.measures),
+        }
+        contents |= {out / "results" / f"{self.name}{suffix}": text for suffix, text in extra.items()}
+        write_files(contents | {metadata: f"{{\n{lines}\n}}\n"})
+
+    @staticmethod
+    def exists(out: Path, name: str) -> bool:
+        return _paths(out, name)[2].exists()
+
+    @staticmethod
+    def names(out: Path) -> list[str]:
+        base = out / "results"
+        found = [path for path in sorted(base.rglob("*.json")) if path.with_suffix(".csv").exists()]
+        return [path.relative_to(base).with_suffix("").as_posix() for path in found]
+
+    @classmethod
+    def read(cls, out: Path, name: str) -> Self:
+        table, measures, metadata_path = _paths(out, name)
+        if not metadata_path.exists():
+            raise InputError(
+                f"There are no results for {name} in {out}. Run it first, or give the right --out."
+            )
+        try:
+            metadata = json.loads(metadata_path.read_text("utf-8"))
+            if metadata["format"] > FORMAT:
+                raise StorageError(f"{metadata_path} was written by a newer mcsim. Upgrade to read it.")
+            config = (ExampleConfig if "models" in metadata["study"] else Config).model_validate(
+                metadata["study"]
+            )
+            text = ["test", *(key for key in metadata["keys"] if isinstance(metadata["cells"][key][0], str))]
+            other = (
+                _from_csv(measures, text)
+                if measures.exists()
+                else pd.DataFrame(columns=[*metadata["keys"], *MEASURE_COLUMNS])
+            )
+            record = cls(name, config, _from_csv(table, text), other, metadata)
+            if record.long.empty:
+                raise ValueError("the tables do not match the cells")
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            reason = str(error).splitlines()[0]
+            raise StorageError(
+                f"The results of {name} in {out} are damaged ({reason}). Run it again to rewrite them."
+            ) from None
+        return record

@@ -1,0 +1,162 @@
+"""Picking rows of results, and the words that figures and tables use for them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcsim.config.schema import Config
+from mcsim.config.settings import listed
+from mcsim.config.sweep import bound, is_number, is_range
+from mcsim.errors import InputError, suggest
+from mcsim.results.record import Record
+from mcsim.study import shown
+
+SYMBOLS = {
+    "G1": "G₁",
+    "G0": "G₀",
+    "G1/G": "G₁/G",
+    "N1/M1": "N₁/M₁",
+    "gamma": "γ",
+    "rho": "ρ",
+    "rho_x": "ρₓ",
+    "sd_ratio": "λ",
+    "level": "α",
+}
+TEST_NAMES = {
+    "t": "t(G − 1)",
+    "t_hc1": "HC1",
+    "t_gstar": "t(G* − 1)",
+    "t_cv2": "CV2",
+    "t_cv3": "CV3",
+    "pairs": "Pairs",
+    "ri_beta": "RI-β",
+    "ri_t": "RI-t",
+    "residual_boot": "Residual bootstrap",
+    "ferman_pinto": "Ferman–Pinto",
+    "ferman_pinto_fgls": "Ferman–Pinto FGLS",
+    "conley_taber": "Conley–Taber",
+    "donald_lang": "Donald–Lang",
+    "andrews": "Andrews",
+    "ibragimov_muller": "Ibragimov–Müller",
+    "oracle": "Oracle",
+    "wald": "Wald",
+    "wald_wcr": "Wald, WCR",
+    "wald_wcu": "Wald, WCU",
+} | {
+    name: name.upper().replace("_", "-")
+    for name in "wcr wcu wr wu wbri wcr_s wcu_s wcr_v wcu_v wcr_b wcu_b".split()
+}
+MEASURE_NAMES = {
+    "rate": "Rejection rate",
+    "discrepancy": "Rejection rate − level",
+    "gstar": "Mean G*",
+    "bias": "Bias",
+    "rmse": "RMSE",
+    "se_ratio": "Mean s.e. / true s.d.",
+    "coverage": "Coverage",
+    "size_adjusted_power": "Size-adjusted power",
+    "exact_rate": "Exact rate",
+    "rate_by_size": "Rejection rate",
+    "rate_below_median": "Below median size",
+    "rate_above_median": "Above median size",
+    "median_difference": "Above − below median",
+    "size_distortion": "Relative size distortion",
+    "estimate_density": "Estimate",
+    "statistic_density": "Actual statistic",
+    "bootstrap_density": "Bootstrap statistic",
+    "p": "P value",
+}
+
+
+def _matches(column: pd.Series, wanted: Any, G: Any) -> pd.Series:
+    numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+    if is_range(wanted) and numeric:
+        return (column >= bound(wanted.get("from", -1e17), G) - 1e-12) & (
+            column <= bound(wanted.get("to", 1e17), G) + 1e-12
+        )
+    if numeric and (is_number(wanted) or str(wanted).startswith("G")):
+        return pd.Series(np.isclose(column, bound(wanted, G), rtol=1e-9, atol=0), column.index)
+    return column.astype(str) == str(shown(wanted))
+
+
+def select(long: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows where each key has one of the wanted values. A measure that has no level fits any level."""
+    for key, wanted in where.items():
+        if key not in long:
+            raise InputError(f"The results have no '{key}'. {suggest(key, long)}")
+        fits = [_matches(long[key], one, long.get("G")) for one in listed(wanted)]
+        long = long[np.any([*fits, long[key].isna() & (key == "level")], axis=0)]
+    return long
+
+
+def value_label(record: Record, key: str, value: Any) -> str:
+    """A value as it is printed: the study's own label for it, or the usual one."""
+    own = record.config.labels.get(key, {}) if isinstance(record.config, Config) else {}
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    for written, label in own.items():
+        if str(written) in (text, str(value), str(value).lower()) or written == value:
+            return label
+    if isinstance(value, str):
+        return {"test": TEST_NAMES, "measure": MEASURE_NAMES}.get(key, {}).get(value, value)
+    return text.replace("-", "−")
+
+
+def pair_label(record: Record, key: str, value: Any) -> str:
+    """'γ = 2' for a number, 'treated: smallest' for a word, and just the label for a test or a labelled word."""
+    label, name = value_label(record, key, value), SYMBOLS.get(key, key.replace("_", " "))
+    if not isinstance(value, str | bool | np.bool_):
+        return f"{name} = {label}"
+    return label if key in ("test", "measure") or label != str(value) else f"{name}: {label}"
+
+
+def in_order(record: Record, key: str, values: pd.Series) -> list[Any]:
+    """A key's distinct values: numbers rising, and others as the study lists them."""
+    distinct = values.dropna().unique().tolist()
+    written = (
+        list(record.metadata["resolved_tests"]) if key == "test" else record.metadata["cells"].get(key, [])
+    )
+    if pd.api.types.is_numeric_dtype(values):
+        return sorted(distinct)
+    return sorted(distinct, key=lambda value: written.index(value) if value in written else len(written))
+
+
+def combinations(
+    record: Record, frame: pd.DataFrame, keys: list[str]
+) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
+    """The groups of rows that share their values of these keys, in order."""
+    if not keys:
+        return [((), frame)]
+    orders = [in_order(record, key, frame[key]) for key in keys]
+
+    def place(values: tuple[Any, ...]) -> list[int]:
+        return [
+            order.index(value) if value in order else -1 for order, value in zip(orders, values, strict=True)
+        ]
+
+    return sorted(frame.groupby(keys, dropna=False, sort=False), key=lambda group: place(group[0]))
+
+
+def unassigned(record: Record, frame: pd.DataFrame, assigned: list[str]) -> list[str]:
+    """The keys that still vary among rows which agree on the assigned ones."""
+    extra: list[str] = []
+    for key in ("test", *record.keys, "level", "measure", "size_group"):
+        by = list(dict.fromkeys([*assigned, *extra]))
+        if (
+            key not in by
+            and (frame.groupby(by, dropna=False)[key].nunique().max() if by else frame[key].nunique()) > 1
+        ):
+            extra.append(key)
+    return extra
+
+
+def view_rows(record: Record, measures: tuple[str, ...], where: Mapping[str, Any]) -> pd.DataFrame:
+    """The rows for a figure or a table, with its measures in the order that it lists them."""
+    long = record.long
+    if "density" in measures:  # a test's bootstrap density if it has one, and otherwise its actual one
+        resampled = long["test"].isin(long.loc[long["measure"] == "bootstrap_density", "test"])
+        chosen = long["measure"] == np.where(resampled, "bootstrap_density", "statistic_density")
+        long = pd.concat([long, long[chosen].assign(measure="density")])
+    rows = select(long[long["measure"].isin(measures)], where)
+    return rows.iloc[np.argsort(rows["measure"].map(measures.index).to_numpy(), kind="stable")]

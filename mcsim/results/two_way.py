@@ -1,0 +1,151 @@
+"""Results laid out in rows and columns, as Markdown, LaTeX or plain text."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mcsim.config.schema import Table
+from mcsim.results.record import Record
+from mcsim.results.select import SYMBOLS, combinations, pair_label, unassigned, value_label, view_rows
+
+_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "−": "$-$",
+    "₀": "$_0$",
+    "₁": "$_1$",
+    "ₓ": "$_x$",
+    **{
+        letter: f"$\\{name}$"
+        for letter, name in zip("αβγλρφ", "alpha beta gamma lambda rho phi".split(), strict=True)
+    },
+}
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    stubs: int  # leading columns that label the rows
+
+    def markdown(self) -> str:
+        def escape(text: str) -> str:
+            return re.sub(r"([\\`*_\[\]<>|&$~!#])", r"\\\1", " ".join(text.split()))
+
+        rule = ["---"] * self.stubs + ["---:"] * (len(self.header) - self.stubs)
+        lines = [map(escape, self.header), rule, *(map(escape, row) for row in self.rows)]
+        return f"### {escape(self.title)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+    def latex(self) -> str:
+        def escape(text: str) -> str:
+            return "".join(_LATEX.get(character, character) for character in " ".join(text.split())).replace(
+                "$$", ""
+            )
+
+        header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [self.header, *self.rows])
+        opening = r"\begin{tabular}{" + "l" * self.stubs + "r" * (len(self.header) - self.stubs) + "}"
+        lines = [
+            r"\begin{table}",
+            r"\centering",
+            rf"\caption{{{escape(self.title)}}}",
+            opening,
+            r"\hline",
+            header,
+            r"\hline",
+        ]
+        return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}", r"\end{table}", ""])
+
+    def text(self) -> str:
+        rows = [
+            ["".join(c if c.isprintable() else " " for c in cell) for cell in row]
+            for row in [self.header, *self.rows]
+        ]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        aligned = [
+            [(cell.ljust if i < self.stubs else cell.rjust)(widths[i]) for i, cell in enumerate(row)]
+            for row in rows
+        ]
+        return "\n".join([self.title] * bool(self.title) + ["  ".join(row).rstrip() for row in aligned])
+
+
+def grid(record: Record, table: Table, pretty: bool = True) -> Grid:
+    """Keys that vary but that the table does not place are added to its rows."""
+    frame = view_rows(record, table.y, table.where)
+    stubs = (
+        [*unassigned(record, frame, [*table.rows, *table.columns]), *table.rows]
+        if len(frame)
+        else list(table.rows)
+    )
+    columns = [values for values, _ in combinations(record, frame, list(table.columns))]
+
+    def heading(values: tuple[Any, ...]) -> str:
+        pairs = zip(table.columns, values, strict=True)
+        return ", ".join(pair_label(record, *pair) if pretty else str(pair[1]) for pair in pairs)
+
+    rows: list[list[str]] = []
+    above: list[str] = []
+    for values, group in combinations(record, frame, stubs):
+        found = {key: part["value"].iloc[0] for key, part in combinations(record, group, list(table.columns))}
+        labels = [
+            value_label(record, key, value) if pretty else str(value)
+            for key, value in zip(stubs, values, strict=True)
+        ]
+        fresh = [label if labels[: i + 1] != above[: i + 1] else "" for i, label in enumerate(labels)]
+        numbers = ["" if pd.isna(found.get(key)) else f"{found[key]:.{table.digits}f}" for key in columns]
+        rows.append(fresh + [number.replace("-", "−") if pretty else number for number in numbers])
+        above = labels
+    title = (table.title or record.config.title or record.name) + " (stand-in data)" * record.stand_in
+    return Grid(
+        title,
+        [SYMBOLS.get(key, key) if pretty else key for key in stubs] + list(map(heading, columns)),
+        rows,
+        len(stubs),
+    )
+
+
+def table_files(record: Record) -> dict[str, str | None]:
+    """The contents of NAME.md and NAME.tex, if the study has tables."""
+    grids = [grid(record, table) for table in record.config.tables]
+    return {
+        ".md": "\n".join(g.markdown() for g in grids) or None,
+        ".tex": "\n".join(g.latex() for g in grids) or None,
+    }
+
+
+def overview(record: Record, most_rows: int = 12) -> tuple[Grid, list[str]]:
+    """A short table of the main results, and remarks on them."""
+    simulated = "rate" in record.table
+    rows = [*record.keys, *["level"] * (simulated and record.table["level"].nunique() > 1)]
+    by_test = len(record.metadata["resolved_tests"]) <= 8 and bool(rows)
+    layout = (rows, ["test"]) if by_test else ([*rows, "test"], ["measure"])
+    whole = grid(
+        record,
+        Table(y=("rate" if simulated else "p",), rows=tuple(layout[0]), columns=tuple(layout[1])),
+        pretty=False,
+    )
+    most_rows = most_rows if by_test else max(most_rows, 32)
+    remarks = [f"{len(whole.rows) - most_rows:,} more rows are in the CSV."] * (len(whole.rows) > most_rows)
+    if simulated and record.table["replications"].max():
+        table = record.table
+        remarks.append(
+            f"{table['replications'].max():,} replications a cell; Monte Carlo standard errors up to {table['se'].max():.4f}."
+        )
+        failures = table[table["level"] == table["level"].min()].groupby("test")["failures"].sum()
+        remarks += [
+            f"{test}: {n:,} replications failed and are left out of the rates."
+            for test, n in failures.items()
+            if n
+        ]
+    for error in list({error["test"]: error for error in record.metadata["errors"][::-1]}.values())[:5]:
+        replay = f"Study.sample(cell={error['cell']}, replication={error['replication']})"
+        remarks.append(f"{error['test']}: {error['message']}. Replay it with {replay}.")
+    return Grid(whole.title, whole.header, whole.rows[:most_rows], whole.stubs), remarks

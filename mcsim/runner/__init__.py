@@ -1,0 +1,1 @@
+"""Blocks of replications: running them, spreading them over workers, and keeping what they count."""

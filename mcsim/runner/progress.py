@@ -1,0 +1,44 @@
+"""Progress on standard error: a bar on a terminal, plain lines elsewhere."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+_LINE_SECONDS = 10
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+@contextmanager
+def progress(name: str, total: int, visible: bool) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with the number of replications done."""
+    console = Console(stderr=True)
+    if not visible or not total:
+        yield lambda done: None
+    elif console.is_terminal and sys.stderr.isatty():
+        columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+        with Progress(*columns, TimeRemainingColumn(elapsed_when_finished=True), console=console) as bar:
+            task = bar.add_task(name, total=total)
+            yield lambda done: bar.update(task, completed=done)
+    else:
+        began = latest = time.monotonic()
+
+        def report(done: int) -> None:
+            nonlocal latest
+            now = time.monotonic()
+            if done == total:
+                print(f"{name}: done in {duration(now - began)}", file=sys.stderr, flush=True)
+            elif now - latest >= _LINE_SECONDS:
+                left, latest = (now - began) * (total - done) / done, now
+                print(f"{name}: {done / total:.0%}, {duration(left)} remaining", file=sys.stderr, flush=True)
+
+        print(f"{name}: simulating {total:,} samples", file=sys.stderr, flush=True)
+        yield report

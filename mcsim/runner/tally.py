@@ -1,0 +1,146 @@
+"""What is kept of a test's replications: sums, which do not grow with their number."""
+
+import json
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcsim.config.schema import Config
+from mcsim.inference.base import Outcome, Test
+from mcsim.kernels.jit import Array
+from mcsim.runner.histogram import Histogram, bin_of
+from mcsim.sample import Sample
+
+VALID, FAILED, REJECTED = 0, 1, slice(2, None)  # the columns of "counts"; one rejection count a level
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which sums a study needs."""
+
+    levels: tuple[float, ...]
+    tables: tuple[str, ...]  # besides the counts
+
+    @classmethod
+    def of(cls, config: Config) -> "Request":
+        needs = {
+            "bias": "moments",
+            "rmse": "moments",
+            "se_ratio": "moments",
+            "size_adjusted_power": "evidence",
+        }
+        needs |= {"bootstrap": "statistic", "exact_rate": "counts"}
+        tables = {needs.get(name, name) for name in (*config.measures, *config.densities)}
+        return cls(tuple(sorted(set(config.levels))), tuple(sorted(tables - {"counts"})))
+
+    @property
+    def cutoff(self) -> float:
+        """The largest P value that must be exact."""
+        return 1.0 if "evidence" in self.tables else self.levels[-1]
+
+
+@dataclass
+class Tally:
+    """Named tables, each with a row of sums for every integer key that has occurred."""
+
+    tables: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+    error: tuple[int, str] | None = None  # the first exception of a user's function
+    seconds: float = 0.0
+
+    def add(self, name: str, keys: Array | None, rows: Array) -> None:
+        """Add rows (n, m) to the sums under their keys (n), or under 0."""
+        if keys is None:
+            keys, rows = np.zeros(1, np.int64), rows.sum(0, keepdims=True)
+        if name in self.tables:
+            if len(keys) == 1 and np.array_equal(keys, self.tables[name][0]):
+                self.tables[name] = keys, self.tables[name][1] + rows
+                return
+            keys, rows = np.concatenate([self.tables[name][0], keys]), np.vstack([self.tables[name][1], rows])
+        distinct, index = np.unique(keys, return_inverse=True)
+        self.tables[name] = (
+            distinct,
+            np.column_stack([np.bincount(index, column, len(distinct)) for column in rows.T]),
+        )
+
+    def merge(self, other: "Tally") -> None:
+        for name, (keys, rows) in other.tables.items():
+            self.add(name, keys, rows)
+        self.note(other.error)
+        self.seconds += other.seconds
+
+    def note(self, error: tuple[int, str] | None) -> None:
+        self.error = min(filter(None, [self.error, error]), default=None)
+
+    def total(self, name: str) -> Array:
+        return self.tables[name][1].sum(0)
+
+    def histogram(self, name: str) -> Histogram | None:
+        return Histogram(self.tables[name][0], self.tables[name][1][:, 0]) if name in self.tables else None
+
+    def to_json(self) -> str:
+        tables = {name: [keys.tolist(), rows.tolist()] for name, (keys, rows) in self.tables.items()}
+        return json.dumps({"tables": tables, "error": self.error, "seconds": self.seconds})
+
+    @classmethod
+    def from_json(cls, text: str) -> "Tally":
+        saved = json.loads(text)
+        tables = {name: (np.array(keys), np.array(rows)) for name, (keys, rows) in saved["tables"].items()}
+        return cls(tables, saved["error"] and tuple(saved["error"]), saved["seconds"])
+
+
+def _counts(p: Array, levels: tuple[float, ...]) -> Array:
+    """(R, 2 + levels), stored by columns so that they add up quickly."""
+    failed = np.isnan(p)
+    return np.vstack([~failed, failed, p <= np.array(levels)[:, None]]).T
+
+
+def _treated_sizes(sample: Sample) -> Array:
+    if sample.treatment is None:
+        return np.zeros(sample.R, np.int64)
+    sizes = (sample.layout.by_cluster(sample.layout.represents) * sample.treatment.treated).sum(0)
+    return np.broadcast_to(sizes.round().astype(np.int64), sample.R)
+
+
+def count_failure(tally: Tally, request: Request, replication: int, message: str) -> None:
+    tally.add("counts", None, _counts(np.full(1, np.nan), request.levels))
+    tally.note((replication, message))
+
+
+def count_batch(tally: Tally, request: Request, test: Test, sample: Sample, effect: float) -> None:
+    """Run a test on a batch whose true coefficient is `effect`, and add it to the tally."""
+    outcome = test.run(test.view(sample), request.cutoff)
+    tally.add(
+        "counts",
+        _treated_sizes(sample) if "by_size" in request.tables else None,
+        _counts(outcome.p, request.levels),
+    )
+    tally.note(outcome.error)
+    valid = ~np.isnan(outcome.p)
+    if "gstar" in outcome.diagnostics:
+        gstar = outcome.diagnostics["gstar"]
+        tally.add("gstar", None, np.vander(gstar[~np.isnan(gstar)], 3, increasing=True))
+    if "coverage" in request.tables:
+        at_truth = test.run(test.view(sample.with_null(effect)), request.levels[-1]) if effect else outcome
+        tally.add("coverage", None, _counts(at_truth.p, request.levels))
+    if request.tables and valid.any():
+        _count_values(tally, request, outcome, sample, effect, valid)
+
+
+def _count_values(
+    tally: Tally, request: Request, outcome: Outcome, sample: Sample, effect: float, valid: Array
+) -> None:
+    estimate = (sample.estimate if outcome.estimate is None else outcome.estimate)[valid]
+    if "moments" in request.tables:
+        e = (estimate - effect)[~np.isnan(estimate)]
+        tally.add("moments", None, np.vander(e, 5, increasing=True))
+        if outcome.se is not None:
+            se, e = outcome.se[valid], estimate - effect
+            tally.add("se", None, np.column_stack([se, se**2, se * e, se * e**2]))
+    evidence = -np.log(np.clip(outcome.p[valid], 1e-300, 1))
+    for name, values in (
+        ("estimate", estimate),
+        ("statistic", outcome.statistic[valid]),
+        ("evidence", evidence),
+    ):
+        if name in request.tables and not np.isnan(values).any():
+            tally.add(name, bin_of(values), np.ones((len(values), 1)))

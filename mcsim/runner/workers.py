@@ -1,0 +1,88 @@
+"""Running blocks on other processes, here or on a dask cluster, through joblib."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import joblib
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+from mcsim.errors import InputError, McsimError
+from mcsim.runner.block import Block, run_block
+from mcsim.runner.tally import Tally
+
+Finished = tuple[int, int, dict[str, Tally]]
+_CONNECT_SECONDS = 5
+
+
+def finish(block: Block) -> Finished:
+    return block.start, block.stop, run_block(block)
+
+
+def _serve(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _spread(blocks: Iterable[Block], jobs: int, **options: Any) -> Iterator[Finished]:
+    parallel = joblib.Parallel(
+        jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **options
+    )
+    results = parallel(joblib.delayed(finish)(block) for block in blocks)
+    try:
+        yield from results
+    except TerminatedWorkerError:
+        raise McsimError(
+            "A worker was killed, perhaps for lack of memory. Finished blocks are kept: run the same command to resume."
+        ) from None
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib counts the blocks that an interrupt cancels
+            results.close()
+
+
+def on_this_machine(blocks: Iterable[Block], jobs: int) -> Iterator[Finished]:
+    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(),)):
+        yield from _spread(blocks, jobs)
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[int]:
+    """Connect to a scheduler, and give the number of threads that its workers have."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask. Install mcsim with its dask extra: pip install '.[dask]'"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No dask scheduler answers at {address}. Start one with `dask scheduler`, or check the address."
+        ) from None
+    with client:
+        if not client.nthreads():
+            warnings.warn(
+                f"The scheduler at {address} has no workers yet. Waiting for one: `dask worker {address}`.",
+                stacklevel=2,
+            )
+            client.wait_for_workers(1)
+        yield sum(client.nthreads().values())
+
+
+def on_cluster(blocks: Iterable[Block], jobs: int) -> Iterator[Finished]:
+    """Call inside `dask_cluster`. Dask runs a lost block again on another worker."""
+    with joblib.parallel_config("dask"):
+        yield from _spread(blocks, -1, pre_dispatch=4 * max(jobs, 2))
