@@ -36,9 +36,7 @@ class Cell:
     identity: str = field(repr=False)  # of its random streams
     replications: int
     derived: dict[str, Any] = field(repr=False)  # G, G1 and the like, for axes and checks
-    exact_rates: dict[str, dict[float, float]] = field(
-        repr=False
-    )  # by test and level, where theory gives them
+    exact_rates: dict[str, dict[float, float]] = field(repr=False)  # by test and level, where theory gives them
 
 
 @dataclass(frozen=True)
@@ -92,9 +90,7 @@ def _shown_values(point: Point, design: Design, keys: list[str]) -> dict[str, An
 def _probes(design: Design, identity: str) -> Iterator[Sample]:
     """Samples in which the effect can be estimated: each of the design's own probes, then others."""
     failure = "the treatment is collinear with the controls, or reaches no observation"
-    for replication in dict.fromkeys(
-        [*design.probes(), *range(min(_PROBES, design.most_replications() or _PROBES))]
-    ):
+    for replication in dict.fromkeys([*design.probes(), *range(min(_PROBES, design.most_replications() or _PROBES))]):
         try:
             sample = design.draw(Streams(identity, replication))
         except DrawFailed as error:
@@ -116,9 +112,7 @@ def _refusal(test: Test, sample: Sample, design: Design, identity: str) -> str |
     if reason or not np.isnan(sample.score_squares[0] * sample.regressors.residual_df[0]):
         return reason
     if all(np.isnan(test.run(test.view(other)).p[0]) for other in _probes(design, identity)):
-        return (
-            "its statistic is undefined, as there are too few clusters or observations to estimate a variance"
-        )
+        return "its statistic is undefined, as there are too few clusters or observations to estimate a variance"
     return None
 
 
@@ -139,20 +133,14 @@ def _cell(point: Point, design: Design, values: dict[str, Any], study: Study) ->
     try:
         samples = [sample for _, sample in zip(design.probes(), _probes(scratch, identity), strict=False)]
     except InputError as error:
-        raise source.error(
-            point.path("design"), f"{error}{f' This is the cell{where}.' * bool(where)}"
-        ) from None
+        raise source.error(point.path("design"), f"{error}{f' This is the cell{where}.' * bool(where)}") from None
     for i, (label, test) in enumerate(study.tests.items()):
-        if reason := next(
-            filter(None, (_refusal(test, sample, scratch, identity) for sample in samples)), None
-        ):
+        if reason := next(filter(None, (_refusal(test, sample, scratch, identity) for sample in samples)), None):
             raise source.error(
                 ("tests", i), f"{label} cannot run{where}: {reason}. Remove the test, or change the design."
             )
     if "by_size" in config.measures and samples[0].treatment is None:
-        raise source.error(
-            ("measures",), "by_size needs treated clusters, and this design has none. Remove it."
-        )
+        raise source.error(("measures",), "by_size needs treated clusters, and this design has none. Remove it.")
     rates = {
         label: {level: test.exact_rate(samples[0], level) for level in config.levels}
         for label, test in study.tests.items()
@@ -160,19 +148,14 @@ def _cell(point: Point, design: Design, values: dict[str, Any], study: Study) ->
     exact = {label: found for label, found in rates.items() if not np.isnan([*found.values()]).any()}
     if config.exact and len(exact) < len(rates):
         raise source.error(("exact",), "only ri_beta and ri_t have exact rates. Remove the other tests.")
-    replications = (
-        0 if config.exact else min(config.replications, design.most_replications() or config.replications)
-    )
+    replications = 0 if config.exact else min(config.replications, design.most_replications() or config.replications)
     return Cell(values, design, identity, replications, _derived(samples[0]), exact)
 
 
 def _warn_about_levels(config: Config, tests: Mapping[str, Test]) -> None:
     draws = {test.bootstraps for test in tests.values() if isinstance(test, Bootstrap)}
     uneven = [
-        (B, level)
-        for B in sorted(draws)
-        for level in config.levels
-        if abs((n := level * (B + 1)) - round(n)) > 1e-9
+        (B, level) for B in sorted(draws) for level in config.levels if abs((n := level * (B + 1)) - round(n)) > 1e-9
     ]
     if uneven:
         B, level = uneven[0]

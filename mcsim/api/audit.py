@@ -32,12 +32,7 @@ if TYPE_CHECKING:
 
     from mcsim.plots.report import Section
 
-HOLDS, OVERREJECTS, CONSERVATIVE, UNDEFINED = (
-    "holds its size",
-    "rejects too often",
-    "rejects too seldom",
-    "undefined",
-)
+HOLDS, OVERREJECTS, CONSERVATIVE, UNDEFINED = ("holds its size", "rejects too often", "rejects too seldom", "undefined")
 _EFFECTS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10)  # in standard deviations of the estimate
 _POWER = 0.8
 _SIMULATED_DRAWS = 399
@@ -47,9 +42,7 @@ _SIMULATED_DRAWS = 399
 class Audit:
     """The result of `mcsim.audit`."""
 
-    table: (
-        pd.DataFrame
-    )  # for each test: p, fitted_size, worst_size, worst_size_se, worst_scenario, mde, verdict
+    table: pd.DataFrame  # for each test: p, fitted_size, worst_size, worst_size_se, worst_scenario, mde, verdict
     sizes: pd.DataFrame  # tests by scenarios
     power: pd.DataFrame  # tests by effects, under the fitted errors
     scenarios: dict[str, dict[str, Any]]
@@ -67,12 +60,7 @@ class Audit:
 
     def to_dict(self) -> dict[str, Any]:
         def plain(frame: pd.DataFrame) -> dict[str, Any]:
-            return (
-                frame.rename(columns=str)
-                .astype(object)
-                .where(frame.notna().to_numpy(), None)
-                .to_dict("index")
-            )
+            return frame.rename(columns=str).astype(object).where(frame.notna().to_numpy(), None).to_dict("index")
 
         parts = {
             "tests": plain(self.table),
@@ -89,7 +77,9 @@ class Audit:
             verdict = f"Under these assumptions, these tests hold their size: {', '.join(self.trusted)}."
         else:
             fitted = table.index[table["fitted_size"].between(level / 2, 1.5 * level)]
-            verdict = "No test holds its size under all of these assumptions, so no P value here can be taken at face value."
+            verdict = (
+                "No test holds its size under all of these assumptions, so no P value here can be taken at face value."
+            )
             verdict += f" If the fitted errors are right, these do: {', '.join(fitted)}." * bool(len(fitted))
         return [verdict, rule]
 
@@ -113,18 +103,12 @@ class Audit:
             for label, row in self.table.iterrows()
         ]  # fmt: skip
         scenarios = [
-            [name, ", ".join(f"{k} = {v}" for k, v in errors.items())]
-            for name, errors in self.scenarios.items()
+            [name, ", ".join(f"{k} = {v}" for k, v in errors.items())] for name, errors in self.scenarios.items()
         ]
         grids = [Grid("", header, rows, 3), Grid("Scenarios", ["name", "errors"], scenarios, 2)]
-        for title, frame in (
-            ("Power by effect, with the fitted errors", self.power),
-            ("Size by scenario", self.sizes),
-        ):
+        for title, frame in (("Power by effect, with the fitted errors", self.power), ("Size by scenario", self.sizes)):
             cells = [[str(label), *map(number, row)] for label, row in frame.iterrows()]
-            grids.append(
-                Grid(title, ["test", *(f"{c:g}" if isinstance(c, float) else c for c in frame)], cells, 1)
-            )
+            grids.append(Grid(title, ["test", *(f"{c:g}" if isinstance(c, float) else c for c in frame)], cells, 1))
         return grids
 
     def _remarks(self) -> list[str]:
@@ -143,10 +127,7 @@ class Audit:
 
         content = self._conclusion(), pictures(self.results), self._grids(), self._remarks()
         return Section(
-            self.results.config.title,
-            self.inference._heading(),
-            *content,
-            folded=record_details(self.results),
+            self.results.config.title, self.inference._heading(), *content, folded=record_details(self.results)
         )
 
     def _repr_html_(self) -> str:
@@ -164,9 +145,7 @@ class Audit:
 def _scenarios(fitted: dict[str, Any], has_treated: bool) -> dict[str, dict[str, Any]]:
     """The fitted errors, and plausible others that differ from them in one respect."""
     changes: dict[str, dict[str, Any]] = {"fitted": {}, "independent": {"rho": 0.0}}
-    changes["more correlated"] = {
-        "rho": float(f"{min(max(3 * fitted['rho'], 0.1), (1 + fitted['rho']) / 2):.4g}")
-    }
+    changes["more correlated"] = {"rho": float(f"{min(max(3 * fitted['rho'], 0.1), (1 + fitted['rho']) / 2):.4g}")}
     if fitted["shock"] == "cluster_period":
         changes["serially correlated"] = {"rho": max(fitted["rho"], 0.1), "ar": 0.8}
         changes["not serially correlated"] = {"rho": max(fitted["rho"], 0.1), "ar": 0.0}
@@ -201,10 +180,7 @@ def _summarize(sizes: pd.DataFrame, power: pd.DataFrame, inference: Inference, r
     noise = 3 * np.sqrt(level * (1 - level) / reps)
     cases = [worst.isna(), worst > max(1.5 * level, level + noise), worst < level / 2]
     columns = {"p": inference.table["p"], "fitted_size": sizes["fitted"], "worst_size": worst}
-    columns |= {
-        "worst_size_se": np.sqrt(worst * (1 - worst) / reps),
-        "worst_scenario": sizes.fillna(0).idxmax(axis=1),
-    }
+    columns |= {"worst_size_se": np.sqrt(worst * (1 - worst) / reps), "worst_scenario": sizes.fillna(0).idxmax(axis=1)}
     table = pd.DataFrame(columns | {"mde": power.apply(_detectable, axis=1)}, sizes.index)
     return table.assign(verdict=np.select(cases, [UNDEFINED, OVERREJECTS, CONSERVATIVE], HOLDS))
 
@@ -279,21 +255,11 @@ def audit(
     study = {
         "title": f"Power for {inference.coef} in {formula}",
         "tests": [
-            _as_spec(label, test, _SIMULATED_DRAWS if bootstraps is None else None)
-            for label, test in chosen.items()
+            _as_spec(label, test, _SIMULATED_DRAWS if bootstraps is None else None) for label, test in chosen.items()
         ],
         "levels": level,
-        "dgp": {
-            "design": "observed",
-            "data": frame,
-            "formula": formula,
-            "cluster": cluster,
-            "coef": checked.coef[0],
-        },
-        "sweep": [
-            cases["fitted"] | {"effect": effects},
-            *(case | {"effect": 0.0} for case in cases.values()),
-        ],
+        "dgp": {"design": "observed", "data": frame, "formula": formula, "cluster": cluster, "coef": checked.coef[0]},
+        "sweep": [cases["fitted"] | {"effect": effects}, *(case | {"effect": 0.0} for case in cases.values())],
         "figures": _figures(list(chosen), cases["fitted"]),
     }
     study["dgp"] |= {"period": period, "weights": weights}  # type: ignore[operator]
@@ -304,9 +270,7 @@ def audit(
     sizes = pd.DataFrame(
         {name: select(table, case | {"effect": 0}).set_index("test")["rate"] for name, case in cases.items()}
     ).loc[list(chosen)]
-    power = (
-        select(table, cases["fitted"]).pivot(index="test", columns="effect", values="rate").loc[list(chosen)]
-    )
+    power = select(table, cases["fitted"]).pivot(index="test", columns="effect", values="rate").loc[list(chosen)]
     return Audit(_summarize(sizes, power, inference, reps), sizes, power, cases, inference, results)
 
 

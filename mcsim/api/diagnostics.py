@@ -29,11 +29,7 @@ def _spread(values: np.ndarray, labels: np.ndarray) -> dict[str, Any]:
 def diagnose(regression: Regression, sample: Sample) -> dict[str, Any]:
     """Leverage is the trace of a cluster's block of the hat matrix, absorbed effects aside. Partial
     leverage is its share of the variation that identifies the coefficient."""
-    regressors, labels, treated = (
-        sample.regressors,
-        regression.variables.cluster_labels,
-        treated_clusters(regression),
-    )
+    regressors, labels, treated = (sample.regressors, regression.variables.cluster_labels, treated_clusters(regression))
     gstar = float(effective_clusters(sample)[0])
     found = {
         "treated_clusters": None if treated is None else int(treated.sum()),
@@ -47,9 +43,7 @@ def diagnose(regression: Regression, sample: Sample) -> dict[str, Any]:
         )
     if sample.treatment and sample.layout.T > 1:
         dates, times = np.unique(sample.treatment.starts[sample.treatment.treated], return_counts=True)
-        names = [
-            f"{v:.15g}" if isinstance(v, float) else str(v) for v in regression.variables.period_labels[dates]
-        ]
+        names = [f"{v:.15g}" if isinstance(v, float) else str(v) for v in regression.variables.period_labels[dates]]
         found["starts"] = dict(zip(names, times.tolist(), strict=True))
     return found
 
@@ -76,19 +70,15 @@ def cautions(
         low, high = sorted((p["wcr"], p["wcu"]))
         if high - low > 0.15 or (low <= level < high and high > 2 * low + 0.01):
             yield f"wcr (P = {p['wcr']:.3f}) and wcu (P = {p['wcu']:.3f}) are far apart, a sign that neither can be trusted here."
-    wild = [
-        test
-        for test in tests.values()
-        if isinstance(test, WildWeights) and not isinstance(test, WildOrdinary)
-    ]
+    wild = [test for test in tests.values() if isinstance(test, WildWeights) and not isinstance(test, WildOrdinary)]
     if G <= 12 and any(test.weights == "rademacher" for test in wild):
         yield (
             f"{G} clusters allow only {2**G:,} distinct draws of signs, so wild bootstrap P values are coarse. "
             "Webb's six-point weights give more: --option weights=webb."
         )
-    coarse = [
-        label for label, test in tests.items() if test not in wild and _fewer_than_100(test, outcomes[label])
-    ]
+        if 2 / 2**G > level:
+            yield "wcr can reject here only because its two tied draws are not counted. If they were, its interval would be unbounded."
+    coarse = [label for label, test in tests.items() if test not in wild and _fewer_than_100(test, outcomes[label])]
     if coarse:
         fewest = min(int(np.min(outcomes[label].draws or 0)) for label in coarse)
         yield (
@@ -98,7 +88,5 @@ def cautions(
 
 
 def _fewer_than_100(test: Test, outcome: Outcome) -> bool:
-    asked_for_few = (
-        isinstance(test, Resampling) and outcome.draws is not None and outcome.draws[0] == test.bootstraps
-    )
+    asked_for_few = isinstance(test, Resampling) and outcome.draws is not None and outcome.draws[0] == test.bootstraps
     return outcome.draws is not None and outcome.draws[0] < 100 and not asked_for_few

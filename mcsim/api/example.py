@@ -31,12 +31,7 @@ def build_example(name: str, config: ExampleConfig, source: Source, allow_code: 
     models, code = {}, CodeLoader(source.folder, allow_code)
     for i, model in enumerate(config.models):
         spec = Specification(
-            model.formula,
-            model.cluster or config.cluster,
-            model.coef,
-            config.period,
-            config.weights,
-            config.controls,
+            model.formula, model.cluster or config.cluster, model.coef, config.period, config.weights, config.controls
         )
         options = Options(
             coef=model.coef, tests=model.tests or config.tests, bootstraps=config.bootstraps, seed=config.seed
@@ -56,23 +51,15 @@ def build_example(name: str, config: ExampleConfig, source: Source, allow_code: 
 def run_example(example: Example) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
     """The table, the same numbers as measures, and the facts to record."""
     began = time.perf_counter()
-    results = {
-        label: run_tests(*model, example.source, example.code) for label, model in example.models.items()
-    }
-    table = pd.concat(
-        {label: result.table for label, result in results.items()}, names=["model"]
-    ).reset_index()
+    results = {label: run_tests(*model, example.source, example.code) for label, model in example.models.items()}
+    table = pd.concat({label: result.table for label, result in results.items()}, names=["model"]).reset_index()
     numbers = ["estimate", "se", "statistic", "df", "p", "p_other", "ci_low", "ci_high"]
     table = rounded(table, numbers).sort_values(["model", "test"], ignore_index=True)
     long = table.melt(["model", "test", "draws"], numbers, "measure").dropna(subset="value")
     draws = long["draws"].where((long["measure"] == "p") & (long["draws"] == example.config.bootstraps), 0)
     se = np.sqrt((long["value"] * (1 - long["value"])).where(draws > 0, 0) / draws.clip(lower=1))
     measures = long.assign(replications=draws.astype(int), se=se).reindex(columns=["model", *MEASURE_COLUMNS])
-    cells = {
-        "model": list(results),
-        "N": [r.n for r in results.values()],
-        "G": [r.clusters for r in results.values()],
-    }
+    cells = {"model": list(results), "N": [r.n for r in results.values()], "G": [r.clusters for r in results.values()]}
     facts = {
         "keys": ["model"],
         "cells": cells,
@@ -82,8 +69,4 @@ def run_example(example: Example) -> tuple[pd.DataFrame, pd.DataFrame, dict[str,
         "notes": {label: [*result.notes, *result.warnings] for label, result in results.items()},
         "core_seconds": round(time.perf_counter() - began, 1),
     }
-    return (
-        table,
-        rounded(measures, ["se"]).sort_values(["model", "test", "measure"], ignore_index=True),
-        facts,
-    )
+    return (table, rounded(measures, ["se"]).sort_values(["model", "test", "measure"], ignore_index=True), facts)

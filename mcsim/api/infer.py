@@ -3,17 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from mcsim import limits
 from mcsim.api.diagnostics import cautions, diagnose
 from mcsim.config.functions import CodeLoader
-from mcsim.config.schema import Bootstraps, Level, Seed, Tests
-from mcsim.config.settings import Many, Settings
+from mcsim.config.schema import Bootstraps, Keys, Level, Seed, Tests
+from mcsim.config.settings import Settings
 from mcsim.config.source import Source
 from mcsim.data.files import DataSource
 from mcsim.data.regression import Regression, build_regression
@@ -33,7 +32,7 @@ JOINT_TESTS = {"t": "wald", "wcr": "wald_wcr", "wcu": "wald_wcu"}
 class Options(Settings):
     """The arguments that `infer` and `audit` share."""
 
-    coef: Annotated[Many[str], Field(min_length=1)]
+    coef: Keys
     tests: Tests | None = None
     bootstraps: Bootstraps = 9999
     null: float = 0.0
@@ -99,14 +98,7 @@ class Inference:
             )
         return Grid(
             "",
-            [
-                "test",
-                "compared with",
-                "s.e.",
-                "statistic",
-                "P value",
-                f"{100 * (1 - self.level):g}% interval",
-            ],
+            ["test", "compared with", "s.e.", "statistic", "P value", f"{100 * (1 - self.level):g}% interval"],
             rows,
             2,
         )
@@ -157,14 +149,10 @@ def _row(test: Test, sample: Sample, outcome: Outcome, level: float) -> dict[str
     def first(values: np.ndarray | None) -> float | None:
         return float(values[0]) if values is not None and np.isfinite(values[0]) else None
 
-    row: dict[str, Any] = {
-        name: first(getattr(outcome, name)) for name in ("p", "se", "statistic", "df", "p_other")
-    }
+    row: dict[str, Any] = {name: first(getattr(outcome, name)) for name in ("p", "se", "statistic", "df", "p_other")}
     row["ci"] = interval(test, sample, outcome, level)
     row["estimate"] = (
-        None
-        if isinstance(test, Wald)
-        else first(sample.estimate if outcome.estimate is None else outcome.estimate)
+        None if isinstance(test, Wald) else first(sample.estimate if outcome.estimate is None else outcome.estimate)
     )
     return row | {
         "reference": test.reference(outcome),
@@ -177,17 +165,12 @@ def choose_tests(
 ) -> tuple[dict[str, Test], dict[str, str]]:
     """The tests to run, and those that do not apply. One that the user named must apply."""
     joint, named = bool(sample.controls.joint), options.tests not in (None, ("all",))
-    specs: Sequence[Any] = (
-        options.tests if named and options.tests else list(JOINT_TESTS) if joint else DEFAULT_TESTS
-    )
+    specs: Sequence[Any] = options.tests if named and options.tests else list(JOINT_TESTS) if joint else DEFAULT_TESTS
     if options.tests == ("all",) and not joint:
         specs = [name for name, family in TESTS.items() if name != "oracle" and not issubclass(family, Wald)]
     if joint:
         specs = [JOINT_TESTS.get(spec.lower(), spec) if isinstance(spec, str) else spec for spec in specs]
-    tests, skipped = (
-        build_tests(specs, {"bootstraps": options.bootstraps} | options.options, source, code),
-        {},
-    )
+    tests, skipped = (build_tests(specs, {"bootstraps": options.bootstraps} | options.options, source, code), {})
     known = {key for test in tests.values() for key in type(test).model_fields} - {"name"}
     for key in set(options.options) - known:
         raise InputError(f"None of these tests has an option '{key}'. {suggest(key, sorted(known))}")
@@ -200,9 +183,7 @@ def choose_tests(
         if not reason and test.needs_observations(sample) and sample.layout.C > limits.DRAWN_OBSERVATIONS:
             reason = f"it handles observations one by one, up to a limit of {limits.DRAWN_OBSERVATIONS:,}"
         if reason and named:
-            hint = " If the treatment varies over time, give --period." * (
-                sample.layout.T == 1 and "period" in reason
-            )
+            hint = " If the treatment varies over time, give --period." * (sample.layout.T == 1 and "period" in reason)
             raise InputError(f"{label} cannot run on these data: {reason}. Leave it out.{hint}")
         if reason:
             skipped[label] = reason
@@ -210,9 +191,9 @@ def choose_tests(
 
 
 def real_sample(regression: Regression, options: Options) -> Sample:
-    return Sample(
-        regression.regressors(), regression.y, Streams(f"real data, seed {options.seed}")
-    ).with_null(options.null)
+    return Sample(regression.regressors(), regression.y, Streams(f"real data, seed {options.seed}")).with_null(
+        options.null
+    )
 
 
 def run_tests(regression: Regression, options: Options, source: Source, code: CodeLoader) -> Inference:
@@ -240,9 +221,7 @@ def run_tests(regression: Regression, options: Options, source: Source, code: Co
         list(regression.notes),
         warnings,
     )
-    return Inference(
-        estimates if others else estimate, *facts, ", ".join(names), options.null, options.level, skipped
-    )
+    return Inference(estimates if others else estimate, *facts, ", ".join(names), options.null, options.level, skipped)
 
 
 def infer(
@@ -268,14 +247,7 @@ def infer(
     has them. With `period`, treated clusters and start dates are read from the tested column.
     """
     source = Source("infer")
-    given = {
-        "coef": coef,
-        "tests": tests,
-        "bootstraps": bootstraps,
-        "null": null,
-        "seed": seed,
-        "level": level,
-    }
+    given = {"coef": coef, "tests": tests, "bootstraps": bootstraps, "null": null, "seed": seed, "level": level}
     checked = source.validate(Options, given | {"options": options or {}})
     spec = Specification(formula, cluster, checked.coef, period, weights)
     regression = build_regression(read_variables(read_columns(data, spec, encoding=encoding), spec))

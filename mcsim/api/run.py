@@ -75,9 +75,7 @@ def prepare(
 
 def count_jobs(jobs: int | None) -> int:
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1 and jobs != -1):
-        raise InputError(
-            f"jobs is {jobs!r}. Give a whole number of at least 1, or leave it out to use every core."
-        )
+        raise InputError(f"jobs is {jobs!r}. Give a whole number of at least 1, or leave it out to use every core.")
     return joblib.cpu_count() if jobs in (None, -1) else int(jobs or 1)
 
 
@@ -108,9 +106,7 @@ def load(study: StudyLike, *, overrides: Mapping[str, Any] | None = None, allow_
     """
     loaded = prepare(study, overrides or {}, allow_code)
     if isinstance(loaded, Example):
-        raise InputError(
-            f"{loaded.name} is an empirical example, with no samples to draw. Pass its name to mcsim.run."
-        )
+        raise InputError(f"{loaded.name} is an empirical example, with no samples to draw. Pass its name to mcsim.run.")
     return loaded
 
 

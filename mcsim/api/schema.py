@@ -31,16 +31,11 @@ def study_schema() -> dict[str, Any]:
     for design in designs.FAMILIES[::-1]:
         for key, entry in definitions.pop(design.__name__)["properties"].items():
             same = key not in keys or keys[key] == entry
-            keys[key] = (
-                entry if same else {"anyOf": [entry, keys[key]], "description": entry.get("description", "")}
-            )
+            keys[key] = entry if same else {"anyOf": [entry, keys[key]], "description": entry.get("description", "")}
     keys["design"] = {"anyOf": [{"enum": list(designs.DESIGNS)}, _FUNCTION]}
     keys["sizes"] = keys["sizes"] | {"anyOf": [*keys["sizes"]["anyOf"], {"type": "array"}]}
     for test in tests.FAMILIES:
-        definitions[test.__name__]["properties"] |= {
-            "name": {"enum": list(test.names)},
-            "label": {"type": "string"},
-        }
+        definitions[test.__name__]["properties"] |= {"name": {"enum": list(test.names)}, "label": {"type": "string"}}
     custom = {"type": "object", "properties": {"function": _FUNCTION}, "required": ["function"]}
     one = {
         "anyOf": [
@@ -51,9 +46,7 @@ def study_schema() -> dict[str, Any]:
         ]
     }
     for name in "Config", "ExampleConfig":
-        definitions[name]["properties"]["tests"] = {
-            "anyOf": [{"type": "array", "items": one, "minItems": 1}, one]
-        }
+        definitions[name]["properties"]["tests"] = {"anyOf": [{"type": "array", "items": one, "minItems": 1}, one]}
 
     built_in = {"properties": {"design": {"enum": list(designs.DESIGNS)}}, "required": ["design"]}
     properties = definitions["Config"]["properties"]

@@ -10,9 +10,7 @@ import typer
 from mcsim.cli import real_data, stored, studies
 from mcsim.errors import InputError, McsimError
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("list")(studies.list_studies)
 for _command in (
     studies.run,

@@ -21,19 +21,11 @@ def whole_number(text: str) -> int:
     raise typer.BadParameter(f"'{text}' is not a whole number. Write 400000 or 4e5.")
 
 
-Studies = Annotated[
-    list[str], typer.Argument(metavar="STUDY...", help="YAML files, catalog names, papers, or all.")
-]
-SomeStudies = Annotated[
-    list[str] | None, typer.Argument(metavar="[STUDY...]", help="As for run. By default, all.")
-]
+Studies = Annotated[list[str], typer.Argument(metavar="STUDY...", help="YAML files, catalog names, papers, or all.")]
+SomeStudies = Annotated[list[str] | None, typer.Argument(metavar="[STUDY...]", help="As for run. By default, all.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder of results and figures.")]
-Reps = Annotated[
-    int | None, typer.Option(parser=whole_number, metavar="N", help="Replications for each cell.")
-]
-Jobs = Annotated[
-    int | None, typer.Option(metavar="N", help="Worker processes. By default, one for each core.")
-]
+Reps = Annotated[int | None, typer.Option(parser=whole_number, metavar="N", help="Replications for each cell.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. By default, one for each core.")]
 
 
 def find_all(names: list[str]) -> dict[str, Path]:

@@ -10,21 +10,14 @@ import typer
 from mcsim.cli.options import Jobs, Reps, whole_number
 
 File = Annotated[
-    str,
-    typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather or Excel; or a known data set."),
+    str, typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather or Excel; or a known data set.")
 ]
 Formula = Annotated[str, typer.Argument(metavar="FORMULA", help="Such as 'y ~ d + x | state + year'.")]
 Cluster = Annotated[str, typer.Option(metavar="COL", help="The column of cluster ids.")]
-Coef = Annotated[
-    str, typer.Option(metavar="COL", help="The tested regressor. With infer, a,b tests several jointly.")
-]
-Period = Annotated[
-    str | None, typer.Option(metavar="COL", help="The column of periods, to read start dates from.")
-]
+Coef = Annotated[str, typer.Option(metavar="COL", help="The tested regressor. With infer, a,b tests several jointly.")]
+Period = Annotated[str | None, typer.Option(metavar="COL", help="The column of periods, to read start dates from.")]
 Weights = Annotated[str | None, typer.Option(metavar="COL", help="Weights for least squares.")]
-Tests = Annotated[
-    str | None, typer.Option(metavar="A,B", help="Which tests, or all for every one that applies.")
-]
+Tests = Annotated[str | None, typer.Option(metavar="A,B", help="Which tests, or all for every one that applies.")]
 Bootstraps = Annotated[
     int | None, typer.Option(parser=whole_number, metavar="B", help="Draws for each test. By default, 9999.")
 ]
@@ -34,9 +27,7 @@ Level = Annotated[float, typer.Option(metavar="A", help="The tests' level, and o
 Options = Annotated[
     list[str] | None, typer.Option(metavar="KEY=VALUE", help="For each test that has it, as in weights=webb.")
 ]
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Of a text file that is not Unicode, as in cp1252.")
-]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of a text file that is not Unicode, as in cp1252.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -48,9 +39,7 @@ def _call(function: str, given: dict[str, Any]) -> Any:
     file, as_json = given.pop("file"), given.pop("as_json")
     given["options"] = parse_assignments(given.pop("option") or [])
     given["coef"] = [name.strip() for name in re.split(r",(?![^(\[]*[)\]])", given["coef"])]
-    result = getattr(mcsim, function)(
-        file, **{key: value for key, value in given.items() if value is not None}
-    )
+    result = getattr(mcsim, function)(file, **{key: value for key, value in given.items() if value is not None})
     print(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
     return result
 

@@ -41,13 +41,9 @@ def _stored(names: list[str] | None, out: Path) -> dict[str, Path | None]:
     else:
         found = {}
         for given in names:
-            stored_only = (
-                Record.exists(out, given) and given not in catalog.studies() and not Path(given).is_file()
-            )
+            stored_only = Record.exists(out, given) and given not in catalog.studies() and not Path(given).is_file()
             group = {given: None} if stored_only else find_all([given])
-            found |= {
-                name: path for name, path in group.items() if len(group) == 1 or Record.exists(out, name)
-            }
+            found |= {name: path for name, path in group.items() if len(group) == 1 or Record.exists(out, name)}
     if not found:
         raise InputError(f"There are no such results in {out}. Run a study first, or give the right --out.")
     return found
@@ -98,9 +94,7 @@ def report(studies: SomeStudies = None, out: Out = OUTPUT) -> None:
     for name, path in _stored(studies, out).items():
         record, checks = _read(name, path, out), path and catalog.checks_of(path)
         sections.append(
-            study_section(
-                record, verification.verify(name, checks, record) if checks and checks.exists() else ()
-            )
+            study_section(record, verification.verify(name, checks, record) if checks and checks.exists() else ())
         )
     write_files({out / "report.html": page("mcsim report", sections)})
     print(f"Wrote {out / 'report.html'}")

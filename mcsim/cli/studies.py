@@ -36,9 +36,7 @@ def list_studies() -> None:
                 if config.dgp.get("treated") == "each"
                 else f"{config.replications:,}"
             )
-        print(
-            f"{name:32}{cells:6}{replications:>14}  {config.exhibit}{' (stand-in data)' * bool(config.stand_in)}"
-        )
+        print(f"{name:32}{cells:6}{replications:>14}  {config.exhibit}{' (stand-in data)' * bool(config.stand_in)}")
 
 
 def _prepare_all(names: list[str], overrides: dict[str, Any], allow_code: bool) -> list["Study | Example"]:
@@ -67,9 +65,7 @@ def _dry_run(study: "Study | Example", jobs: int) -> None:
         print(f"{study.name}: {len(study.models)} regressions on real data, nothing to simulate")
         return
     for i, cell in enumerate(study.cells):
-        print(
-            f"cell {i}: {', '.join(f'{key} = {value}' for key, value in cell.values.items()) or 'as in dgp'}"
-        )
+        print(f"cell {i}: {', '.join(f'{key} = {value}' for key, value in cell.values.items()) or 'as in dgp'}")
     seconds = estimate_seconds(study)
     print(
         f"{study.name}: {len(study.cells):,} cells, {sum(cell.replications for cell in study.cells):,} samples. From scratch, "
@@ -86,9 +82,7 @@ def run(
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key. May be repeated.")
     ] = None,
     out: Out = OUTPUT,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the cells and a measured time estimate.")
-    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the cells and a measured time estimate.")] = False,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a dask cluster.")] = None,
     allow_code: Annotated[
         bool, typer.Option("--allow-code", help="Let a study run the Python files it names.")
@@ -112,24 +106,13 @@ def run(
                 from mcsim.plots.figures import save_figures
 
                 paths = [out / "results" / f"{results.name}.csv", *save_figures(results, out)]
-                print(
-                    results,
-                    *(f"Wrote {path}" for path in paths if path.suffix != ".pdf"),
-                    "",
-                    sep="\n",
-                    flush=True,
-                )
+                print(results, *(f"Wrote {path}" for path in paths if path.suffix != ".pdf"), "", sep="\n", flush=True)
     except KeyboardInterrupt:
-        print(
-            f"\nInterrupted. Finished blocks are kept in {out}: run the same command to resume.",
-            file=sys.stderr,
-        )
+        print(f"\nInterrupted. Finished blocks are kept in {out}: run the same command to resume.", file=sys.stderr)
         raise typer.Exit(130) from None
 
 
-def new(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The file to write, with or without .yaml.")],
-) -> None:
+def new(name: Annotated[str, typer.Argument(metavar="NAME", help="The file to write, with or without .yaml.")]) -> None:
     """Write a commented starter study."""
     from mcsim.results.files import write_files
 

@@ -6,9 +6,7 @@ from mcsim.errors import InputError, suggest
 
 CHECKS = ".checks.yaml"
 _PACKAGE = Path(__file__).parents[1]
-ROOT = (
-    _PACKAGE / "catalog" if (_PACKAGE / "catalog").is_dir() else _PACKAGE.parent / "configs"
-)  # in a checkout
+ROOT = _PACKAGE / "catalog" if (_PACKAGE / "catalog").is_dir() else _PACKAGE.parent / "configs"  # in a checkout
 
 
 def studies() -> dict[str, Path]:
@@ -21,15 +19,11 @@ def find(name: str | Path) -> dict[str, Path]:
     catalog, path, text = studies(), Path(name), str(name).strip("/")
     if path.is_file():
         return {next((key for key, file in catalog.items() if file.samefile(path)), path.stem): path}
-    found = {
-        key: file for key, file in catalog.items() if text.lower() in ("all", key.lower(), key.split("/")[0])
-    }
+    found = {key: file for key, file in catalog.items() if text.lower() in ("all", key.lower(), key.split("/")[0])}
     if found:
         return found
     if path.suffix.lower() in (".yaml", ".yml"):
-        raise InputError(
-            f"There is no file {name}. Check the path, or start one with `mcsim new {path.stem}`."
-        )
+        raise InputError(f"There is no file {name}. Check the path, or start one with `mcsim new {path.stem}`.")
     papers = dict.fromkeys(key.split("/")[0] for key in catalog)
     choices = [*papers, "all", *catalog, *Path().glob("*.y*ml")]
     raise InputError(f"'{name}' is neither a file nor a study in `mcsim list`. {suggest(text, choices)}")

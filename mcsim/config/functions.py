@@ -76,11 +76,7 @@ def _names(code: types.CodeType) -> set[str]:
 def _describe(value: Any, seen: set[int], used: frozenset[str] = frozenset()) -> Any:
     """A value as nested text. Users' code is followed into the helpers and constants that it reads."""
     if isinstance(value, types.CodeType):
-        return [
-            value.co_code.hex(),
-            value.co_names,
-            [_describe(constant, seen) for constant in value.co_consts],
-        ]
+        return [value.co_code.hex(), value.co_names, [_describe(constant, seen) for constant in value.co_consts]]
     if isinstance(value, list | tuple):
         return [_describe(item, seen) for item in value]
     if isinstance(value, dict):

@@ -30,9 +30,7 @@ def _override(values: dict[str, Any], key: str, value: Any, top_level: set[str])
         values[key] = value
         return [(key,)]
     sweep = values.get("sweep") or {}
-    products = [
-        dict(p) for p in (sweep if isinstance(sweep, list | tuple) else [sweep]) if isinstance(p, Mapping)
-    ]
+    products = [dict(p) for p in (sweep if isinstance(sweep, list | tuple) else [sweep]) if isinstance(p, Mapping)]
     for product in products:
         if section == "sweep" or inner in product:
             product[inner] = value
@@ -53,11 +51,7 @@ def read_config(
             value = str(Path(value).absolute())  # not relative to the study's folder
         if model is Config or key != "replications":
             paths = _override(values, key, value, set(model.model_fields))
-            kept = {
-                at: line for at, line in source.lines.items() if not any(at[: len(p)] == p for p in paths)
-            }
+            kept = {at: line for at, line in source.lines.items() if not any(at[: len(p)] == p for p in paths)}
             source = replace(source, lines=kept | dict.fromkeys(paths, 0))
-    present = {
-        key: value for key, value in values.items() if value is not None or key not in model.model_fields
-    }
+    present = {key: value for key, value in values.items() if value is not None or key not in model.model_fields}
     return source.validate(model, present), source

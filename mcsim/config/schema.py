@@ -12,6 +12,7 @@ Seed = Annotated[int, Field(ge=0)]
 Bootstraps = Annotated[int, Field(ge=1, le=limits.BOOTSTRAPS)]
 Suffix = Annotated[str, Field(pattern=r"^[\w.-]{1,60}$"), BeforeValidator(str)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
+Keys = Annotated[Many[str], Field(min_length=1)]
 Measure = Literal["bias", "rmse", "se_ratio", "coverage", "size_adjusted_power", "by_size", "exact_rate"]
 
 
@@ -31,7 +32,7 @@ class View(Settings):
     title: Text | None = None
     where: dict[str, Any] = {}
     """Keep the rows where each key has this value, one of these values, or a value in this range."""
-    y: Many[str] = ("rate",)
+    y: Keys = ("rate",)
     """What to show: rate, discrepancy, density or a measure."""
 
 
@@ -49,8 +50,8 @@ class Figure(View):
 
 
 class Table(View):
-    rows: Many[str]
-    columns: Many[str]
+    rows: Keys
+    columns: Keys
     digits: Annotated[int, Field(ge=0, le=10)] = 4
 
 
@@ -94,7 +95,7 @@ class Model(Settings):
 
     label: Text
     formula: str
-    coef: Many[str]
+    coef: Keys
     where: dict[str, Any] = {}
     """Use only the rows where each column has this value, or one of these values."""
     tests: Tests | None = None

@@ -24,13 +24,7 @@ class Source:
 
     def error(self, path: KeyPath, message: str) -> InputError:
         line = next((self.lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.lines), None)
-        place = (
-            self.name
-            if line is None
-            else f"{self.name}, line {line}"
-            if line
-            else f"{self.name}, as overridden"
-        )
+        place = self.name if line is None else f"{self.name}, line {line}" if line else f"{self.name}, as overridden"
         key = ".".join(part for part in path if isinstance(part, str))
         return InputError(f"{place}: {key}: {message}" if key else f"{place}: {message}", key or None, True)
 
@@ -72,8 +66,7 @@ def _explain(model: type[BaseModel], values: Any, errors: list[Any]) -> tuple[Ke
     """The most telling of pydantic's errors, in plain words. A misspelt key also makes one missing."""
     followed = [(error, *_follow(model, values, error["loc"])) for error in errors]
     error, path, siblings, allowed = min(
-        followed,
-        key=lambda f: (f[0]["type"] != "extra_forbidden", -len(f[1]), f[0]["type"].endswith("_type")),
+        followed, key=lambda f: (f[0]["type"] != "extra_forbidden", -len(f[1]), f[0]["type"].endswith("_type"))
     )
     kind, value, choices = error["type"], error["input"], [leaf for leaf in allowed if isinstance(leaf, str)]
     if kind in ("extra_forbidden", "invalid_key"):
@@ -88,7 +81,4 @@ def _explain(model: type[BaseModel], values: Any, errors: list[Any]) -> tuple[Ke
     wanted = error["msg"].split(", ")[0] if kind.endswith(("_parsing", "from_float")) else error["msg"]
     wanted = "should be a mapping of keys to values" if kind in ("model_type", "dict_type") else wanted
     hint = " Write numbers with a decimal point and no commas or units." if kind.endswith("_parsing") else ""
-    return (
-        path,
-        f"got {shown}, but it {wanted.removeprefix('Input ').replace('Tuple', 'is a list that')}.{hint}",
-    )
+    return (path, f"got {shown}, but it {wanted.removeprefix('Input ').replace('Tuple', 'is a list that')}.{hint}")

@@ -72,9 +72,7 @@ def _values(spec: Any, G: Any) -> list[Any]:
     return values
 
 
-def _product(
-    fixed: dict[str, Any], axes: list[tuple[KeyPath, Any]], source: Source
-) -> Iterator[dict[str, Any]]:
+def _product(fixed: dict[str, Any], axes: list[tuple[KeyPath, Any]], source: Source) -> Iterator[dict[str, Any]]:
     if not axes:
         yield fixed
         return
@@ -103,7 +101,5 @@ def expand(config: Config, source: Source) -> list[Point]:
         for values in _product(config.dgp, [(paths[key], product[key]) for key in keys], source):
             points.append(Point(values, paths))
             if len(points) > limits.CELLS:
-                raise source.error(
-                    ("sweep",), f"this passes the limit of {limits.CELLS:,} cells. Sweep fewer values."
-                )
+                raise source.error(("sweep",), f"this passes the limit of {limits.CELLS:,} cells. Sweep fewer values.")
     return points

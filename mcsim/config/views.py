@@ -1,15 +1,19 @@
 """The names that figures and tables may use, checked before a run and before a redraw."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from mcsim.config.schema import Config, Figure, Table
+from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
-from mcsim.errors import suggest
+from mcsim.config.sweep import bound, is_range
+from mcsim.errors import InputError, suggest
 
 DERIVED = ("G", "G1", "G0", "G1/G", "N1/M1", "S")
 DIMENSIONS = ("test", "level", "measure", "size_group", "at")
 RESERVED = (*DIMENSIONS, "rate", "se", "rejections", "replications", "failures", "value")
 
+_PLACES = {"figures": ("x", "color", "style", "panel"), "tables": ("rows", "columns")}
 _BY_SIZE = ("rate_by_size", "rate_below_median", "rate_above_median", "median_difference", "size_distortion")
 
 
@@ -27,18 +31,28 @@ def _check(names: Sequence[str | None], allowed: Sequence[str], path: KeyPath, s
             raise source.error(path, f"the results will have no '{name}'. {suggest(name, allowed)}")
 
 
+def _check_where(where: Mapping[str, Any], path: KeyPath, source: Source) -> None:
+    for key, wanted in where.items():
+        for limits in filter(is_range, listed(wanted)):
+            try:
+                for end in limits:
+                    _check([end], ["from", "to"], path, source)
+                    bound(limits[end], 0)
+            except InputError as error:
+                raise source.locate(error, (*path, key)) from None
+
+
 def check_views(config: Config, keys: Sequence[str], source: Source) -> None:
-    columns = [*keys, *DIMENSIONS, *(name for name in DERIVED if name not in keys)]
+    columns = list(dict.fromkeys([*keys, *DIMENSIONS, *DERIVED]))
     _check(list(config.labels), columns, ("labels",), source)
     views: Sequence[Figure | Table]
     for section, views in ("figures", config.figures), ("tables", config.tables):
         for i, view in enumerate(views):
-            for key, value in view:
-                names = list(value) if isinstance(value, tuple | dict) else [value]
-                if key in ("x", "color", "style", "panel", "where", "rows") or (key, section) == (
-                    "columns",
-                    "tables",
-                ):
-                    _check(names, columns, (section, i, key), source)
-                elif key in ("y", "secondary"):
-                    _check(names, measures_of(config), (section, i, key), source)
+            placed = [key for key in _PLACES[section] if getattr(view, key)]
+            for key in "where", *placed:
+                _check(
+                    listed(getattr(view, key) if key != "where" else [*view.where]), columns, (section, i, key), source
+                )
+            for key in "y", "secondary":
+                _check(listed(getattr(view, key, None)), measures_of(config), (section, i, key), source)
+            _check_where(view.where, (section, i, "where"), source)

@@ -27,9 +27,7 @@ def _decode(raw: bytes, name: str) -> str:
         return raw.decode(encoding).replace("\xa0", " ")
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"{name}, line {line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8."
-        ) from None
+        raise InputError(f"{name}, line {line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8.") from None
 
 
 def _scalar(node: yaml.ScalarNode) -> Any:
@@ -84,9 +82,7 @@ class _Reader:
                         raise self.fail(key_node, "<< merges a mapping. Point it at one.")
                     merged = part | merged
             elif key in own:
-                raise self.fail(
-                    key_node, f"{key} is given twice; see line {self.lines[*path, key]}. Keep one."
-                )
+                raise self.fail(key_node, f"{key} is given twice; see line {self.lines[*path, key]}. Keep one.")
             else:
                 own[key] = self.read(value_node, (*path, key), depth + 1)
                 self.lines[*path, key] = key_node.start_mark.line + 1
@@ -100,9 +96,7 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     except yaml.MarkedYAMLError as error:
         opened = f" (it began on line {error.context_mark.line + 1})" if error.context_mark else ""
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        fix = (
-            "Use spaces, not tabs." if "\\t" in str(error) else "Check the indentation, brackets and quotes."
-        )
+        fix = "Use spaces, not tabs." if "\\t" in str(error) else "Check the indentation, brackets and quotes."
         raise InputError(f"{name}, line {line}: broken YAML: {error.problem}{opened}. {fix}") from None
     except yaml.YAMLError:
         raise InputError(f"{name}: this holds control characters. Save it as plain UTF-8 text.") from None
@@ -120,12 +114,8 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], Source]:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     if len(raw) > limits.CONFIG_BYTES:
-        raise InputError(
-            f"{path} is larger than the limit of {limits.CONFIG_BYTES:,} bytes. Use sweeps to shorten it."
-        )
+        raise InputError(f"{path} is larger than the limit of {limits.CONFIG_BYTES:,} bytes. Use sweeps to shorten it.")
     values, lines = parse_yaml(_decode(raw, str(path)), str(path))
     if not isinstance(values, dict):
-        raise InputError(
-            f"{path}, line 1: expected keys such as 'tests:' and 'dgp:'. `mcsim new` writes an example."
-        )
+        raise InputError(f"{path}, line 1: expected keys such as 'tests:' and 'dgp:'. `mcsim new` writes an example.")
     return values, Source(str(path), path.parent, lines)

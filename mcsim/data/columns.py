@@ -67,9 +67,7 @@ def as_values(column: pd.Series, attrs: dict[str, str]) -> pd.Series:
     number, absent = text.str.fullmatch(_NUMBER), text.str.fullmatch(_ABSENT_NUMBER)
     if (number | absent).all():
         return pd.Series(np.array([float(value) for value in text.where(number, "nan")])[codes], column.index)
-    dressed = text.map(
-        lambda value: bool(re.fullmatch(r"[-+(]?\s*[$€£¥]?\s*-?\d[\d.,'\s]*\s*[%€$)]?", value))
-    )
+    dressed = text.map(lambda value: bool(re.fullmatch(r"[-+(]?\s*[$€£¥]?\s*-?\d[\d.,'\s]*\s*[%€$)]?", value)))
     if not (number | dressed).any():
         return as_labels(column)
     first = np.flatnonzero((~number & ~absent).to_numpy()[codes])[0]

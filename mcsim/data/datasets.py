@@ -44,38 +44,23 @@ def _cps() -> pd.DataFrame:
 def _cps_women() -> pd.DataFrame:
     """Stands in for the papers' extracts of women from the CPS and the ACS, with months for years."""
     frame = _cps().query("female == 1")
-    names = {
-        "statefips": "state",
-        "orgwgt": "weight",
-        "emp": "employed",
-        "educ": "education",
-        "wage": "earnings",
-    }
+    names = {"statefips": "state", "orgwgt": "weight", "emp": "employed", "educ": "education", "wage": "earnings"}
     frame = frame.rename(columns=names)[["period", *names.values()]]
     return frame.assign(earnings=frame["earnings"].where(frame["earnings"] > 0))
 
 
 def _cps_state_years() -> pd.DataFrame:
     frame = pd.read_csv(fetch("cps_bdm.csv"))
-    return pd.DataFrame(
-        {"state": frame["state_id"], "period": frame["year"], "log_earnings": frame["lgearnwke"]}
-    )
+    return pd.DataFrame({"state": frame["state_id"], "period": frame["year"], "log_earnings": frame["lgearnwke"]})
 
 
 def _county_votes() -> pd.DataFrame:
     """`demdiff` is the change from 2008 to 2012 in the Democratic share of all votes, in points."""
     frame = pd.read_csv(fetch("county_votes.csv.gz"))
-    adopted, repealed = (
-        1 * frame["state"].isin(["California", "Maryland"]),
-        1 * (frame["state"] == "New Jersey"),
-    )
+    adopted, repealed = (1 * frame["state"].isin(["California", "Maryland"]), 1 * (frame["state"] == "New Jersey"))
     change = 100 * (frame["dem_2012"] / frame["total_2012"] - frame["dem_2008"] / frame["total_2008"])
     return frame.assign(
-        demdiff=change,
-        adopted=adopted,
-        repealed=repealed,
-        early_voting=adopted - repealed,
-        population=frame["pop2010"],
+        demdiff=change, adopted=adopted, repealed=repealed, early_voting=adopted - repealed, population=frame["pop2010"]
     )
 
 
@@ -102,13 +87,7 @@ def _cps_as_pill() -> pd.DataFrame:
     state, later = frame["statefips"], 1 * (frame["year"] == 2023)
     repeal = 1 * state.isin([8, 17])  # Colorado and Illinois, as in the paper
     ban = _invented_group(state, 2, 1) | repeal
-    columns = {
-        "pill": frame["emp"],
-        "state": state,
-        "d1970": later,
-        "salesban": ban,
-        "salesban_1970": ban * later,
-    }
+    columns = {"pill": frame["emp"], "state": state, "d1970": later, "salesban": ban, "salesban_1970": ban * later}
     return pd.DataFrame(columns | {"rep61_1965": repeal * (1 - later), "rep61_1970": repeal * later})
 
 

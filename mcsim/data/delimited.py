@@ -37,9 +37,7 @@ def _open(path: Path) -> IO[bytes] | Any:
     if not start.startswith(b"PK\3\4"):
         return path.open("rb")
     archive = zipfile.ZipFile(path)
-    members = [
-        name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
-    ]
+    members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
     if len(members) != 1:
         raise InputError(f"{path} holds {len(members)} files. Unpack the one with the data.")
     return archive.open(members[0])
@@ -52,9 +50,7 @@ def _read_bytes(path: Path) -> bytes:
             parts.append(part)
             size += len(part)
             if size > limits.DATA_BYTES:
-                raise InputError(
-                    f"{path} unpacks past the limit of {limits.DATA_BYTES:,} bytes. Keep fewer columns."
-                )
+                raise InputError(f"{path} unpacks past the limit of {limits.DATA_BYTES:,} bytes. Keep fewer columns.")
     return b"".join(parts)
 
 
@@ -70,13 +66,9 @@ def _decode(raw: bytes, path: Path, encoding: str | None) -> str:
     matches = from_bytes(raw)
     if not matches or b"\0" in raw:
         raise InputError(f"{path} is not text in any known encoding. Save it as UTF-8, or give --encoding.")
-    guess = (
-        "cp1252" if any("cp1252" in match.could_be_from_charset for match in matches) else matches[0].encoding
-    )
+    guess = "cp1252" if any("cp1252" in match.could_be_from_charset for match in matches) else matches[0].encoding
     warnings.warn(
-        f"{path} is not UTF-8, so it was read as {guess}. If names look wrong, give --encoding.",
-        McsimWarning,
-        2,
+        f"{path} is not UTF-8, so it was read as {guess}. If names look wrong, give --encoding.", McsimWarning, 2
     )
     return raw.decode(guess)
 
@@ -127,9 +119,7 @@ def read_delimited(path: Path, encoding: str | None, wanted: set[str] | None) ->
         separator, rows = _layout(text[:1_000_000].split("\n")[:200])
         top = header_row(rows)
         if top is None:
-            raise InputError(
-                f"{path} has no row of column names separated by commas, semicolons or tabs. Add one."
-            )
+            raise InputError(f"{path} has no row of column names separated by commas, semicolons or tabs. Add one.")
         names = [name.strip() for name in rows[top]]
         check_header(names, path)
         keep = {name: i for i, name in enumerate(names) if name and (wanted is None or name in wanted)}

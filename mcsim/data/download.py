@@ -22,12 +22,8 @@ FILES = {
     "collapsed.dta": Remote(_BOOTTEST, "9afad9654c75049e0d8ee20c4fe339e72eaf5ce96c6c35763343e09540d0babd"),
     "nlsw88.dta": Remote(_BOOTTEST, "261e72eaa24c5de23889e32bac60354033ecbbe503bcde72b8f5503a3816f63d"),
     "cps_bdm.csv": Remote(_SYNTHDID, "b68c3e7c62b6e992c0819aa616161e51980f66a17848b1958617ddf15d73cecd"),
-    "epi_cpsorg_sample_2022.feather": Remote(
-        _EPI, "ee11ed3d5d705573edf7015b6a7e29cd2c4a7879cefcc6553d9feecc1ce0706d"
-    ),
-    "epi_cpsorg_sample_2023.feather": Remote(
-        _EPI, "d8f02cc4da4d077c5b4a066bd68ed6bbb826b1adf35b407bea32607dee6619ae"
-    ),
+    "epi_cpsorg_sample_2022.feather": Remote(_EPI, "ee11ed3d5d705573edf7015b6a7e29cd2c4a7879cefcc6553d9feecc1ce0706d"),
+    "epi_cpsorg_sample_2023.feather": Remote(_EPI, "d8f02cc4da4d077c5b4a066bd68ed6bbb826b1adf35b407bea32607dee6619ae"),
 }
 
 
@@ -47,15 +43,9 @@ def fetch(name: str) -> Path:
                     f"{path} does not have the expected checksum. Delete it, and it will be fetched again."
                 )
             return path
-    place = (
-        f"{folders[0] / name}, or in the folder named by MCSIM_DATA"
-        if len(folders) == 1
-        else folders[0] / name
-    )
+    place = f"{folders[0] / name}, or in the folder named by MCSIM_DATA" if len(folders) == 1 else folders[0] / name
     if not remote:
-        raise MissingData(
-            f"{name} has no download; docs/real-data.md says how it is made. Put it at {place}."
-        )
+        raise MissingData(f"{name} has no download; docs/real-data.md says how it is made. Put it at {place}.")
     url = remote.folder_url + name
     try:
         pooch.get_logger().setLevel("WARNING")

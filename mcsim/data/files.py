@@ -14,15 +14,11 @@ DataSource = pd.DataFrame | str | Path
 
 
 def _read_excel(path: Path) -> pd.DataFrame:
-    sheets = pd.read_excel(
-        path, sheet_name=None, header=None, dtype=object, na_filter=False, engine="openpyxl"
-    )
+    sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=object, na_filter=False, engine="openpyxl")
     filled = {name: sheet for name, sheet in sheets.items() if not sheet.empty}
     name, sheet = next(iter(filled.items()), ("", pd.DataFrame()))
     if len(filled) > 1:
-        warnings.warn(
-            f"{path} has {len(filled)} sheets. Only the first, '{name}', was read.", McsimWarning, 2
-        )
+        warnings.warn(f"{path} has {len(filled)} sheets. Only the first, '{name}', was read.", McsimWarning, 2)
     top = header_row(sheet.head(200).astype(str).to_numpy().tolist())
     if top is None:
         raise InputError(f"{path} has no row of column names on its first sheet. Add one.")
@@ -38,9 +34,7 @@ def _read_file(path: Path, encoding: str | None, wanted: set[str] | None) -> pd.
         raise InputError(f"{path} passes the limit of {limits.DATA_BYTES:,} bytes. Keep fewer columns.")
     suffixes = [suffix.lower() for suffix in path.suffixes[-2:]] or [""]
     if suffixes[-1] in (".xls", ".ods", ".sav", ".rds", ".rdata", ".json", ".sas7bdat", ".pkl"):
-        raise InputError(
-            f"{suffixes[-1]} files cannot be read. Save {path} as CSV, Stata, Parquet, Feather or .xlsx."
-        )
+        raise InputError(f"{suffixes[-1]} files cannot be read. Save {path} as CSV, Stata, Parquet, Feather or .xlsx.")
     if suffixes[-1] in (".xlsx", ".xlsm"):
         return _read_excel(path)
     if suffixes[-1] == ".dta" or suffixes == [".dta", ".gz"]:
@@ -67,9 +61,7 @@ def read_table(
     if isinstance(data, pd.DataFrame):
         frame = _named_index_as_columns(data)
     elif not isinstance(data, str | Path):
-        raise InputError(
-            f"The data are a {type(data).__name__}. Give a pandas DataFrame, a path or a data set's name."
-        )
+        raise InputError(f"The data are a {type(data).__name__}. Give a pandas DataFrame, a path or a data set's name.")
     elif (path := folder / Path(data).expanduser()).is_file():
         try:
             frame = _read_file(path, encoding, wanted)
@@ -82,9 +74,7 @@ def read_table(
     elif str(data) in DATASETS:
         frame = DATASETS[str(data)]()
     else:
-        raise InputError(
-            f"'{data}' is neither a file nor a known data set. {suggest(data, DATASETS)}", "data"
-        )
+        raise InputError(f"'{data}' is neither a file nor a known data set. {suggest(data, DATASETS)}", "data")
     if len(frame) > limits.DATA_ROWS:
         raise InputError(f"The data pass the limit of {limits.DATA_ROWS:,} rows. Aggregate them first.")
     return frame

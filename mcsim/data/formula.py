@@ -1,14 +1,16 @@
 """Formulas of the form `y ~ x + controls | fixed effects`.
 
-formulaic evaluates terms as Python, and a formula may come from a config that someone else wrote. So every
-term must first pass as arithmetic on columns and a few named functions, and is then computed here.
+A formula may come from a config that someone else wrote, and formulaic evaluates Python even as it parses.
+So it only splits the text into tokens and expands products of placeholders. Each expression must pass as
+arithmetic on columns and a few named functions, and is computed here.
 """
 
 import ast
+import itertools
 import operator
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -19,10 +21,7 @@ from mcsim.errors import InputError, suggest
 
 _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "I": lambda value: value,
-    **{
-        name: getattr(np, name)
-        for name in ("log", "log1p", "log10", "exp", "sqrt", "abs", "arcsinh", "floor")
-    },
+    **{name: getattr(np, name) for name in ("log", "log1p", "log10", "exp", "sqrt", "abs", "arcsinh", "floor")},
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -50,22 +49,15 @@ class Factor:
     """A column, or an expression in columns."""
 
     text: str
-    tree: ast.expr
+    tree: ast.expr = field(compare=False)
     categorical: bool  # written as C(...)
 
     @property
     def columns(self) -> list[str]:
         functions = {
-            id(node)
-            for call in ast.walk(self.tree)
-            if isinstance(call, ast.Call)
-            for node in ast.walk(call.func)
+            id(node) for call in ast.walk(self.tree) if isinstance(call, ast.Call) for node in ast.walk(call.func)
         }
-        return [
-            node.id
-            for node in ast.walk(self.tree)
-            if isinstance(node, ast.Name) and id(node) not in functions
-        ]
+        return [node.id for node in ast.walk(self.tree) if isinstance(node, ast.Name) and id(node) not in functions]
 
     def evaluate(self, columns: Mapping[str, pd.Series]) -> pd.Series:
         try:
@@ -134,18 +126,13 @@ def _evaluate(node: ast.expr, columns: Mapping[str, pd.Series]) -> Any:
             return _FUNCTIONS[str(_function(function))](_number(_evaluate(argument, columns)))
 
 
-def _factor(parsed: Any) -> Factor:
-    text = parsed.expr
-    if parsed.eval_method.value == "lookup":
-        return Factor(text, ast.Name(text), False)
+def _expression(text: str) -> Factor:
     quoted = re.findall(r"`([^`]*)`", text)
     try:
         numbered = iter(range(len(quoted)))
         tree = ast.parse(re.sub(r"`[^`]*`", lambda _: f"__quoted{next(numbered)}", text), mode="eval").body
     except SyntaxError:
-        raise InputError(
-            f"'{text}' in the formula is not a valid term. Check its brackets.", "formula"
-        ) from None
+        raise InputError(f"'{text}' in the formula is not a valid term. Check its brackets.", "formula") from None
     categorical = False
     match tree:
         case ast.Call(ast.Name("C"), [argument], []):
@@ -163,45 +150,73 @@ def _factor(parsed: Any) -> Factor:
     return Factor(text, tree, categorical)
 
 
-def _terms(parsed: Any) -> list[Term]:
-    products = [
-        [factor for factor in term.factors if factor.eval_method.value != "literal"] for term in parsed
-    ]
-    return [tuple(map(_factor, product)) for product in products if product]
+def _skeleton(text: str) -> tuple[list[str], list[Factor]]:
+    """The formula's tokens, with f0, f1, ... in the place of its factors; and those factors."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    tokens, factors = [], list[Factor]()
+    for token in tokenize(text):
+        word, kind = token.token, token.kind.name if token.kind else ""
+        if kind in ("NAME", "PYTHON"):
+            factor = Factor(word, ast.Name(word), False) if kind == "NAME" else _expression(word)
+            factors += [factor] * (factor not in factors)
+            word = f"f{factors.index(factor)}"
+        elif not re.fullmatch(r"[-+*/:^~|()]+|\d", word):
+            raise ValueError(f"'{word}' has no meaning here")
+        tokens += re.findall(r"\*\*|\w+|.", word)
+    return tokens, factors
+
+
+def _most_terms(tokens: list[str]) -> float:
+    """A bound on how many terms any one summand expands to."""
+    most, names, degree, depth = 0.0, 0, 1.0, 0
+    for token, following in zip([*tokens, "+"], [*tokens[1:], "", ""], strict=True):
+        depth += (token == "(") - (token == ")")
+        names, degree = names + token.startswith("f"), degree + (token in ("*", ":", "/"))
+        degree *= int(following) if token in ("**", "^") and following.isdigit() else 1
+        if token in ("+", "~", "|") and depth <= 0:
+            most, names, degree = max(most, (names + 1.0) ** min(degree, 50)), 0, 1.0
+    return most
+
+
+def _expand(tokens: list[str], factors: list[Factor]) -> tuple[list[Term], bool]:
+    """The terms, and whether there is an intercept."""
+    from formulaic import Formula as Expansion
+
+    terms: Any = Expansion(" ".join(tokens), _ordering="none")
+    products = [tuple(factors[int(f.expr[1:])] for f in term.factors if f.expr[0] == "f") for term in terms]
+    return [product for product in products if product], () in products
+
+
+def _parse(text: str, controls: str | None) -> Formula:
+    tokens, factors = _skeleton(f"{text} ~ {controls or 1}")
+    if len(tokens) > 5000 or _most_terms(tokens) > 200_000:
+        raise ValueError("it is too long, or has too many interactions")
+    marks = [i for i, token in enumerate(tokens) if token in "~|"]
+    if [tokens[i] for i in marks] not in (["~", "~"], ["~", "|", "~"]):
+        raise ValueError("it needs one ~ and at most one |")
+    left, right, *absorbed, extra = (tokens[a + 1 : b] for a, b in itertools.pairwise([-1, *marks, len(tokens)]))
+    outcomes = _expand(left, factors)[0]
+    if len(outcomes) != 1 or len(outcomes[0]) != 1 or outcomes[0][0].categorical:
+        raise ValueError("it needs exactly one outcome before the ~")
+    terms, intercept = _expand([*right, "+", *extra] if controls else right, factors)
+    effects = _expand([":" if token == "^" else token for part in absorbed for token in part], factors)[0]
+    if not all(isinstance(factor.tree, ast.Name) for effect in effects for factor in effect):
+        raise ValueError("fixed effects must be columns, or columns joined by ^")
+    names = tuple(tuple(factor.columns[0] for factor in effect) for effect in effects)
+    return Formula(outcomes[0][0], tuple(terms), intercept, names)
 
 
 def parse_formula(text: str, controls: str | None = None) -> Formula:
     """`controls` are further terms for the right-hand side."""
-    import formulaic  # slow to import, and simulations have no use for it
-
-    example = "Write it like 'y ~ d + x | state + year'."
-    parts = re.split(r"\|(?![^(]*\))(?=(?:[^`]*`[^`]*`)*[^`]*$)", text[:5001])
-    powers = [int(power) for power in re.findall(r"\)\s*(?:\*\*|\^)\s*(\d+)", text)]
-    if (
-        len(text) > 5000
-        or max(term.count("*") for term in text.split("+")) > 10
-        or max(powers, default=0) > 4
-    ):
-        raise InputError(
-            "The formula is too long, or has too many interactions. Compute columns first.", "formula"
-        )
-    if len(parts) > 2 or parts[0].count("~") != 1:
-        raise InputError(f"'{text}' is not a formula with one ~ and at most one |. {example}", "formula")
     try:
-        model: Any = formulaic.Formula(parts[0] + (f" + {controls}" if controls else ""), _ordering="none")
-        absorbed = formulaic.Formula("0 + " + parts[1].replace("^", ":")) if len(parts) == 2 else []
-        outcomes, terms, effects = _terms(model.lhs), _terms(model.rhs), _terms(absorbed)
+        return _parse(text, controls)
     except InputError:
         raise
-    except Exception as error:  # formulaic's own, or Python's on an expression that it cannot parse
-        reason = str(error).splitlines()[0].rstrip(".") if str(error) else "it cannot be parsed"
-        raise InputError(f"'{text}' is not a valid formula: {reason}. {example}", "formula") from None
-    if len(outcomes) != 1 or len(outcomes[0]) != 1 or outcomes[0][0].categorical:
-        raise InputError(f"'{text}' needs exactly one outcome before the ~. {example}", "formula")
-    if not all(isinstance(factor.tree, ast.Name) for effect in effects for factor in effect):
-        raise InputError(f"Fixed effects must be columns, or columns joined by ^. {example}", "formula")
-    names = tuple(tuple(factor.columns[0] for factor in effect) for effect in effects)
-    return Formula(outcomes[0][0], tuple(terms), len(terms) < len(model.rhs), names)
+    except Exception as error:  # ours, formulaic's, or Python's on an expression nested too deeply
+        reason = str(error).partition("\n")[0].rstrip(".") or "it cannot be parsed"
+        message = f"'{text[:200]}' is not a valid formula: {reason}. Write it like 'y ~ d + x | state + year'."
+        raise InputError(message, "formula") from None
 
 
 def require_columns(names: list[str], frame: pd.DataFrame) -> None:

@@ -36,9 +36,7 @@ class Regression:
                 "coef",
             )
         if np.isnan(regressors.residual_df[0]):
-            raise InputError(
-                "There are no more observations than coefficients. Use a smaller model.", "formula"
-            )
+            raise InputError("There are no more observations than coefficients. Use a smaller model.", "formula")
         return regressors
 
 
@@ -50,17 +48,13 @@ def read_treatment(x: Array, layout: Layout) -> Treatment | None:
     always = np.minimum.reduceat(x, layout.bounds[:-1]) == 1
     starts[always] = starts.min()  # a cluster first seen after the start does not make the design staggered
     dates = starts[starts < layout.T]
-    return Treatment(
-        starts[:, None], layout.T, dates.min() < dates.max(), (int(dates.min()), int(dates.max()))
-    )
+    return Treatment(starts[:, None], layout.T, dates.min() < dates.max(), (int(dates.min()), int(dates.max())))
 
 
 def _fixed_effects(v: Variables) -> Controls:
     ones, weights = np.ones((len(v.y), 1)), v.weights[:, None]
     T = int(v.period.max()) + 1
-    layout = Layout(
-        Rows.OBSERVATIONS, bounds_of(v.cluster), v.period, T, np.sqrt(weights), ones, weights**2, ones
-    )
+    layout = Layout(Rows.OBSERVATIONS, bounds_of(v.cluster), v.period, T, np.sqrt(weights), ones, weights**2, ones)
     controls, name = Controls(layout, dummies=dict(v.effects)), absorbed_effect(v)
     if name:
         rest = {other: codes for other, codes in v.effects.items() if not is_nested(v.effects[name], codes)}
@@ -98,11 +92,7 @@ def build_regression(variables: Variables, arranged: bool = False) -> Regression
     def control(values: Array) -> Array:
         column = weighted(values)
         size, within = dot(column, column), effects.absorb(column)
-        return (
-            within
-            if dot(within, within) > 1e-24 * size and (np.ptp(values) or not has_constant)
-            else 0 * within
-        )
+        return within if dot(within, within) > 1e-24 * size and (np.ptp(values) or not has_constant) else 0 * within
 
     def same_up_to_scale(values: Array, dummy: Array) -> bool:
         return np.ptp(values) > 0 and np.ptp(values[dummy]) == 0 and np.ptp(values[~dummy]) == 0
@@ -118,9 +108,7 @@ def build_regression(variables: Variables, arranged: bool = False) -> Regression
     first_rows = layout.bounds[v.cluster]
     varying_first = sorted(given, key=lambda name: bool((given[name] == given[name][first_rows]).all()))
     columns = _orthonormal({name: control(given[name]) for name in varying_first})
-    own = {
-        f"{name} " if name in ("constant", EVER_TREATED) else name: column for name, column in columns.items()
-    }
+    own = {f"{name} " if name in ("constant", EVER_TREATED) else name: column for name, column in columns.items()}
     controls = replace(effects, columns=effects.columns | own | last, joint=tuple(name for name, _ in joint))
 
     dropped = [name.strip() for name in own if not controls.kept[controls.position(name), 0]]

@@ -89,8 +89,7 @@ def _periods(labels: pd.Series) -> tuple[Array, Array]:
             )
     if len(values) > limits.PERIODS:
         raise InputError(
-            f"There are {len(values):,} periods, past the limit of {limits.PERIODS:,}. Use coarser ones.",
-            "period",
+            f"There are {len(values):,} periods, past the limit of {limits.PERIODS:,}. Use coarser ones.", "period"
         )
     return codes, values
 
@@ -101,9 +100,7 @@ def _level_name(level: Any) -> str:
 
 def _expand(term: Term, values: Mapping[Factor, pd.Series], formula: Formula) -> dict[str, Array]:
     """A term's columns. A categorical factor loses its first level if the rest of the term is in the model."""
-    present = [set(other) for other in formula.terms] + (
-        [set()] if formula.intercept or formula.effects else []
-    )
+    present = [set(other) for other in formula.terms] + ([set()] if formula.intercept or formula.effects else [])
     parts: list[list[tuple[str, Array]]] = []
     for factor in term:
         column = values[factor]
@@ -113,14 +110,10 @@ def _expand(term: Term, values: Mapping[Factor, pd.Series], formula: Formula) ->
         codes, levels = _codes(column)
         if len(levels) * int(np.prod([len(part) for part in parts])) > min(limits.COLUMNS, 5e8 / len(codes)):
             raise InputError(
-                f"{factor.text} has too many levels, {len(levels):,}, for a term. Put it after the |.",
-                "formula",
+                f"{factor.text} has too many levels, {len(levels):,}, for a term. Put it after the |.", "formula"
             )
         skip = set(term) - {factor} in present
-        named = [
-            (f"{factor.text}[{'T.' * skip}{_level_name(level)}]", codes == i)
-            for i, level in enumerate(levels)
-        ]
+        named = [(f"{factor.text}[{'T.' * skip}{_level_name(level)}]", codes == i) for i, level in enumerate(levels)]
         parts.append(named[skip:])
     return {
         ":".join(name for name, _ in combination): 1.0 * reduce(np.multiply, [v for _, v in combination])
@@ -139,9 +132,9 @@ def _usable_rows(needed: Mapping[str, pd.Series]) -> tuple[Array, list[str]]:
         raise InputError(
             f"No row has all the values needed. Missing or infinite: {causes or 'every row'}. Check those columns."
         )
-    return ~lost, [
-        f"Dropped {lost.sum():,} of {len(lost):,} rows with missing or infinite values ({causes})."
-    ] * bool(causes)
+    return ~lost, [f"Dropped {lost.sum():,} of {len(lost):,} rows with missing or infinite values ({causes})."] * bool(
+        causes
+    )
 
 
 def _numbers(column: pd.Series, what: str) -> pd.Series:
@@ -156,9 +149,7 @@ def _evaluate(frame: pd.DataFrame, formula: Formula) -> dict[Factor, pd.Series]:
         if factor.categorical and isinstance(factor.tree, ast.Name):
             values[factor] = as_labels(frame[factor.tree.id])
         else:
-            values[factor] = factor.evaluate(
-                {name: as_values(frame[name], frame.attrs) for name in factor.columns}
-            )
+            values[factor] = factor.evaluate({name: as_values(frame[name], frame.attrs) for name in factor.columns})
     return values
 
 
@@ -187,17 +178,11 @@ def select_rows(frame: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _id_columns(spec: Specification, formula: Formula) -> list[str]:
-    return list(
-        dict.fromkeys([spec.cluster, *filter(None, [spec.period]), *itertools.chain(*formula.effects)])
-    )
+    return list(dict.fromkeys([spec.cluster, *filter(None, [spec.period]), *itertools.chain(*formula.effects)]))
 
 
 def read_columns(
-    data: DataSource,
-    spec: Specification,
-    folder: Path = Path(),
-    encoding: str | None = None,
-    also: Sequence[str] = (),
+    data: DataSource, spec: Specification, folder: Path = Path(), encoding: str | None = None, also: Sequence[str] = ()
 ) -> pd.DataFrame:
     """A table that has every column which the regression needs."""
     formula = parse_formula(spec.formula, spec.controls)
@@ -228,10 +213,7 @@ def read_variables(frame: pd.DataFrame, spec: Specification) -> Variables:
     if (weightless := keep & (weights == 0).to_numpy()).any():
         keep = keep & ~weightless
         notes.append(f"Dropped {weightless.sum():,} rows with a weight of zero.")
-    values, labels = (
-        {factor: v[keep] for factor, v in values.items()},
-        {name: v[keep] for name, v in labels.items()},
-    )
+    values, labels = ({factor: v[keep] for factor, v in values.items()}, {name: v[keep] for name, v in labels.items()})
 
     cluster, cluster_labels = _codes(labels[spec.cluster])
     if not 2 <= len(cluster_labels) <= limits.CLUSTERS:
@@ -240,22 +222,17 @@ def read_variables(frame: pd.DataFrame, spec: Specification) -> Variables:
             f"inference here needs between 2 and {limits.CLUSTERS:,}. Cluster by another column.",
             "cluster",
         )
-    period, period_labels = (
-        _periods(labels[spec.period]) if spec.period else (np.zeros_like(cluster), np.array([1]))
-    )
+    period, period_labels = _periods(labels[spec.period]) if spec.period else (np.zeros_like(cluster), np.array([1]))
     effects = {
         "^".join(names): reduce(
-            lambda a, b: pd.factorize(a * (b.max() + 1) + b, sort=True)[0],
-            [_codes(labels[n])[0] for n in names],
+            lambda a, b: pd.factorize(a * (b.max() + 1) + b, sort=True)[0], [_codes(labels[n])[0] for n in names]
         )
         for names in formula.effects
     }
     columns: dict[str, Array] = {}
     for term in formula.terms:
         factor = term[0]
-        is_category = len(term) == 1 and (
-            factor.categorical or not pd.api.types.is_float_dtype(values[factor])
-        )
+        is_category = len(term) == 1 and (factor.categorical or not pd.api.types.is_float_dtype(values[factor]))
         is_tested = any(name.startswith((factor.text, *factor.columns)) for name in spec.tested)
         if is_category and not is_tested and values[factor].nunique() > _FEW_LEVELS:
             effects[factor.text] = _codes(values[factor])[0]

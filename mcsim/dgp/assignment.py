@@ -91,22 +91,14 @@ class Timing(Settings):
     def check_timing(self, T: int) -> None:
         low, high = self.start_range
         if not low <= high <= T:
-            raise InputError(
-                f"starts must run upwards and end by the last period, {T}. Change them.", "start"
-            )
+            raise InputError(f"starts must run upwards and end by the last period, {T}. Change them.", "start")
 
 
-def assign(
-    clusters: Array, G: int, T: int, starts: tuple[int, int], staggered: bool, streams: Streams
-) -> Treatment:
+def assign(clusters: Array, G: int, T: int, starts: tuple[int, int], staggered: bool, streams: Streams) -> Treatment:
     """Treat `clusters` (G1, R), each from a period that is uniform on `starts`, which count from 1."""
     low, high = starts[0] - 1, starts[1] - 1
     staggered = staggered and low < high and len(clusters) > 1
-    own = (
-        streams.integers("starts", len(clusters) if staggered else 1, low, high)
-        if low < high
-        else np.array([[low]])
-    )
+    own = streams.integers("starts", len(clusters) if staggered else 1, low, high) if low < high else np.array([[low]])
     table = np.full((G, max(clusters.shape[1], own.shape[1])), T)
     table[clusters, np.arange(table.shape[1])] = own
     return Treatment(table, T, staggered, (low, high))

@@ -25,18 +25,14 @@ class Continuous(Simulated):
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         super().prepare(folder, shared)
         if self.sd_ratio != 1:
-            raise InputError(
-                "this design has no treated clusters. Remove it, or use variance_power.", "sd_ratio"
-            )
+            raise InputError("this design has no treated clusters. Remove it, or use variance_power.", "sd_ratio")
 
     def _controls(self, streams: Streams) -> tuple[Layout, Controls]:
         """The clusters, and the constant on two rows each."""
         clusters = self.cells(1, streams)
         counts = np.zeros((2 * clusters.G, clusters.counts.shape[1]))
         counts[::2] = clusters.counts
-        layout = Layout.unweighted(
-            Rows.ROTATED, 2 * clusters.bounds, np.zeros(len(counts), np.int64), 1, counts
-        )
+        layout = Layout.unweighted(Rows.ROTATED, 2 * clusters.bounds, np.zeros(len(counts), np.int64), 1, counts)
         return clusters, Controls(layout, {"constant": layout.root})
 
     @cached_property
@@ -60,9 +56,7 @@ class Continuous(Simulated):
         y = streams.normals("noise", len(x), sd)
         if self.effect:
             y += self.effect * x
-        sample = _BartlettSample(
-            Regressors(controls, x), y, streams, partial(self.variance_of, controls.layout, scale)
-        )
+        sample = _BartlettSample(Regressors(controls, x), y, streams, partial(self.variance_of, controls.layout, scale))
         sample.clusters, sample.noise = clusters, noise
         return sample
 
@@ -89,9 +83,7 @@ class _BartlettSample(Sample):
                 v -= earlier * group_dots(layout.bounds, earlier, v)[row]
             norms = np.sqrt(group_dots(layout.bounds, v, v))
             directions.append(v / np.where(self.clusters.counts > len(directions), norms, np.inf)[row])
-        x, y = (
-            directions[0] * v[::2][row] + directions[1] * v[1::2][row] for v in (self.regressors.x, self.y)
-        )
+        x, y = (directions[0] * v[::2][row] + directions[1] * v[1::2][row] for v in (self.regressors.x, self.y))
         y += directions[2] * np.sqrt(self.hidden_squares[1::2])[row]
         return Sample(Regressors(Controls(layout, {"constant": layout.root}), x), y, self.streams)
 

@@ -33,14 +33,8 @@ def _columns(data: Any) -> dict[str, Array]:
         if values.shape != given["cluster"].shape or values.ndim != 1:
             raise ValueError(f"{name} has shape {values.shape}; it needs one value for each observation")
         is_id = name in ("cluster", "period")
-        given[name] = (
-            np.unique(values[order], return_inverse=True)[1] if is_id else values[order].astype(float)
-        )
-        if (
-            pd.isna(values).any()
-            or not np.isfinite(given[name]).all()
-            or (name == "weights" and values.min() <= 0)
-        ):
+        given[name] = np.unique(values[order], return_inverse=True)[1] if is_id else values[order].astype(float)
+        if pd.isna(values).any() or not np.isfinite(given[name]).all() or (name == "weights" and values.min() <= 0):
             raise ValueError(f"{name} has missing, infinite or inadmissible values")
     if given["cluster"].max() < 1:
         raise ValueError("the data have a single cluster")
@@ -49,14 +43,9 @@ def _columns(data: Any) -> dict[str, Array]:
 
 def _sample(given: dict[str, Array], streams: Streams) -> Sample:
     cluster, y, x = given.pop("cluster"), given.pop("y"), given.pop("x")
-    period, weights = (
-        given.pop("period", np.zeros_like(cluster)),
-        given.pop("weights", np.ones(len(y)))[:, None],
-    )
+    period, weights = (given.pop("period", np.zeros_like(cluster)), given.pop("weights", np.ones(len(y)))[:, None])
     ones, root = np.ones_like(weights), np.sqrt(weights)
-    layout = Layout(
-        Rows.OBSERVATIONS, bounds_of(cluster), period, int(period.max()) + 1, root, ones, weights**2, ones
-    )
+    layout = Layout(Rows.OBSERVATIONS, bounds_of(cluster), period, int(period.max()) + 1, root, ones, weights**2, ones)
     treatment = read_treatment(x, layout)
     if treatment:
         ever = treatment.treated[cluster, 0]
@@ -85,9 +74,7 @@ class CustomDesign(Design):
                 raise InputError(
                     f"{self.design} has no such parameter. {suggest(unknown, accepted)}", unknown
                 ) from None
-            raise InputError(
-                f"{self.design}{signature} cannot be called: {error}. Add it to dgp.", "design"
-            ) from None
+            raise InputError(f"{self.design}{signature} cannot be called: {error}. Add it to dgp.", "design") from None
 
     def identity(self) -> str:
         return json.dumps([self.design, self.parameters], sort_keys=True, default=fingerprint)

@@ -23,7 +23,7 @@ class NormalErrors(Settings):
     """What the shared part of the error belongs to."""
     ar: Annotated[float, Field(gt=-1, le=1)] = 0.0
     """AR(1) coefficient of cluster_period shocks."""
-    sd: Annotated[float, Field(gt=0)] = 1.0
+    sd: Annotated[float, Field(ge=1e-12, le=1e12)] = 1.0
     """Standard deviation of the errors."""
     sd_ratio: Annotated[float, Field(ge=1e-3, le=1e3)] = 1.0
     """Error standard deviation of treated clusters over that of controls."""
@@ -32,9 +32,7 @@ class NormalErrors(Settings):
 
     def check_errors(self) -> None:
         if self.ar and self.shock == "cluster":
-            raise InputError(
-                "a cluster's one shock has no serial correlation. Add shock: cluster_period.", "ar"
-            )
+            raise InputError("a cluster's one shock has no serial correlation. Add shock: cluster_period.", "ar")
 
     def scale(self, layout: Layout, treated: Array | None) -> Array:
         """(G, R) each cluster's error standard deviation; `treated` (G, R) marks the ever-treated."""
@@ -92,9 +90,7 @@ class NormalErrors(Settings):
 class CellSample(Sample):
     """Sums of squares and observations are drawn only if a test asks, given what is already drawn."""
 
-    def __init__(
-        self, regressors: Regressors, y: Array, streams: Streams, errors: NormalErrors, scale: Array
-    ) -> None:
+    def __init__(self, regressors: Regressors, y: Array, streams: Streams, errors: NormalErrors, scale: Array) -> None:
         super().__init__(regressors, y, streams, partial(errors.variance_of, regressors.layout, scale))
         self._noise_variance = (1 - errors.rho) * scale**2
 
@@ -140,9 +136,7 @@ class Errors(NormalErrors):
         if fewest and (self.df or 0) < fewest:
             raise InputError(f"{self.errors} errors need df, of at least {fewest}. Set it.", "df")
         if self.df and not fewest:
-            raise InputError(
-                f"{self.errors} errors have no degrees of freedom. Set errors to t or chi2.", "df"
-            )
+            raise InputError(f"{self.errors} errors have no degrees of freedom. Set errors to t or chi2.", "df")
         if self.outcome == "continuous" and self.probability != 0.5:
             raise InputError("only a binary outcome has a probability. Add outcome: binary.", "probability")
         for key in "errors", "sd", "sd_ratio", "variance_power":
@@ -160,16 +154,11 @@ class Errors(NormalErrors):
             return sd * (squares - self.df) / np.sqrt(2 * self.df)
         return streams.normals(purpose, n, sd) * np.sqrt((self.df - 2) / squares)
 
-    def sample_observations(
-        self, regressors: Regressors, effect: float, scale: Array, streams: Streams
-    ) -> Sample:
+    def sample_observations(self, regressors: Regressors, effect: float, scale: Array, streams: Streams) -> Sample:
         """Samples drawn one observation at a time."""
         u = self.draw_errors(regressors.layout, scale, streams)
         if self.outcome == "binary":
             return Sample(regressors, 1.0 * (ndtr(u) < self.probability + effect * regressors.x), streams)
         return Sample(
-            regressors,
-            effect * regressors.x + u,
-            streams,
-            partial(self.variance_of, regressors.layout, scale),
+            regressors, effect * regressors.x + u, streams, partial(self.variance_of, regressors.layout, scale)
         )

@@ -21,9 +21,7 @@ def fit_errors(sample: Sample) -> dict[str, Any]:
         layout.cell_variances[..., 0],
     )
     spare = layout.C - filled.sum()
-    within = (
-        (residuals[:, 0] / layout.root[:, 0] - means.ravel()[layout.cell]) ** 2 * layout.root[:, 0] ** 2
-    ).sum()
+    within = ((residuals[:, 0] / layout.root[:, 0] - means.ravel()[layout.cell]) ** 2 * layout.root[:, 0] ** 2).sum()
     noise = float(within / spare / layout.mean_weight[0]) if spare > layout.G else 0.0
 
     def variogram(lag: int) -> float:
@@ -34,9 +32,7 @@ def fit_errors(sample: Sample) -> dict[str, Any]:
 
     shock, ar = max(float((means**2 - noise * q)[filled].mean()), 0.0), 1.0
     if layout.T > 1 and sample.controls.absorbed:
-        ar = (
-            float(np.clip(variogram(2) / variogram(1) - 1, 0, 0.95)) if layout.T > 2 and variogram(1) else 0.0
-        )
+        ar = float(np.clip(variogram(2) / variogram(1) - 1, 0, 0.95)) if layout.T > 2 and variogram(1) else 0.0
         shock = variogram(1) / (1 - ar)
     elif layout.T > 1 and shock:
         ar = float(np.clip(1 - variogram(1) / shock, 0, 1))

@@ -38,10 +38,7 @@ class FromData(Design):
             v = read_variables(read_columns(self.data, self.specification(), folder), self.specification())
             for note in v.notes:
                 warnings.warn(note, McsimWarning, stacklevel=2)
-            shared[key] = (
-                v,
-                joblib.hash([v.y, v.tested, v.controls, v.effects, v.cluster, v.period, v.weights]),
-            )
+            shared[key] = (v, joblib.hash([v.y, v.tested, v.controls, v.effects, v.cluster, v.period, v.weights]))
         variables, self._fingerprint = shared[key]
         return variables
 

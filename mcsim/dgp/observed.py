@@ -32,12 +32,8 @@ def _as_cells(regression: Regression) -> Regressors:
     order, bounds = sort_into_cells(full.controls, v.weights, *v.tested.values(), *v.controls.values())
     old, first, counts = full.layout, order[bounds[:-1]], np.diff(bounds)[:, None].astype(float)
     root, squares = old.root[first] * np.sqrt(counts), old.weight_squares[first] * counts
-    layout = Layout(
-        Rows.CELLS, bounds_of(old.cluster[first]), old.period[first], old.T, root, counts, squares, counts
-    )
-    controls = replace(
-        full.controls.on_rows(layout, first), groups=np.searchsorted(bounds, full.controls.groups)
-    )
+    layout = Layout(Rows.CELLS, bounds_of(old.cluster[first]), old.period[first], old.T, root, counts, squares, counts)
+    controls = replace(full.controls.on_rows(layout, first), groups=np.searchsorted(bounds, full.controls.groups))
     return Regressors(controls, full.x[first] * np.sqrt(counts), full.treatment)
 
 

@@ -83,8 +83,7 @@ class Placebo(FromData, Assignment, Timing):
         self._windows = shared[key]
         if not self._windows:
             raise InputError(
-                f"no two clusters are seen in {self.window} periods running. Shorten it, or set period.",
-                "window",
+                f"no two clusters are seen in {self.window} periods running. Shorten it, or set period.", "window"
             )
         layout = self._windows[0].data.controls.layout
         self.check_assignment(layout.G)
@@ -105,9 +104,7 @@ class Placebo(FromData, Assignment, Timing):
         return self._firsts[:-1].tolist()
 
     def _law(self, streams: Streams) -> tuple[_Window, Treatment]:
-        index = (
-            np.searchsorted(self._firsts, streams.first, side="right") - 1 if self.treated == "each" else 0
-        )
+        index = np.searchsorted(self._firsts, streams.first, side="right") - 1 if self.treated == "each" else 0
         window = self._windows[index]
         layout = window.data.controls.layout
         if self.treated == "each":
@@ -116,9 +113,7 @@ class Placebo(FromData, Assignment, Timing):
             clusters = self.treated_clusters(layout.by_cluster(layout.represents), streams)
         if self.treated == "first" or isinstance(self.treated, tuple):
             clusters = window.by_label[clusters]
-        return window, assign(
-            clusters, layout.G, layout.T, self.start_range, self.timing == "staggered", streams
-        )
+        return window, assign(clusters, layout.G, layout.T, self.start_range, self.timing == "staggered", streams)
 
     def draw(self, streams: Streams) -> Sample:
         window, treatment = self._law(streams)
@@ -127,6 +122,5 @@ class Placebo(FromData, Assignment, Timing):
     def frame(self, streams: Streams) -> pd.DataFrame:
         frame, window = super().frame(streams), self._law(streams)[0]
         return frame.assign(
-            cluster_label=window.clusters[frame["cluster"] - 1],
-            period_label=window.periods[frame["period"] - 1],
+            cluster_label=window.clusters[frame["cluster"] - 1], period_label=window.periods[frame["period"] - 1]
         )

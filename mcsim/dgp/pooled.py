@@ -17,9 +17,7 @@ def pool_periods(cells: Layout, treatment: Treatment) -> tuple[Layout, Treatment
     start = treatment.starts.min(0) if early < late else np.array([early])
     before = np.hstack([np.zeros((G, 1)), cells.cell_weights[..., 0].round().cumsum(1)])[:, start]
     counts = np.stack([before, cells.sizes - before], axis=1).reshape(2 * G, -1)
-    layout = Layout.unweighted(
-        Rows.CELLS, 2 * np.arange(G + 1), np.tile([0, 1], G), 2, np.ascontiguousarray(counts)
-    )
+    layout = Layout.unweighted(Rows.CELLS, 2 * np.arange(G + 1), np.tile([0, 1], G), 2, np.ascontiguousarray(counts))
     treated = treatment.treated
     varies = (treated != treated[:, :1]).any()
     return layout, Treatment(np.where(treated if varies else treated[:, :1], 1, 2), 2, False, (1, 1))
@@ -28,9 +26,7 @@ def pool_periods(cells: Layout, treatment: Treatment) -> tuple[Layout, Treatment
 class PooledSample(Sample):
     """The periods are drawn only if a test asks, given the pooled sums."""
 
-    def __init__(
-        self, pooled: Sample, errors: NormalErrors, scale: Array, cells: Callable[[], Regressors]
-    ) -> None:
+    def __init__(self, pooled: Sample, errors: NormalErrors, scale: Array, cells: Callable[[], Regressors]) -> None:
         super().__init__(pooled.regressors, pooled.y, pooled.streams, pooled.variance)
         self._errors, self._scale, self._cells = errors, scale, cells
 

@@ -26,10 +26,7 @@ def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
         except InputError as error:
             raise InputError(str(error), "design") from None
         return CustomDesign(
-            design=name_of(function),
-            function=function,
-            parameters=values,
-            effect=effect if is_number(effect) else 0,
+            design=name_of(function), function=function, parameters=values, effect=effect if is_number(effect) else 0
         )
     if name is None:
         misspelt = next((key for key in values if suggest(key, ["design"]).startswith("Did")), None)
@@ -42,9 +39,7 @@ def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
     for key in values:
         owners = [other for other, family in DESIGNS.items() if key in family.model_fields]
         if owners and name not in owners:
-            raise InputError(
-                f"the {name} design has no such key. Remove it, or use design: {owners[0]}.", key
-            )
+            raise InputError(f"the {name} design has no such key. Remove it, or use design: {owners[0]}.", key)
     return source.validate(DESIGNS[name], values | {"design": name}, ("dgp",), point.swept)
 
 

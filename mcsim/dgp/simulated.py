@@ -41,9 +41,7 @@ class Simulated(Design, Sizes, Errors):
         self.check_size(self.periods, limits.OBSERVATIONS)
         if not self.from_sums:
             limit = limits.DRAWN_OBSERVATIONS // (1 + self.covariates // 10)
-            self.check_size(
-                self.periods, limit, " that covariates, binary outcomes and non-normal errors have"
-            )
+            self.check_size(self.periods, limit, " that covariates, binary outcomes and non-normal errors have")
 
     def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
         return 1 if self.cell_sizes and (needs_observations or not self.from_sums) else None

@@ -59,9 +59,7 @@ class Sizes(Settings):
     """Observations per cluster, on average."""
     gamma: Annotated[float, Field(ge=-100, le=100)] = 0.0
     """Unevenness of cluster sizes."""
-    sizes: Annotated[
-        Literal["equal", "us_states"] | tuple[Count, ...] | None, BeforeValidator(_expand_repeats)
-    ] = None
+    sizes: Annotated[Literal["equal", "us_states"] | tuple[Count, ...] | None, BeforeValidator(_expand_repeats)] = None
     """In place of gamma: equal, us_states, or a list of sizes, where '19 x 2' means 19 clusters of 2."""
     cell_sizes: CellSizes | None = None
     """In place of N: observations per cluster and period, drawn per cluster in each replication."""
@@ -93,9 +91,7 @@ class Sizes(Settings):
         N = self.N or (self.cluster_size or 0) * G
         if isinstance(self.sizes, tuple):
             if N not in (0, sum(self.sizes)):
-                raise InputError(
-                    f"the sizes add up to {sum(self.sizes)}, not {N}. Remove this key.", given[0]
-                )
+                raise InputError(f"the sizes add up to {sum(self.sizes)}, not {N}. Remove this key.", given[0])
             return np.array(self.sizes)
         if not N:
             raise InputError("the sample size is missing. Add N or cluster_size.", "N")
@@ -103,9 +99,7 @@ class Sizes(Settings):
             raise InputError(f"{N} observations cannot fill {G} clusters. Raise N.", "N")
         if self.sizes:
             if G % 50 or N % (20 * G):
-                raise InputError(
-                    "us_states needs G to be a multiple of 50, and N of 20·G. Change them.", "sizes"
-                )
+                raise InputError("us_states needs G to be a multiple of 50, and N of 20·G. Change them.", "sizes")
             return np.repeat(US_STATES, G // 50) * (N // (20 * G))
         sizes = gamma_sizes(N, G, self.gamma)
         if sizes.min() < 1:

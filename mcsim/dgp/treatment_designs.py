@@ -21,9 +21,7 @@ class _Treated(Simulated, Assignment):
         super().prepare(folder, shared)
         self.check_assignment(self.clusters)
         if self.rho_x and not self.covariates:
-            raise InputError(
-                "this design has no continuous regressor. Add covariates, or remove it.", "rho_x"
-            )
+            raise InputError("this design has no continuous regressor. Add covariates, or remove it.", "rho_x")
         if self.outcome == "binary" and not 0 <= self.probability + self.effect <= 1:
             raise InputError("probability + effect must lie between 0 and 1. Change one of them.", "effect")
 
@@ -51,9 +49,7 @@ class _Treated(Simulated, Assignment):
         return self._regressors(Streams(""))
 
     def _regressors(self, streams: Streams) -> Regressors:
-        controls = (
-            self.controls(self.cells(self.periods, streams)) if self.cell_sizes else self._fixed_controls
-        )
+        controls = self.controls(self.cells(self.periods, streams)) if self.cell_sizes else self._fixed_controls
         return self._treat(controls, self.treatment(controls.layout, streams))
 
     def _treat(self, controls: Controls, treatment: Treatment) -> Regressors:
@@ -82,9 +78,7 @@ class Pure(_Treated):
         super().prepare(folder, shared)
         if self.treated_count == self.clusters:
             key = "treated" if self.G1 is None else "G1"
-            raise InputError(
-                f"treating all {self.clusters} clusters leaves no controls. Treat at most G - 1.", key
-            )
+            raise InputError(f"treating all {self.clusters} clusters leaves no controls. Treat at most G - 1.", key)
 
 
 class Did(_Treated, Timing):
@@ -127,9 +121,7 @@ class Did(_Treated, Timing):
 
     def draw_micro(self, streams: Streams) -> Sample:
         """If nothing but the start tells periods apart, a cluster is two rows: before it, and after."""
-        poolable = (
-            self.fixed_effects in ("none", "cluster") and self.timing == "common" and self.shock == "cluster"
-        )
+        poolable = self.fixed_effects in ("none", "cluster") and self.timing == "common" and self.shock == "cluster"
         if not (poolable and self.from_sums and self.T > 2) or self.cell_sizes or self.aggregate:
             return super().draw_micro(streams)
         cells = self._fixed_controls
@@ -142,18 +134,14 @@ class Did(_Treated, Timing):
     def controls(self, layout: Layout) -> Controls:
         if self.fixed_effects == "none":
             return super().controls(layout)
-        controls = Controls(
-            layout, dummies={"period": layout.period} if self.fixed_effects != "cluster" else {}
-        )
+        controls = Controls(layout, dummies={"period": layout.period} if self.fixed_effects != "cluster" else {})
         return controls if self.fixed_effects == "period" else controls.within_clusters
 
     def add_dummies(self, controls: Controls, treatment: Treatment) -> Controls:
         layout = controls.layout
         if self.fixed_effects in ("period", "both"):
             return controls
-        earliest = (
-            treatment.starts.min(0) if treatment.window[0] < treatment.window[1] else treatment.window[0]
-        )
+        earliest = treatment.starts.min(0) if treatment.window[0] < treatment.window[1] else treatment.window[0]
         columns = {"post": layout.root * (layout.period[:, None] >= earliest)}
         if self.fixed_effects == "none":
             fixed = not self.is_random and not self.cell_sizes

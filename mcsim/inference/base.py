@@ -88,9 +88,7 @@ class MomentTest(SumsTest):
         return sample.G * sample.regressors.k**2
 
 
-def against_t(
-    sample: Sample, se: Array, df: Array | float, cutoff: float, estimate: Array | None = None
-) -> Outcome:
+def against_t(sample: Sample, se: Array, df: Array | float, cutoff: float, estimate: Array | None = None) -> Outcome:
     """A two-sided t test. The t has fatter tails than the normal, which spares most P values the work."""
     se = np.where(se > 0, se, np.nan)
     t = ((sample.estimate if estimate is None else estimate) - sample.null) / se

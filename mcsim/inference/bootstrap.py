@@ -12,12 +12,7 @@ from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, TIED
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 
-_KINDS = {
-    "rademacher": weights.RADEMACHER,
-    "webb": weights.WEBB,
-    "mammen": weights.MAMMEN,
-    "normal": weights.NORMAL,
-}
+_KINDS = {"rademacher": weights.RADEMACHER, "webb": weights.WEBB, "mammen": weights.MAMMEN, "normal": weights.NORMAL}
 
 
 def most_exceedances(cutoff: float, B: int) -> int:
@@ -48,9 +43,7 @@ class Bootstrap(Resampling):
     def equal_tail(self) -> bool:
         return self.p_value == "equal_tail"
 
-    def outcome(
-        self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float
-    ) -> Outcome:
+    def outcome(self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
         """Ties do not count as exceeding. A test that stopped early has a P value above the cutoff."""
         B = self.planned_draws(sample)
         count = np.minimum(tallies[:, ABOVE], tallies[:, BELOW]) if self.equal_tail else tallies[:, ABOVE]
@@ -87,11 +80,7 @@ class Wild(Bootstrap, WildWeights):
         return self.wild_samples(sample)
 
     def screened(
-        self,
-        sample: Sample,
-        cutoff: float,
-        screen: Callable[[int], Array],
-        exact: Callable[[int, Array], Array],
+        self, sample: Sample, cutoff: float, screen: Callable[[int], Array], exact: Callable[[int, Array], Array]
     ) -> Array:
         """Tallies (R, 4) that are those of double precision wherever P ≤ cutoff.
 
@@ -105,7 +94,9 @@ class Wild(Bootstrap, WildWeights):
         lower, upper = screen(limit)
         tallies = np.zeros((sample.R, 4), np.int64)
         tallies[:, DRAWN], tallies[:, ABOVE] = B, lower
-        unsure = np.flatnonzero((lower <= limit) & (lower != upper) & ~np.isnan(sample.score_squares))
+        squares = sample.score_squares
+        out_of_range = (squares < 1e-20) | (squares > 1e20)  # for single precision
+        unsure = np.flatnonzero((lower <= limit) & (lower != upper) & ~np.isnan(squares) | out_of_range)
         if len(unsure):
             tallies[unsure] = exact(limit, unsure)
         return tallies

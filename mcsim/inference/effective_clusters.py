@@ -35,14 +35,12 @@ def estimate_rho(sample: Sample, drop_dummy: bool = False) -> Array:
 
     x_sums, eta = group_dots(layout.bounds, layout.root, x), group_dots(layout.bounds, layout.root, sample.y)
     if controls.kept.any():
-        eta -= multiply(controls.group_sums, on_y - slope * on_x)
+        eta = eta - multiply(controls.group_sums, on_y - slope * on_x)
     if drop_dummy and not varies.all():
         smallest = layout.sizes.argmin(0)[None]
         x_own, y_own = (np.take_along_axis(v, smallest, axis=0)[0] for v in (x_sums, eta))
         slope = np.where(varies | (x_own == 0), slope, y_own / np.where(x_own == 0, 1, x_own))
-    eta -= slope * x_sums
-    eta /= controls.group_weights
-    between = eta.var(0, ddof=1)
+    between = ((eta - slope * x_sums) / controls.group_weights).var(0, ddof=1)
     return between / np.where(between + s2 > 0, between + s2, np.nan)
 
 
@@ -72,8 +70,6 @@ class EffectiveT(ClusterT):
         return sample.as_rows(sample.by_period)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        gstar = np.broadcast_to(
-            effective_clusters(sample, self.rho, self.collinear == "drop_dummy"), sample.R
-        )
+        gstar = np.broadcast_to(effective_clusters(sample, self.rho, self.collinear == "drop_dummy"), sample.R)
         outcome = against_t(sample, cv1_se(sample, self.count_nested), gstar - (self.df == "gstar-1"), cutoff)
         return replace(outcome, diagnostics={"gstar": gstar})

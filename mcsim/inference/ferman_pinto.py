@@ -41,10 +41,7 @@ def _comparison(sample: Sample) -> _Comparison:
         contrast = shares(mass * post, 1) - shares(mass * ~post, 1)
         cohort = shares((members * weight).sum(1) * post.sum(1) * (~post).sum(1), 0)[:, None]
         return _Comparison(
-            contrast,
-            cohort * shares(members * weight, 1),
-            cohort * shares(~treatment.treated * weight, 0),
-            weight,
+            contrast, cohort * shares(members * weight, 1), cohort * shares(~treatment.treated * weight, 0), weight
         )
 
     return sample.regressors.memo.keep("comparison", compute)
@@ -84,19 +81,13 @@ class ResidualBootstrap(Bootstrap, PanelTest):
         W, coefficients = _contrasts(contrast, means), comparison.treated - comparison.control
         statistic = self.statistic(sample, W, coefficients)
         if self.name != "residual_boot":
-            sd = np.sqrt(
-                _fitted_variances(W, _contrasts(contrast**2, layout.cell_variances), comparison.weight)
-            )
+            sd = np.sqrt(_fitted_variances(W, _contrasts(contrast**2, layout.cell_variances), comparison.weight))
             W, coefficients = W / sd, coefficients * sd
         kept, B = self.room(sample, keep), self.bootstraps
         options = statistic, self.equal_tail, B, most_exceedances(cutoff, B)
         stream = sample.streams.key("residual bootstrap"), sample.streams.first
-        tallies = bootstrap_pool(
-            np.ascontiguousarray(W), np.ascontiguousarray(coefficients), *options, *stream, kept
-        )
-        return replace(
-            self.outcome(sample, tallies, statistic, kept, cutoff), estimate=statistic + sample.null
-        )
+        tallies = bootstrap_pool(np.ascontiguousarray(W), np.ascontiguousarray(coefficients), *options, *stream, kept)
+        return replace(self.outcome(sample, tallies, statistic, kept, cutoff), estimate=statistic + sample.null)
 
 
 def estimate_ar(means: Array, use: Array) -> Array:

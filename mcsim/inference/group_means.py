@@ -58,9 +58,7 @@ class IbragimovMuller(Test):
         if treatment is None:
             return NO_TREATMENT
         if min(treatment.G0, treatment.G1) < 2:
-            return (
-                "it has min(G0, G1) − 1 degrees of freedom, so it needs two treated and two control clusters"
-            )
+            return "it has min(G0, G1) − 1 degrees of freedom, so it needs two treated and two control clusters"
         seen = sample.layout.cell_weights > 0
         early, late = treatment.window
         if late and not (seen[:, :early].any(1) & seen[:, late:].any(1)).all():

@@ -62,8 +62,7 @@ def cv3_se(sample: Sample, centre: float) -> Array:
     changes = (J * scores).sum(1) - (W * scores.sum(0)).sum(1)
     squares = (changes**2).sum(0)
     return (
-        np.sqrt((sample.G - 1) / sample.G * np.where(squares > sample.rounding, squares, np.nan))
-        / sample.regressors.zz
+        np.sqrt((sample.G - 1) / sample.G * np.where(squares > sample.rounding, squares, np.nan)) / sample.regressors.zz
     )
 
 

@@ -26,9 +26,7 @@ class PanelTest(Test):
 
 def staggered_refusal(sample: Sample) -> str | None:
     return (
-        "it needs one start date for all treated clusters"
-        if sample.treatment and sample.treatment.staggered
-        else None
+        "it needs one start date for all treated clusters" if sample.treatment and sample.treatment.staggered else None
     )
 
 

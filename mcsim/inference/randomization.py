@@ -18,9 +18,7 @@ from mcsim.kernels.linear import group_dots
 from mcsim.kernels.randomization import Sums, randomize, randomize_wild_samples
 from mcsim.sample import Sample
 
-NO_TREATMENT = (
-    "it needs a 0/1 treatment that is constant within clusters or, given the period, stays on once it starts"
-)
+NO_TREATMENT = "it needs a 0/1 treatment that is constant within clusters or, given the period, stays on once it starts"
 
 
 def _sums(sample: Sample, y: Array) -> tuple[Sums, Array]:
@@ -35,10 +33,7 @@ def _sums(sample: Sample, y: Array) -> tuple[Sums, Array]:
         piece[:, :-1], piece[:, -1] = controls.products(d, d), group_dots(layout.bounds, d, y)
     pairs = np.array(np.nonzero(np.triu(controls.cluster_grams.any(axis=(0, 3)))), order="C")
     features = np.empty((G, k + pairs.shape[1], R))
-    features[:, :k], features[:, k:] = (
-        controls.products(y, y)[:, :-1],
-        controls.cluster_grams[:, pairs[0], pairs[1]],
-    )
+    features[:, :k], features[:, k:] = (controls.products(y, y)[:, :-1], controls.cluster_grams[:, pairs[0], pairs[1]])
     return Sums(pieces, features, controls.inverse), pairs
 
 
@@ -131,16 +126,12 @@ class WildRandomization(_Randomization, WildWeights):
         limit = most_exceedances(cutoff, self.planned_draws(sample))
         options = self.other_sets(sample), self.kind(sample), self.wild_samples(sample), limit
         stream = streams.key("randomization"), streams.key("wild cluster"), streams.first
-        tallies = randomize_wild_samples(
-            sums, residual_sums, pairs, *self.assignment(sample), *options, *stream, kept
-        )
+        tallies = randomize_wild_samples(sums, residual_sums, pairs, *self.assignment(sample), *options, *stream, kept)
         se = cv1_se(sample)
         draws = np.where(np.isnan(se) | (tallies[:, DRAWN] == 0), np.nan, tallies[:, DRAWN])
         p, strict = (tallies[:, ABOVE] + tallies[:, TIED]) / draws, tallies[:, ABOVE] / draws
         kept = kept / np.sqrt(cv1_factor(sample))[:, None]
-        return Outcome(
-            p, (sample.estimate - sample.null) / se, se, p_other=strict, draws=tallies[:, DRAWN], kept=kept
-        )
+        return Outcome(p, (sample.estimate - sample.null) / se, se, p_other=strict, draws=tallies[:, DRAWN], kept=kept)
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

@@ -43,9 +43,7 @@ FAMILIES: tuple[type[Test], ...] = (
 TESTS = {name: family for family in FAMILIES for name in family.names}
 
 
-def _build(
-    spec: dict[str, Any], defaults: Mapping[str, Any], source: Source, path: KeyPath, code: CodeLoader
-) -> Test:
+def _build(spec: dict[str, Any], defaults: Mapping[str, Any], source: Source, path: KeyPath, code: CodeLoader) -> Test:
     name = spec.pop("function") if "function" in spec else spec.pop("name", None)
     if callable(name) or is_reference(name):
         try:
@@ -65,9 +63,7 @@ def _build(
     return source.validate(TESTS[name], inherited | spec | {"name": name}, path)
 
 
-def build_tests(
-    specs: Sequence[Any], defaults: Mapping[str, Any], source: Source, code: CodeLoader
-) -> dict[str, Test]:
+def build_tests(specs: Sequence[Any], defaults: Mapping[str, Any], source: Source, code: CodeLoader) -> dict[str, Test]:
     """The tests by label. Each takes those of `defaults` that are options of its own."""
     tests: dict[str, Test] = {}
     for i, spec in enumerate(specs):
@@ -77,8 +73,7 @@ def build_tests(
         label = test.name if label is None else str(label)
         if label in tests:
             raise source.error(
-                ("tests", i),
-                f"'{label}' appears twice. Give one a label: {{name: {test.name}, label: other}}.",
+                ("tests", i), f"'{label}' appears twice. Give one a label: {{name: {test.name}, label: other}}."
             )
         tests[label] = test
     return tests

@@ -57,9 +57,7 @@ class JackknifeWildCluster(WildCluster, MomentTest):
     names: ClassVar[tuple[str, ...]] = ("wcr_s", "wcu_s", "wcr_v", "wcu_v", "wcr_b", "wcu_b")
 
     def scores(self, sample: Sample) -> Array:
-        return (
-            super().scores(sample) if self.name.endswith("_v") else leave_out_scores(sample, self.restricted)
-        )
+        return super().scores(sample) if self.name.endswith("_v") else leave_out_scores(sample, self.restricted)
 
     def studentize(self, sample: Sample, S: Array) -> tuple[Array, Array, Array, Array | float]:
         if self.name.endswith("_s"):

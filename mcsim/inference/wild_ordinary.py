@@ -52,8 +52,7 @@ class WildOrdinary(Wild):
             """One pass bounds both tests."""
             scale = sample.score_squares**-0.5
             both = sample.memo.keep(
-                ("wild bounds", B, limit),
-                lambda: kernels.screen_observations(*inputs, scale, B, limit, *stream),
+                ("wild bounds", B, limit), lambda: kernels.screen_observations(*inputs, scale, B, limit, *stream)
             )
             return both[which]
 

@@ -4,19 +4,7 @@ import numpy as np
 
 from mcsim.kernels.distributions import chi_squared, normal_pair
 from mcsim.kernels.jit import Array, helper, kernel
-from mcsim.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    buffer,
-    convert,
-    extract,
-    lane_numbers,
-    load,
-    splat,
-    sqrt,
-    store,
-    where,
-)
+from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, extract, lane_numbers, load, splat, sqrt, store, where
 from mcsim.kernels.threefry import Quad, threefry
 
 
@@ -85,16 +73,17 @@ def draw_chi_squared(out: Array, df: Array, key: Array, first: int) -> None:
 @helper
 def _condition(normals: Array, start: int, stop: int, squares: Lanes) -> None:
     """Shift and scale normals[start:stop] to sum to zero and have this sum of squares."""
-    mean = norm = splat(0, np.float32)
+    mean = rounding = norm = splat(0, np.float32)
     for i in range(start, stop):
         mean += load(normals, i)
     mean /= stop - start
     for i in range(start, stop):
         centred = load(normals, i) - mean
-        norm += centred * centred
+        rounding, norm = rounding + centred, norm + centred * centred
+    rounding /= stop - start  # what the mean missed, which matters if the draws happen to be close
     scale = where(norm > 0, sqrt(squares / norm), 0)
     for i in range(start, stop):
-        store(normals, i, (load(normals, i) - mean) * scale)
+        store(normals, i, (load(normals, i) - mean - rounding) * scale)
 
 
 @kernel

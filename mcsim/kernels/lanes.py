@@ -117,9 +117,7 @@ for _function, _symbol in (operator.lt, "<"), (operator.gt, ">"), (operator.ge, 
 
 def _call(builder: Any, name: str, lanes: LanesType, operands: list[Any]) -> Any:
     signature = ir.FunctionType(lanes.vector, [lanes.vector] * len(operands))
-    full_name = (
-        f"llvm.{name}.v{WIDTH}{'f' if isinstance(lanes.dtype, types.Float) else 'i'}{lanes.dtype.bitwidth}"
-    )
+    full_name = f"llvm.{name}.v{WIDTH}{'f' if isinstance(lanes.dtype, types.Float) else 'i'}{lanes.dtype.bitwidth}"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), operands)
 
 

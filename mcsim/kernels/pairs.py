@@ -42,15 +42,11 @@ def _allocate(G: int, k: int, entries: int, dtype: type) -> _Room:
     lanes = buffer(2 * G + 2 * entries + 4 * k + 2, dtype)
     counts, scores, inverse, last = lanes[:G], lanes[G : 2 * G], lanes[2 * G :][:k], lanes[2 * G + k :][:k]
     terms, sums = lanes[2 * G + 2 * k :][: entries + k], lanes[2 * G + 3 * k + entries :]
-    return _Room(
-        np.zeros((entries + k + 2, G), dtype), np.zeros(k, dtype), counts, sums, inverse, last, terms, scores
-    )
+    return _Room(np.zeros((entries + k + 2, G), dtype), np.zeros(k, dtype), counts, sums, inverse, last, terms, scores)
 
 
 @subroutine
-def _take_moments(
-    moments: Array, grams: Array, Z: Array, S: Array, sizes: Array, reach: Array, r: int
-) -> None:
+def _take_moments(moments: Array, grams: Array, Z: Array, S: Array, sizes: Array, reach: Array, r: int) -> None:
     G, k, entry = len(S), len(reach), 0
     for j in range(k - 1):
         for i in range(reach[j], j + 1):

@@ -51,9 +51,7 @@ class _Room(NamedTuple):
 
 @allocator
 def _one_replication(sums: Sums) -> Sums:
-    return Sums(
-        np.empty(sums.pieces.shape[:3]), np.empty(sums.features.shape[:2]), np.empty(sums.inverse.shape[:2])
-    )
+    return Sums(np.empty(sums.pieces.shape[:3]), np.empty(sums.features.shape[:2]), np.empty(sums.inverse.shape[:2]))
 
 
 @allocator
@@ -62,9 +60,7 @@ def _allocate(sums: Sums, pairs: Array, G1: int) -> _Room:
     own = buffer(G1 * 2 * (k + 2), np.float64).reshape(G1, 2, k + 2, WIDTH)
     totals = buffer(2 * (k + 2), np.float64).reshape(2, k + 2, WIDTH)
     pi = buffer(2 * k, np.float64).reshape(2, k, WIDTH)
-    return _Room(
-        pairs, np.empty(G1, np.int64), own, totals, pi, buffer(features, np.float64), buffer(G, np.float64)
-    )
+    return _Room(pairs, np.empty(G1, np.int64), own, totals, pi, buffer(features, np.float64), buffer(G, np.float64))
 
 
 @subroutine
@@ -109,9 +105,7 @@ def _estimate(room: _Room, inverse: Array) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 
 @helper
-def _score_squares(
-    room: _Room, features: Array, chosen: Array, beta: Lanes, gamma: Lanes, slope: Lanes
-) -> Lanes:
+def _score_squares(room: _Room, features: Array, chosen: Array, beta: Lanes, gamma: Lanes, slope: Lanes) -> Lanes:
     """Σ_g (z_g′û_g)², for z = D − slope·E − X·π_z and û = y − β·D − γ·E + X·π_f."""
     k, pi_z, pi_f = room.pi.shape[1], room.pi[0], room.pi[1]
     for j in range(k):
@@ -130,9 +124,7 @@ def _score_squares(
     for i in range(len(chosen)):
         d, e = room.own[i, 0], room.own[i, 1]
         own = (
-            load(d, k + 1)
-            - (beta + gamma - slope * beta) * load(d, k)
-            - slope * (load(e, k + 1) - gamma * load(e, k))
+            load(d, k + 1) - (beta + gamma - slope * beta) * load(d, k) - slope * (load(e, k + 1) - gamma * load(e, k))
         )
         for j in range(k):
             own += load(pi_f, j) * (load(d, j) - slope * load(e, j))
@@ -146,11 +138,7 @@ def _statistics(room: _Room, sums: Sums, chosen: Array, studentized: bool) -> La
     """β̂, or the cluster-robust t without its small-sample factor, for each lane of chosen (G1, 16)."""
     _add_pieces(room, sums.pieces, chosen)
     beta, gamma, slope, zz = _estimate(room, sums.inverse)
-    return (
-        beta * zz / sqrt(_score_squares(room, sums.features, chosen, beta, gamma, slope))
-        if studentized
-        else beta
-    )
+    return beta * zz / sqrt(_score_squares(room, sums.features, chosen, beta, gamma, slope)) if studentized else beta
 
 
 @helper
@@ -196,9 +184,7 @@ def randomize(
         restart(dealer, chosen[:, 0], first + r)
         for left in range(S, 0, -WIDTH):
             deal(dealer, chosen, 0, min(left, WIDTH))
-            if _is_settled(
-                tallies[r], kept[r], _statistics(room, local, chosen, studentized), left, actual, limit
-            ):
+            if _is_settled(tallies[r], kept[r], _statistics(room, local, chosen, studentized), left, actual, limit):
                 tallies[r, DRAWN] = S
                 break
     return tallies

@@ -159,17 +159,12 @@ def _accumulator(row_sums: Callable[..., tuple[Lanes, Lanes]]) -> Callable[..., 
                 first, second = fma(e, terms.z[c], first), fma(f, terms.z[c], second)
                 _add_row(products, rows, terms, c, e, f)
                 if len(terms.unit):
-                    first_mean, second_mean = (
-                        fma(e, terms.unit[c], first_mean),
-                        fma(f, terms.unit[c], second_mean),
-                    )
+                    first_mean, second_mean = (fma(e, terms.unit[c], first_mean), fma(f, terms.unit[c], second_mean))
             store(scores, g, first)
             store(scores, G + g, second)
             if len(terms.unit):
                 for c in range(rows.runs[h], rows.runs[h + 1]):
-                    _add_row(
-                        products, rows, terms, c, first_mean * -terms.unit[c], second_mean * -terms.unit[c]
-                    )
+                    _add_row(products, rows, terms, c, first_mean * -terms.unit[c], second_mean * -terms.unit[c])
 
     return accumulate
 
@@ -265,24 +260,12 @@ def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array) -> N
         for i in range(starts[c], starts[c + 1]):
             d[offset + i] = deviations[i] * root
     for table in range(len(signs.tables)):
-        store(
-            signs.tables,
-            table,
-            signed_sums(d[4 * table], d[4 * table + 1], d[4 * table + 2], d[4 * table + 3]),
-        )
+        store(signs.tables, table, signed_sums(d[4 * table], d[4 * table + 1], d[4 * table + 2], d[4 * table + 3]))
 
 
 @kernel
 def screen_observations(
-    rows: Rows,
-    terms: Terms,
-    deviations: Array,
-    actual: Array,
-    scale: Array,
-    B: int,
-    limit: int,
-    key: Array,
-    first: int,
+    rows: Rows, terms: Terms, deviations: Array, actual: Array, scale: Array, B: int, limit: int, key: Array, first: int
 ) -> Array:
     """Bounds (2 tests, 2, R) on the exceedances for Rademacher weights, in single precision.
 
@@ -301,9 +284,7 @@ def screen_observations(
                 numerator, squares = _statistic(room, test)
                 numerator, squares = numerator * scale[r], squares * scale[r] * scale[r]
                 gap = numerator * numerator - squares * (t * t)
-                margin = fma(numerator, numerator, squares * (1 + t * t)) * ROUNDING + ROUNDING**2 * (
-                    1 + t * t
-                )
+                margin = fma(numerator, numerator, squares * (1 + t * t)) * ROUNDING + ROUNDING**2 * (1 + t * t)
                 bounds[test, 0, r] += count((gap > margin) & wanted)
                 bounds[test, 1, r] += count(wanted) - count((gap < margin * -1) & wanted)
             if min(bounds[0, 0, r], bounds[1, 0, r]) > limit:

@@ -19,24 +19,9 @@ from mcsim.plots.plan import Plan, plans
 from mcsim.plots.style import DASHES, GREY, RC, looks_of_tests, other_look, square_root_axis
 from mcsim.results.files import write_files
 from mcsim.results.record import Record
-from mcsim.results.select import (
-    MEASURE_NAMES,
-    SYMBOLS,
-    combinations,
-    in_order,
-    pair_label,
-    value_label,
-    view_rows,
-)
+from mcsim.results.select import MEASURE_NAMES, SYMBOLS, combinations, in_order, pair_label, value_label, view_rows
 
-_RATES = {
-    "rate",
-    "exact_rate",
-    "rate_by_size",
-    "rate_below_median",
-    "rate_above_median",
-    "size_adjusted_power",
-}
+_RATES = {"rate", "exact_rate", "rate_by_size", "rate_below_median", "rate_above_median", "size_adjusted_power"}
 _AXIS_NAMES = {
     "G": "Clusters, G",
     "G1": "Treated clusters, G₁",
@@ -53,9 +38,7 @@ _BAND = "#DDDDDD"
 
 
 def _label(record: Record, keys: list[str], values: tuple[Any, ...]) -> str:
-    return ", ".join(
-        pair_label(record, key, value) for key, value in zip(keys, values, strict=True) if pd.notna(value)
-    )
+    return ", ".join(pair_label(record, key, value) for key, value in zip(keys, values, strict=True) if pd.notna(value))
 
 
 class _Drawing:
@@ -64,9 +47,7 @@ class _Drawing:
         self.measures = set(self.rows["measure"])
         self.is_density = plan.x == "at"
         x = self.rows[plan.x]
-        self.categories = (
-            None if pd.api.types.is_numeric_dtype(x) and x.dtype != bool else in_order(record, plan.x, x)
-        )
+        self.categories = None if pd.api.types.is_numeric_dtype(x) and x.dtype != bool else in_order(record, plan.x, x)
         self.colours = [values for values, _ in combinations(record, self.rows, plan.color)]
         self.styles = [values for values, _ in combinations(record, self.rows, plan.style)]
         self.tests = looks_of_tests(list(record.metadata["resolved_tests"]))
@@ -75,9 +56,7 @@ class _Drawing:
     def line_style(self, colour: tuple[Any, ...], style: tuple[Any, ...]) -> dict[str, Any]:
         index, dashes = self.colours.index(colour), self.styles.index(style)
         by_test = self.plan.color == ["test"] or not self.plan.color and self.rows["test"].nunique() == 1
-        look = (
-            self.tests[colour[0] if colour else self.rows["test"].iloc[0]] if by_test else other_look(index)
-        )
+        look = self.tests[colour[0] if colour else self.rows["test"].iloc[0]] if by_test else other_look(index)
         return {
             "color": look.colour,
             "marker": "" if self.is_density else look.marker,
@@ -95,17 +74,13 @@ class _Drawing:
         for i, (colour, style, part) in enumerate(series):
             look = self.line_style(colour, style)
             if self.categories is None and self.rows[plan.x].nunique() > 1:
-                every = -(
-                    -len(part) // 25
-                )  # markers take turns where points are dense, so none hides another
+                every = -(-len(part) // 25)  # markers take turns where points are dense, so none hides another
                 (line,) = axes.plot(part[plan.x], part["value"], markevery=(i % every, every), **look)
             else:
                 places = part[plan.x].map(self.categories.index) if self.categories else part[plan.x]
                 shift = 0 if plan.x in plan.color and not plan.style else 0.6 * (i + 0.5) / len(series) - 0.3
                 look["linestyle"] = ""
-                axes.errorbar(
-                    places + shift * bool(self.categories), part["value"], 1.96 * part["se"], **look
-                )
+                axes.errorbar(places + shift * bool(self.categories), part["value"], 1.96 * part["se"], **look)
                 line = Line2D([], [], **look)
             label = _label(self.record, [*plan.color, *plan.style], (*colour, *style))
             if label and plan.x not in plan.color:
@@ -115,34 +90,24 @@ class _Drawing:
         """What an exact test would give, and where 95% of simulations of one would fall."""
         levels, n = np.sort(rows["level"].dropna().unique()), rows["replications"].replace(0, np.nan).median()
         band = 1.96 * np.sqrt(levels * (1 - levels) / n) if n > 0 else 0 * levels
-        centres = (
-            levels if self.measures <= _RATES else 1 - levels if self.measures == {"coverage"} else 0 * levels
-        )
+        centres = levels if self.measures <= _RATES else 1 - levels if self.measures == {"coverage"} else 0 * levels
         if not (self.measures <= _RATES or self.measures <= {"coverage", "discrepancy"}):
-            for value in {
-                {"bias": 0, "median_difference": 0, "se_ratio": 1}.get(m) for m in self.measures
-            } - {None}:
+            for value in {{"bias": 0, "median_difference": 0, "se_ratio": 1}.get(m) for m in self.measures} - {None}:
                 axes.axhline(value or 0, color=GREY, linewidth=0.7, zorder=1)
             return
         if self.plan.x == "level":
             axes.fill_between(levels, centres - band, centres + band, color=_BAND, linewidth=0)
             axes.plot(levels, centres, color=GREY, linewidth=0.7, zorder=1)
         for centre, half in zip(centres, band, strict=True) if self.plan.x != "level" else ():
-            axes.axhspan(
-                max(centre - half, 0) if centre else -half, centre + half, color=_BAND, linewidth=0, zorder=0
-            )
+            axes.axhspan(max(centre - half, 0) if centre else -half, centre + half, color=_BAND, linewidth=0, zorder=0)
             axes.axhline(centre, color=GREY, linewidth=0.7, zorder=1)
         handle = Patch(color=_BAND, linewidth=0), Line2D([], [], color=GREY, linewidth=0.7)
         self.legend["Nominal level" + ", 95% simulation band" * bool(n > 0)] = handle if n > 0 else handle[1]
 
     def draw_secondary(self, axes: Axes, values: tuple[Any, ...]) -> None:
         measure, plan = str(self.plan.spec.secondary), self.plan
-        where = {
-            key: value for key, value in zip(plan.panel, values, strict=True) if key not in ("test", "level")
-        }
-        rows = view_rows(
-            self.record, (measure,), {k: v for k, v in plan.spec.where.items() if k != "test"} | where
-        )
+        where = {key: value for key, value in zip(plan.panel, values, strict=True) if key not in ("test", "level")}
+        rows = view_rows(self.record, (measure,), {k: v for k, v in plan.spec.where.items() if k != "test"} | where)
         twin, name = axes.twinx(), MEASURE_NAMES.get(measure, measure)
         twin.spines["right"].set_visible(True)
         for _, part in combinations(self.record, rows.sort_values(plan.x), ["test"]):
@@ -159,12 +124,7 @@ class _Drawing:
         values = (self.rows if alike else rows)["value"]
         top = max(values.max(), rows["level"].max() * 1.2 if self.measures <= _RATES else 0, 1e-9)
         if scale == "auto":
-            spans = (
-                self.measures <= _RATES
-                and top > 0.25
-                and values.min() < 0.06
-                and plan.x not in ("effect", "level")
-            )
+            spans = self.measures <= _RATES and top > 0.25 and values.min() < 0.06 and plan.x not in ("effect", "level")
             scale = "sqrt" if spans else "linear"
         if scale == "sqrt" and values.min() >= 0:
             square_root_axis(axes, top)
@@ -173,14 +133,10 @@ class _Drawing:
             axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
             axes.yaxis.set_minor_formatter("")
         else:
-            axes.update_datalim(
-                [(axes.dataLim.x0, values.min()), (axes.dataLim.x0, values.max())], updatex=False
-            )
+            axes.update_datalim([(axes.dataLim.x0, values.min()), (axes.dataLim.x0, values.max())], updatex=False)
             axes.autoscale_view()
         if self.categories:
-            names = [
-                textwrap.shorten(value_label(self.record, plan.x, value), 30) for value in self.categories
-            ]
+            names = [textwrap.shorten(value_label(self.record, plan.x, value), 30) for value in self.categories]
             slanted = {"rotation": 35, "ha": "right"} if sum(map(len, names)) > 30 else {}
             axes.set_xticks(range(len(names)), names, **slanted)
             axes.set_xlim(-0.6, len(names) - 0.4)
@@ -202,9 +158,7 @@ class _Drawing:
         plan, record, count = self.plan, self.record, len(self.plan.panels)
         columns = min(plan.spec.columns or (2 if count in (2, 4) else 3 if count < 10 else 4), count)
         lines, width = -(-count // columns), {1: 6.0, 2: 7.4}.get(columns, 2.9 * columns)
-        figure = new_figure(
-            figsize=(width, (3.3 if count == 1 else 2.65) * lines + 1.0), layout="constrained"
-        )
+        figure = new_figure(figsize=(width, (3.3 if count == 1 else 2.65) * lines + 1.0), layout="constrained")
         for i, (values, rows) in enumerate(plan.panels):
             axes = figure.add_subplot(lines, columns, i + 1)
             self.draw_series(axes, rows)

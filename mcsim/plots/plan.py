@@ -59,20 +59,18 @@ def plans(record: Record) -> Iterator[Plan]:
     for number, spec in enumerate(config.figures or _default_figures(config), 1):
         rows = view_rows(record, spec.y, spec.where).dropna(subset="value")
         if rows.empty:
-            warnings.warn(
-                f"Figure {spec.name or number} of {record.name} has no results to show.", McsimWarning, 2
-            )
+            warnings.warn(f"Figure {spec.name or number} of {record.name} has no results to show.", McsimWarning, 2)
             continue
         x, style = spec.x or _default_x(record, rows, spec), list(spec.style)
-        color = list(
-            spec.color if spec.color is not None else ["test"] * ("test" not in (*spec.panel, *style))
-        )
+        color = list(spec.color if spec.color is not None else ["test"] * ("test" not in (*spec.panel, *style)))
         extra = unassigned(record, rows, [x, *color, *style, *spec.panel])
         style += [key for key in extra if key in ("level", "measure") and rows[key].nunique() <= 4]
         panel = [*spec.panel, *(key for key in extra if key not in style)]
         panels = combinations(record, rows, panel)
         if len(panels) > _PANELS * _PAGES:
-            message = f"Only the first {_PANELS * _PAGES} of {len(panels):,} panels are drawn. Choose some with `figures`."
+            message = (
+                f"Only the first {_PANELS * _PAGES} of {len(panels):,} panels are drawn. Choose some with `figures`."
+            )
             warnings.warn(message, McsimWarning, 2)
         for page, first in enumerate(range(0, min(len(panels), _PANELS * _PAGES), _PANELS)):
             suffix = (f"-{spec.name or number}" if suffixes else "") + f"-page{page + 1}" * bool(page)

@@ -40,23 +40,14 @@ def _as_grid(frame: pd.DataFrame, stubs: int) -> Grid:
         .map(lambda v: "" if pd.isna(v) else f"{v:.6g}" if isinstance(v, float) else str(v))
     )
     return Grid(
-        f"The first {_MOST_ROWS:,} rows" * (len(frame) > _MOST_ROWS),
-        list(frame),
-        rows.to_numpy().tolist(),
-        stubs,
+        f"The first {_MOST_ROWS:,} rows" * (len(frame) > _MOST_ROWS), list(frame), rows.to_numpy().tolist(), stubs
     )
 
 
 def record_details(record: Record) -> dict[str, Grid | str]:
     versions = "\n".join(f"{name} {version}" for name, version in record.metadata["versions"].items())
-    config = yaml.safe_dump(
-        record.metadata["study"], sort_keys=False, allow_unicode=True, default_flow_style=None
-    )
-    return {
-        "All results": _as_grid(record.table, len(record.keys) + 1),
-        "Config": config,
-        "Versions": versions,
-    }
+    config = yaml.safe_dump(record.metadata["study"], sort_keys=False, allow_unicode=True, default_flow_style=None)
+    return {"All results": _as_grid(record.table, len(record.keys) + 1), "Config": config, "Versions": versions}
 
 
 def study_section(record: Record, verdicts: Sequence[Verdict] = ()) -> Section:
@@ -64,9 +55,7 @@ def study_section(record: Record, verdicts: Sequence[Verdict] = ()) -> Section:
     tables = [grid(record, table) for table in record.config.tables]
     if tables:
         remarks = [remark for remark in remarks if "more rows" not in remark]
-    subtitle = " · ".join(
-        filter(None, [record.name, record.config.exhibit, "stand-in data" * record.stand_in])
-    )
+    subtitle = " · ".join(filter(None, [record.name, record.config.exhibit, "stand-in data" * record.stand_in]))
     title = record.config.title or record.name
     return Section(
         title, subtitle, (), pictures(record), tables or [summary], remarks, verdicts, record_details(record)

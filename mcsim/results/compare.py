@@ -34,9 +34,7 @@ def _variance(rows: pd.DataFrame, other: Any) -> pd.Series:
     nearest ½, which keeps z honest when there are few rejections or few replications."""
     middle = np.clip(0.5, np.minimum(rows["value"], other), np.maximum(rows["value"], other))
     binomial = rows["measure"].isin(_PROPORTIONS) & (rows["replications"] > 0)
-    return (middle * (1 - middle) / rows["replications"].clip(lower=1)).where(
-        binomial, rows["se"].fillna(0) ** 2
-    )
+    return (middle * (1 - middle) / rows["replications"].clip(lower=1)).where(binomial, rows["se"].fillna(0) ** 2)
 
 
 def _z(difference: Any, variance: Any) -> pd.Series:
@@ -46,9 +44,7 @@ def _z(difference: Any, variance: Any) -> pd.Series:
 def _against_published(rows: pd.DataFrame, published: Any, check: Check) -> pd.Series:
     own = _variance(rows, published)
     theirs = (
-        check.se**2
-        if check.se is not None
-        else own * rows["replications"].fillna(0) / (check.replications or np.inf)
+        check.se**2 if check.se is not None else own * rows["replications"].fillna(0) / (check.replications or np.inf)
     )
     return _z(rows["value"] - published, own + theirs + check.rounding**2 / 12)
 
@@ -60,12 +56,8 @@ def _against_bounds(rows: pd.DataFrame, check: Check) -> pd.Series:
 
 
 def _against_rows(record: Record, rows: pd.DataFrame, where: dict[str, Any], check: Check) -> pd.DataFrame:
-    changes = next(
-        other for other in (check.above, check.below, check.equals, check.nearer) if other is not None
-    )
-    others = select(
-        record.long, {key: v for key, v in (where | changes).items() if not (check.mirror and key == "G1")}
-    )
+    changes = next(other for other in (check.above, check.below, check.equals, check.nearer) if other is not None)
+    others = select(record.long, {key: v for key, v in (where | changes).items() if not (check.mirror and key == "G1")})
     others = others.assign(G1=others["G"] - others["G1"]) if check.mirror else others
     on = [key for key in (*record.keys, "test", "level", "measure", "size_group") if key not in changes]
     pairs = rows.merge(others.dropna(subset="value"), on=on, suffixes=("", " of the other"))
@@ -107,11 +99,7 @@ def _rms_is_near_one(scored: pd.DataFrame, rms: float, keys: list[str]) -> bool:
 
 def evaluate(check: Check, record: Record, folder: Path) -> Finding:
     where = {"measure": "rate", "level": 0.05} | check.where
-    rows = (
-        select(record.long, where).dropna(subset="value")
-        if set(where) <= set(record.long)
-        else record.long[:0]
-    )
+    rows = select(record.long, where).dropna(subset="value") if set(where) <= set(record.long) else record.long[:0]
     if check.same_replications and (rows["replications"] != check.replications).any():
         return Finding(check, None, place=f"needs exactly {check.replications:,} replications")
     comparisons = len(rows)
@@ -122,9 +110,7 @@ def evaluate(check: Check, record: Record, folder: Path) -> Finding:
     elif check.value is not None:
         scored = rows.assign(z=_against_published(rows, check.value, check), expected=check.value)
     elif check.min is not None or check.max is not None:
-        scored = rows.assign(
-            z=_against_bounds(rows, check), expected=rows["value"].clip(check.min, check.max)
-        )
+        scored = rows.assign(z=_against_bounds(rows, check), expected=rows["value"].clip(check.min, check.max))
     else:
         scored = _against_rows(record, rows, where, check)
     if scored.empty:
@@ -139,6 +125,4 @@ def evaluate(check: Check, record: Record, folder: Path) -> Finding:
     )
     place += f": {worst['value']:.4g} against {worst['expected']:.4g}"
     holds = holds and (rms is None or _rms_is_near_one(scored, rms, record.keys))
-    return Finding(
-        check, bool(holds), float(np.clip(worst["z"], -999, 999)), place if worst["z"] else "", rms
-    )
+    return Finding(check, bool(holds), float(np.clip(worst["z"], -999, 999)), place if worst["z"] else "", rms)

@@ -95,9 +95,7 @@ def by_size(tally: Tally, levels: Sequence[float], groups: int) -> Iterator[Valu
         if len(rates) > 1:
             overall = rows[:, REJECTED][:, i].sum() / n
             se = np.sqrt(sum(rate.se**2 for rate in rates)) / len(rates)
-            yield Value(
-                "size_distortion", float(np.mean([abs(rate.value - overall) for rate in rates])), se, n, level
-            )
+            yield Value("size_distortion", float(np.mean([abs(rate.value - overall) for rate in rates])), se, n, level)
         if halves[:, VALID].all():
             below, above = (share(sums[REJECTED][i], sums[VALID]) for sums in halves)
             yield Value("rate_below_median", *below, halves[0, VALID], level)

@@ -37,15 +37,14 @@ def _guard(value: Any) -> Any:
 
 
 def _to_csv(frame: pd.DataFrame) -> str:
-    guarded = frame.apply(
-        lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_guard)
-    )
+    guarded = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_guard))
     return guarded.rename(columns=_guard).to_csv(index=False, lineterminator="\n")
 
 
 def _from_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
-    converters = dict.fromkeys(map(_guard, text_columns), lambda text: text.removeprefix("'"))
-    frame = pd.read_csv(path, converters=converters, float_precision="round_trip")
+    text = dict.fromkeys(map(_guard, text_columns), "str")
+    frame = pd.read_csv(path, dtype=text, keep_default_na=False, na_values="", float_precision="round_trip")
+    frame = frame.assign(**{name: frame[name].fillna("").str.removeprefix("'") for name in text})
     return frame.rename(columns=lambda name: name.removeprefix("'"))
 
 
@@ -64,17 +63,10 @@ class Record:
 
     @classmethod
     def new(
-        cls,
-        name: str,
-        config: Config | ExampleConfig,
-        table: pd.DataFrame,
-        measures: pd.DataFrame,
-        **facts: Any,
+        cls, name: str, config: Config | ExampleConfig, table: pd.DataFrame, measures: pd.DataFrame, **facts: Any
     ) -> Self:
         """`facts` has the swept `keys`, the `cells`' values by column, and whatever else should be on record."""
-        versions = {"python": platform.python_version()} | {
-            package: version(package) for package in _PACKAGES
-        }
+        versions = {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}
         metadata = {"format": FORMAT, "name": name, "seed": config.seed, "versions": versions, **facts}
         metadata["study"] = config.model_dump()
         return cls(name, config, table, measures, json.loads(json.dumps(metadata, default=_plain)))
@@ -95,22 +87,16 @@ class Record:
             rates = self.table.assign(measure="rate", value=self.table["rate"])
             parts += [rates, rates.assign(measure="discrepancy", value=rates["rate"] - rates["level"])]
         long = pd.concat([part.dropna(axis=1, how="all") for part in parts], ignore_index=True)
-        long, cells = (
-            long.reindex(columns=[*self.keys, *MEASURE_COLUMNS]),
-            pd.DataFrame(self.metadata["cells"]),
-        )
+        numbers = dict.fromkeys(set(MEASURE_COLUMNS) - {"test", "measure"}, float)
+        long = long.reindex(columns=[*self.keys, *MEASURE_COLUMNS]).astype(numbers)
+        cells = pd.DataFrame(self.metadata["cells"])
         return long.merge(cells, on=self.keys) if self.keys else long.merge(cells, how="cross")
 
     def save(self, out: Path, extra: Mapping[str, str | None]) -> None:
         """`extra` maps suffixes to the contents of further files."""
         table, measures, metadata = _paths(out, self.name)
-        lines = ",\n".join(
-            f" {json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in self.metadata.items()
-        )
-        contents = {
-            table: _to_csv(self.table),
-            measures: None if self.measures.empty else _to_csv(self.measures),
-        }
+        lines = ",\n".join(f" {json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in self.metadata.items())
+        contents = {table: _to_csv(self.table), measures: None if self.measures.empty else _to_csv(self.measures)}
         contents |= {out / "results" / f"{self.name}{suffix}": text for suffix, text in extra.items()}
         write_files(contents | {metadata: f"{{\n{lines}\n}}\n"})
 
@@ -128,16 +114,12 @@ class Record:
     def read(cls, out: Path, name: str) -> Self:
         table, measures, metadata_path = _paths(out, name)
         if not metadata_path.exists():
-            raise InputError(
-                f"There are no results for {name} in {out}. Run it first, or give the right --out."
-            )
+            raise InputError(f"There are no results for {name} in {out}. Run it first, or give the right --out.")
         try:
             metadata = json.loads(metadata_path.read_text("utf-8"))
             if metadata["format"] > FORMAT:
                 raise StorageError(f"{metadata_path} was written by a newer mcsim. Upgrade to read it.")
-            config = (ExampleConfig if "models" in metadata["study"] else Config).model_validate(
-                metadata["study"]
-            )
+            config = (ExampleConfig if "models" in metadata["study"] else Config).model_validate(metadata["study"])
             text = ["test", *(key for key in metadata["keys"] if isinstance(metadata["cells"][key][0], str))]
             other = (
                 _from_csv(measures, text)

@@ -44,10 +44,7 @@ TEST_NAMES = {
     "wald": "Wald",
     "wald_wcr": "Wald, WCR",
     "wald_wcu": "Wald, WCU",
-} | {
-    name: name.upper().replace("_", "-")
-    for name in "wcr wcu wr wu wbri wcr_s wcu_s wcr_v wcu_v wcr_b wcu_b".split()
-}
+} | {name: name.upper().replace("_", "-") for name in "wcr wcu wr wu wbri wcr_s wcu_s wcr_v wcu_v wcr_b wcu_b".split()}
 MEASURE_NAMES = {
     "rate": "Rejection rate",
     "discrepancy": "Rejection rate − level",
@@ -114,26 +111,20 @@ def pair_label(record: Record, key: str, value: Any) -> str:
 def in_order(record: Record, key: str, values: pd.Series) -> list[Any]:
     """A key's distinct values: numbers rising, and others as the study lists them."""
     distinct = values.dropna().unique().tolist()
-    written = (
-        list(record.metadata["resolved_tests"]) if key == "test" else record.metadata["cells"].get(key, [])
-    )
+    written = list(record.metadata["resolved_tests"]) if key == "test" else record.metadata["cells"].get(key, [])
     if pd.api.types.is_numeric_dtype(values):
         return sorted(distinct)
     return sorted(distinct, key=lambda value: written.index(value) if value in written else len(written))
 
 
-def combinations(
-    record: Record, frame: pd.DataFrame, keys: list[str]
-) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
+def combinations(record: Record, frame: pd.DataFrame, keys: list[str]) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
     """The groups of rows that share their values of these keys, in order."""
     if not keys:
         return [((), frame)]
     orders = [in_order(record, key, frame[key]) for key in keys]
 
     def place(values: tuple[Any, ...]) -> list[int]:
-        return [
-            order.index(value) if value in order else -1 for order, value in zip(orders, values, strict=True)
-        ]
+        return [order.index(value) if value in order else -1 for order, value in zip(orders, values, strict=True)]
 
     return sorted(frame.groupby(keys, dropna=False, sort=False), key=lambda group: place(group[0]))
 
@@ -143,10 +134,7 @@ def unassigned(record: Record, frame: pd.DataFrame, assigned: list[str]) -> list
     extra: list[str] = []
     for key in ("test", *record.keys, "level", "measure", "size_group"):
         by = list(dict.fromkeys([*assigned, *extra]))
-        if (
-            key not in by
-            and (frame.groupby(by, dropna=False)[key].nunique().max() if by else frame[key].nunique()) > 1
-        ):
+        if key not in by and (frame.groupby(by, dropna=False)[key].nunique().max() if by else frame[key].nunique()) > 1:
             extra.append(key)
     return extra
 

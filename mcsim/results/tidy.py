@@ -17,9 +17,7 @@ Tallies = Sequence[dict[str, Tally]]
 
 def rounded(frame: pd.DataFrame, columns: Sequence[str], digits: int = 7) -> pd.DataFrame:
     """To significant digits, so that the order in which blocks were added leaves no trace."""
-    return frame.assign(
-        **{c: frame[c].map(lambda v: float(f"{v:.{digits}g}")).astype(float) for c in columns}
-    )
+    return frame.assign(**{c: frame[c].map(lambda v: float(f"{v:.{digits}g}")).astype(float) for c in columns})
 
 
 def cell_values(study: Study) -> pd.DataFrame:
@@ -28,9 +26,7 @@ def cell_values(study: Study) -> pd.DataFrame:
     return frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(str))
 
 
-def _sorted(
-    rows: list[dict[str, Any]], cells: pd.DataFrame, columns: list[str], order: list[str]
-) -> pd.DataFrame:
+def _sorted(rows: list[dict[str, Any]], cells: pd.DataFrame, columns: list[str], order: list[str]) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=["cell", *columns]).astype({"cell": int})
     frame = frame.join(cells, on="cell")[[*cells, *columns]]
     return frame.sort_values([*cells, *order], kind="stable", ignore_index=True)
@@ -40,34 +36,21 @@ def rates_table(study: Study, tallies: Tallies) -> pd.DataFrame:
     rows, levels = [], Request.of(study.config).levels
     for i, cell in enumerate(study.cells):
         for label, tally in tallies[i].items():
-            sums = (
-                tally.total("counts").astype(int).tolist() if cell.replications else [0] * (2 + len(levels))
-            )
+            sums = tally.total("counts").astype(int).tolist() if cell.replications else [0] * (2 + len(levels))
             for level, rejections in zip(levels, sums[REJECTED], strict=True):
                 rate, se = (
-                    share(rejections, sums[VALID])
-                    if cell.replications
-                    else (cell.exact_rates[label][level], 0.0)
+                    share(rejections, sums[VALID]) if cell.replications else (cell.exact_rates[label][level], 0.0)
                 )
-                counts = {
-                    "rejections": rejections,
-                    "replications": cell.replications,
-                    "failures": sums[FAILED],
-                }
+                counts = {"rejections": rejections, "replications": cell.replications, "failures": sums[FAILED]}
                 rows.append({"cell": i, "test": label, "level": level, "rate": rate, "se": se, **counts})
     columns = ["test", "level", "rate", "se", "rejections", "replications", "failures"]
-    return rounded(
-        rounded(_sorted(rows, cell_values(study), columns, ["test", "level"]), ["rate"], 12), ["se"]
-    )
+    return rounded(rounded(_sorted(rows, cell_values(study), columns, ["test", "level"]), ["rate"], 12), ["se"])
 
 
 def _values(study: Study, cell: Cell, label: str, tally: Tally, null: Tally | None) -> Iterator[Value]:
     config, levels = study.config, Request.of(study.config).levels
     if "exact_rate" in config.measures:
-        yield from (
-            Value("exact_rate", rate, 0.0, 0, level)
-            for level, rate in cell.exact_rates.get(label, {}).items()
-        )
+        yield from (Value("exact_rate", rate, 0.0, 0, level) for level, rate in cell.exact_rates.get(label, {}).items())
     if not cell.replications:
         return
     yield from measures.mean_gstar(tally)
@@ -119,9 +102,7 @@ def facts(study: Study, tallies: Tallies) -> dict[str, Any]:
     data = [getattr(cell.design, "data", None) for cell in study.cells]
     return {
         "keys": list(values),
-        "cells": {
-            name: [None if pd.isna(v) else v for v in column.tolist()] for name, column in cells.items()
-        },
+        "cells": {name: [None if pd.isna(v) else v for v in column.tolist()] for name, column in cells.items()},
         "resolved_tests": {label: test.model_dump() for label, test in study.tests.items()},
         "stand_in": any(isinstance(name, str) and name == study.config.stand_in for name in data),
         "errors": errors,

@@ -23,10 +23,7 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "₀": "$_0$",
     "₁": "$_1$",
     "ₓ": "$_x$",
-    **{
-        letter: f"$\\{name}$"
-        for letter, name in zip("αβγλρφ", "alpha beta gamma lambda rho phi".split(), strict=True)
-    },
+    **{letter: f"$\\{name}$" for letter, name in zip("αβγλρφ", "alpha beta gamma lambda rho phi".split(), strict=True)},
 }
 
 
@@ -47,9 +44,7 @@ class Grid:
 
     def latex(self) -> str:
         def escape(text: str) -> str:
-            return "".join(_LATEX.get(character, character) for character in " ".join(text.split())).replace(
-                "$$", ""
-            )
+            return "".join(_LATEX.get(character, character) for character in " ".join(text.split())).replace("$$", "")
 
         header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [self.header, *self.rows])
         opening = r"\begin{tabular}{" + "l" * self.stubs + "r" * (len(self.header) - self.stubs) + "}"
@@ -66,13 +61,11 @@ class Grid:
 
     def text(self) -> str:
         rows = [
-            ["".join(c if c.isprintable() else " " for c in cell) for cell in row]
-            for row in [self.header, *self.rows]
+            ["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in [self.header, *self.rows]
         ]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         aligned = [
-            [(cell.ljust if i < self.stubs else cell.rjust)(widths[i]) for i, cell in enumerate(row)]
-            for row in rows
+            [(cell.ljust if i < self.stubs else cell.rjust)(widths[i]) for i, cell in enumerate(row)] for row in rows
         ]
         return "\n".join([self.title] * bool(self.title) + ["  ".join(row).rstrip() for row in aligned])
 
@@ -80,11 +73,7 @@ class Grid:
 def grid(record: Record, table: Table, pretty: bool = True) -> Grid:
     """Keys that vary but that the table does not place are added to its rows."""
     frame = view_rows(record, table.y, table.where)
-    stubs = (
-        [*unassigned(record, frame, [*table.rows, *table.columns]), *table.rows]
-        if len(frame)
-        else list(table.rows)
-    )
+    stubs = [*unassigned(record, frame, [*table.rows, *table.columns]), *table.rows] if len(frame) else list(table.rows)
     columns = [values for values, _ in combinations(record, frame, list(table.columns))]
 
     def heading(values: tuple[Any, ...]) -> str:
@@ -96,8 +85,7 @@ def grid(record: Record, table: Table, pretty: bool = True) -> Grid:
     for values, group in combinations(record, frame, stubs):
         found = {key: part["value"].iloc[0] for key, part in combinations(record, group, list(table.columns))}
         labels = [
-            value_label(record, key, value) if pretty else str(value)
-            for key, value in zip(stubs, values, strict=True)
+            value_label(record, key, value) if pretty else str(value) for key, value in zip(stubs, values, strict=True)
         ]
         fresh = [label if labels[: i + 1] != above[: i + 1] else "" for i, label in enumerate(labels)]
         numbers = ["" if pd.isna(found.get(key)) else f"{found[key]:.{table.digits}f}" for key in columns]
@@ -115,10 +103,7 @@ def grid(record: Record, table: Table, pretty: bool = True) -> Grid:
 def table_files(record: Record) -> dict[str, str | None]:
     """The contents of NAME.md and NAME.tex, if the study has tables."""
     grids = [grid(record, table) for table in record.config.tables]
-    return {
-        ".md": "\n".join(g.markdown() for g in grids) or None,
-        ".tex": "\n".join(g.latex() for g in grids) or None,
-    }
+    return {".md": "\n".join(g.markdown() for g in grids) or None, ".tex": "\n".join(g.latex() for g in grids) or None}
 
 
 def overview(record: Record, most_rows: int = 12) -> tuple[Grid, list[str]]:
@@ -128,9 +113,7 @@ def overview(record: Record, most_rows: int = 12) -> tuple[Grid, list[str]]:
     by_test = len(record.metadata["resolved_tests"]) <= 8 and bool(rows)
     layout = (rows, ["test"]) if by_test else ([*rows, "test"], ["measure"])
     whole = grid(
-        record,
-        Table(y=("rate" if simulated else "p",), rows=tuple(layout[0]), columns=tuple(layout[1])),
-        pretty=False,
+        record, Table(y=("rate" if simulated else "p",), rows=tuple(layout[0]), columns=tuple(layout[1])), pretty=False
     )
     most_rows = most_rows if by_test else max(most_rows, 32)
     remarks = [f"{len(whole.rows) - most_rows:,} more rows are in the CSV."] * (len(whole.rows) > most_rows)
@@ -141,9 +124,7 @@ def overview(record: Record, most_rows: int = 12) -> tuple[Grid, list[str]]:
         )
         failures = table[table["level"] == table["level"].min()].groupby("test")["failures"].sum()
         remarks += [
-            f"{test}: {n:,} replications failed and are left out of the rates."
-            for test, n in failures.items()
-            if n
+            f"{test}: {n:,} replications failed and are left out of the rates." for test, n in failures.items() if n
         ]
     for error in list({error["test"]: error for error in record.metadata["errors"][::-1]}.values())[:5]:
         replay = f"Study.sample(cell={error['cell']}, replication={error['replication']})"

@@ -7,13 +7,7 @@ from mcsim.config.checks import read_checks
 from mcsim.results.compare import Finding, evaluate
 from mcsim.results.record import Record
 
-AGREES, DISAGREES, KNOWN, STAND_IN, NOT_RUN = (
-    "agrees",
-    "disagrees",
-    "disagrees (known)",
-    "stand-in data",
-    "not run",
-)
+AGREES, DISAGREES, KNOWN, STAND_IN, NOT_RUN = ("agrees", "disagrees", "disagrees (known)", "stand-in data", "not run")
 
 
 @dataclass(frozen=True)
@@ -36,15 +30,14 @@ class Verdict:
 
     @property
     def remarks(self) -> list[str]:
-        """A line for each check that fails or could not be made."""
+        """A line for each check that fails or could not be made. Stand-in data are not expected to agree."""
         lines = []
-        for finding in self.findings:
+        for finding in self.findings if self.status != STAND_IN else ():
             if finding.holds is None:
                 lines.append(f"not checked: {finding.check.claim} ({finding.place})")
             elif not finding.holds:
                 known = f" Known: {finding.check.known}" if finding.check.known else ""
-                verb = "differs on this data" if self.status == STAND_IN else "fails"
-                lines.append(f"{verb}: {finding.check.claim} (z {finding.z:+.1f} at {finding.place}).{known}")
+                lines.append(f"fails: {finding.check.claim} (z {finding.z:+.1f} at {finding.place}).{known}")
         return lines
 
 
@@ -61,7 +54,5 @@ def verify(name: str, checks: Path, record: Record | None) -> list[Verdict]:
     verdicts = []
     for exhibit, claims in read_checks(checks).exhibits.items():
         findings = [evaluate(check, record, checks.parent) for check in claims] if record else []
-        verdicts.append(
-            Verdict(name, exhibit, _status(findings, bool(record and record.stand_in)), tuple(findings))
-        )
+        verdicts.append(Verdict(name, exhibit, _status(findings, bool(record and record.stand_in)), tuple(findings)))
     return verdicts

@@ -22,9 +22,7 @@ def bootstrap_at_quantile(cell: Cell, test: Test, actual: Histogram, share: floa
             continue
         statistics = test.run(test.view(batch), 1e-9).statistic
         for r in np.flatnonzero(~np.isnan(statistics) & (bin_of(np.nan_to_num(statistics)) == target)):
-            sample = test.view(
-                cell.design.model_copy().draw(Streams(cell.identity, batch.streams.first + int(r)))
-            )
+            sample = test.view(cell.design.model_copy().draw(Streams(cell.identity, batch.streams.first + int(r))))
             many = (
                 test.model_copy(update={"bootstraps": _DRAWS})
                 if test.planned_draws(sample) <= test.bootstraps

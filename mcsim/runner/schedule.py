@@ -34,18 +34,14 @@ class Schedule:
         self.gaps: list[Block] = []
         for cell in study.cells:
             fingerprint = cell.design.fingerprint()
-            self.keys.append(
-                {label: _key(cell, fingerprint, test, request) for label, test in identities.items()}
-            )
+            self.keys.append({label: _key(cell, fingerprint, test, request) for label, test in identities.items()})
             missing: dict[tuple[int, int], dict[str, Test]] = {}
             for label, key in self.keys[-1].items():
                 if key not in self.totals:
                     self.totals[key], gaps = store.recall(key, cell.replications)
                     for gap in gaps:
                         missing.setdefault(gap, {})[key] = study.tests[label]
-            self.gaps += [
-                Block(cell.design, cell.identity, tests, request, *gap) for gap, tests in missing.items()
-            ]
+            self.gaps += [Block(cell.design, cell.identity, tests, request, *gap) for gap, tests in missing.items()]
         self.wanted = sum(gap.stop - gap.start for gap in self.gaps)
         self.done = 0
         self.pace: float | None = None  # seconds a replication in the latest block

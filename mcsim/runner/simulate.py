@@ -32,9 +32,7 @@ def _locally(schedule: Schedule, jobs: int) -> Iterator[Finished]:
             yield from on_this_machine(blocks, jobs)
 
 
-def simulate(
-    study: Study, store: Store, jobs: int, scheduler: str | None, visible: bool
-) -> list[dict[str, Tally]]:
+def simulate(study: Study, store: Store, jobs: int, scheduler: str | None, visible: bool) -> list[dict[str, Tally]]:
     """For each cell, each test's tally, from the store where it has them."""
     schedule = Schedule(study, store)
     with ExitStack() as stack:
@@ -53,16 +51,12 @@ def estimate_seconds(study: Study) -> float:
     with open_store(None) as store:
         gaps = Schedule(study, store).gaps
     costs = []
-    for gap in (
-        gaps[i] for i in np.unique(np.linspace(0, len(gaps) - 1, min(len(gaps), 12)).round().astype(int))
-    ):
+    for gap in (gaps[i] for i in np.unique(np.linspace(0, len(gaps) - 1, min(len(gaps), 12)).round().astype(int))):
         run_block(replace(gap, stop=min(gap.stop, 16)))
         size, seconds = 4, 0.0
         while seconds < 0.03 and (size < gap.stop or not seconds):
             size = min(4 * size, gap.stop)
-            timed = (
-                run_block(replace(gap, stop=size)) for _ in range(2)
-            )  # the first may compile a rare path
+            timed = (run_block(replace(gap, stop=size)) for _ in range(2))  # the first may compile a rare path
             seconds = min(sum(tally.seconds for tally in tallies.values()) for tallies in timed)
         costs.append(seconds * gap.stop / size)
     return float(np.mean(costs)) * len(gaps) if gaps else 0.0

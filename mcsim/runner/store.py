@@ -51,13 +51,9 @@ class Store:
                 gaps.append((reached, start))
                 reached = stop
         if damaged:
-            warnings.warn(
-                "Some blocks in the store are damaged. They will be simulated again.", McsimWarning, 2
-            )
+            warnings.warn("Some blocks in the store are damaged. They will be simulated again.", McsimWarning, 2)
             with self._connection:
-                self._connection.executemany(
-                    "DELETE FROM blocks WHERE key = ? AND start = ? AND stop = ?", damaged
-                )
+                self._connection.executemany("DELETE FROM blocks WHERE key = ? AND start = ? AND stop = ?", damaged)
         return total, [(start, stop) for start, stop in [*gaps, (reached, replications)] if start < stop]
 
 
@@ -126,9 +122,7 @@ def open_store(out: Path | None) -> Iterator[Store]:
     except filelock.Timeout:
         raise StorageError(f"Another run is using {out}. Wait for it, or choose another --out.") from None
     except OSError as error:
-        raise StorageError(
-            f"Cannot write to {out}: {error.strerror}. Make room, or choose another --out."
-        ) from None
+        raise StorageError(f"Cannot write to {out}: {error.strerror}. Make room, or choose another --out.") from None
     try:
         with closing(_connect(folder / "store.sqlite")) as connection:
             yield Store(connection)

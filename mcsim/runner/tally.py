@@ -23,12 +23,7 @@ class Request:
 
     @classmethod
     def of(cls, config: Config) -> "Request":
-        needs = {
-            "bias": "moments",
-            "rmse": "moments",
-            "se_ratio": "moments",
-            "size_adjusted_power": "evidence",
-        }
+        needs = {"bias": "moments", "rmse": "moments", "se_ratio": "moments", "size_adjusted_power": "evidence"}
         needs |= {"bootstrap": "statistic", "exact_rate": "counts"}
         tables = {needs.get(name, name) for name in (*config.measures, *config.densities)}
         return cls(tuple(sorted(set(config.levels))), tuple(sorted(tables - {"counts"})))
@@ -110,9 +105,7 @@ def count_batch(tally: Tally, request: Request, test: Test, sample: Sample, effe
     """Run a test on a batch whose true coefficient is `effect`, and add it to the tally."""
     outcome = test.run(test.view(sample), request.cutoff)
     tally.add(
-        "counts",
-        _treated_sizes(sample) if "by_size" in request.tables else None,
-        _counts(outcome.p, request.levels),
+        "counts", _treated_sizes(sample) if "by_size" in request.tables else None, _counts(outcome.p, request.levels)
     )
     tally.note(outcome.error)
     valid = ~np.isnan(outcome.p)
@@ -137,10 +130,6 @@ def _count_values(
             se, e = outcome.se[valid], estimate - effect
             tally.add("se", None, np.column_stack([se, se**2, se * e, se * e**2]))
     evidence = -np.log(np.clip(outcome.p[valid], 1e-300, 1))
-    for name, values in (
-        ("estimate", estimate),
-        ("statistic", outcome.statistic[valid]),
-        ("evidence", evidence),
-    ):
+    for name, values in (("estimate", estimate), ("statistic", outcome.statistic[valid]), ("evidence", evidence)):
         if name in request.tables and not np.isnan(values).any():
             tally.add(name, bin_of(values), np.ones((len(values), 1)))

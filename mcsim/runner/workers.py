@@ -37,9 +37,7 @@ def _serve(parent: int) -> None:
 
 
 def _spread(blocks: Iterable[Block], jobs: int, **options: Any) -> Iterator[Finished]:
-    parallel = joblib.Parallel(
-        jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **options
-    )
+    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **options)
     results = parallel(joblib.delayed(finish)(block) for block in blocks)
     try:
         yield from results
@@ -63,9 +61,7 @@ def dask_cluster(address: str) -> Iterator[int]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "--scheduler needs dask. Install mcsim with its dask extra: pip install '.[dask]'"
-        ) from None
+        raise InputError("--scheduler needs dask. Install mcsim with its dask extra: pip install '.[dask]'") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError):

@@ -33,14 +33,7 @@ def aggregate_controls(controls: Controls) -> Controls:
         _rows(old, old.by_cell(old.represents, np.ones((old.C, 1)))),
     )
     layout = Layout(
-        Rows.OBSERVATIONS,
-        bounds_of(filled // old.T),
-        filled % old.T,
-        old.T,
-        ones,
-        ones,
-        variances,
-        represents,
+        Rows.OBSERVATIONS, bounds_of(filled // old.T), filled % old.T, old.T, ones, ones, variances, represents
     )
     means = old.root[:, 0] > 0
 
@@ -55,9 +48,7 @@ def aggregate_controls(controls: Controls) -> Controls:
         if (same := of_cells(codes)) is not None:
             dummies[name] = same
         else:
-            shares |= {
-                f"{name}={i}": cell_means(old, old.root * (codes == i)[:, None]) for i in np.unique(codes)
-            }
+            shares |= {f"{name}={i}": cell_means(old, old.root * (codes == i)[:, None]) for i in np.unique(codes)}
     columns = shares | {name: cell_means(old, v) for name, v in controls.columns.items()}
     groups = controls.groups
     if controls.absorbed:
@@ -70,8 +61,7 @@ def aggregate_controls(controls: Controls) -> Controls:
 def aggregate(sample: Sample) -> Sample:
     micro, old, variance = sample.regressors, sample.layout, sample.variance
     regressors = micro.memo.keep(
-        "aggregated",
-        lambda: Regressors(aggregate_controls(micro.controls), cell_means(old, micro.x), micro.treatment),
+        "aggregated", lambda: Regressors(aggregate_controls(micro.controls), cell_means(old, micro.x), micro.treatment)
     )
 
     def aggregate_variance(a: Array) -> Array:

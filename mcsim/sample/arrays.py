@@ -59,7 +59,8 @@ def as_frame(batch: Sample) -> pd.DataFrame:
     layout, controls = sample.layout, sample.controls
     columns = {"cluster": layout.cluster + 1, "period": layout.period + 1}
     columns |= {"x": _plain(sample, sample.regressors.x, 0), "y": _plain(sample, sample.y, 0)}
-    columns |= {name: _plain(sample, v, 0) for name, v in controls.columns.items() if name != "constant"}
+    given = {name: _plain(sample, v, 0) for name, v in controls.columns.items() if name != "constant"}
+    columns |= {f"{name}_control" if name in columns else name: v for name, v in given.items()}
     columns |= {name: codes + 1 for name, codes in controls.dummies.items() if name not in columns}
     if controls.absorbed and controls.absorbed != layout.G:
         columns["absorbed_group"] = codes_of(controls.groups) + 1

@@ -63,15 +63,11 @@ def compress(controls: Controls, y: Array) -> Compressed:
     counts = padded(np.diff(bounds)[:, None])
     squares = padded(np.add.reduceat(root**4, bounds[:-1]))
     clusters = bounds_of(old.cluster[source])
-    layout = Layout(
-        Rows.ROTATED, clusters, old.period[source], old.T, padded(mass**0.5), counts, squares, counts
-    )
+    layout = Layout(Rows.ROTATED, clusters, old.period[source], old.T, padded(mass**0.5), counts, squares, counts)
     *columns, outcome = (v[:, None].copy() for v in np.vstack([mass**0.5 * means, *factors])[place].T)
     dummies = {name: codes[source] for name, codes in controls.dummies.items()}
     groups = bounds_of(codes_of(controls.groups)[source]) if controls.absorbed else controls.groups
-    small = Controls(
-        layout, dict(zip(controls.columns, columns, strict=True)), dummies, groups, controls.joint
-    )
+    small = Controls(layout, dict(zip(controls.columns, columns, strict=True)), dummies, groups, controls.joint)
     return Compressed(small, outcome, (controls, y), bounds, deviations, root[:, 0] ** 2)
 
 

@@ -62,9 +62,7 @@ class Controls:
         parts = [self.layout.root] * len(self.dummies) + list(self.columns.values())
         R = max(part.shape[1] for part in [self.layout.root, *parts])
         numbers, values = np.empty((C, width), np.uint32), np.empty((C, width, R))
-        shifted = [
-            first + codes for first, codes in zip(self._first_columns, self.dummies.values(), strict=False)
-        ]
+        shifted = [first + codes for first, codes in zip(self._first_columns, self.dummies.values(), strict=False)]
         for i, number in enumerate([*shifted, *range(self._first_columns[-1], self.k)]):
             numbers[:, i], values[:, i] = number, parts[i]
         return np.arange(C + 1) * width, numbers.ravel(), values.reshape(C * width, R)
@@ -156,7 +154,6 @@ class Controls:
 
     def on_rows(self, layout: Layout, row: Array) -> "Controls":
         """The same controls for other rows, the i-th of which has the regressors of our row[i]."""
-        scale = layout.root / self.layout.root[row]
-        columns = {name: v[row] * scale for name, v in self.columns.items()}
+        columns = {name: (v / self.layout.root)[row] * layout.root for name, v in self.columns.items()}
         dummies = {name: codes[row] for name, codes in self.dummies.items()}
         return Controls(layout, columns, dummies, np.searchsorted(row, self.groups), self.joint)

@@ -109,6 +109,4 @@ class Layout:
         row = np.repeat(np.arange(self.C), counts)
         weights, ones = (self.root**2 / np.maximum(self.counts, 1))[row], np.ones((len(row), 1))
         bounds = np.concatenate(([0], np.cumsum(counts)))[self.bounds]
-        return Layout(
-            Rows.OBSERVATIONS, bounds, self.period[row], self.T, weights**0.5, ones, weights**2, ones
-        ), row
+        return Layout(Rows.OBSERVATIONS, bounds, self.period[row], self.T, weights**0.5, ones, weights**2, ones), row

@@ -104,5 +104,5 @@ class Regressors:
     def observed(self) -> "Regressors":
         """The same regressors, one row an observation, when our rows are cells."""
         layout, row = self.layout.observed
-        x = self.x[row] * (layout.root / self.layout.root[row])
+        x = (self.x / self.layout.root)[row] * layout.root
         return Regressors(self.controls.on_rows(layout, row), x, self.treatment)

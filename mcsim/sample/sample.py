@@ -21,11 +21,7 @@ class Sample:
     """
 
     def __init__(
-        self,
-        regressors: Regressors,
-        y: Array,
-        streams: Streams,
-        variance: Callable[[Array], Array] | None = None,
+        self, regressors: Regressors, y: Array, streams: Streams, variance: Callable[[Array], Array] | None = None
     ) -> None:
         """y is (C, R). Where the errors' law is known, `variance` gives Var(a′y) (R) for any a (C, R)."""
         self.regressors, self.y, self.streams, self.variance = regressors, y, streams, variance
@@ -43,11 +39,7 @@ class Sample:
 
     def as_rows(self, finer: "Sample") -> "Sample":
         """One of our finer views, such as `observations`, with our null."""
-        return (
-            finer
-            if finer.null == self.null
-            else self.memo.keep(id(finer), lambda: finer.with_null(self.null))
-        )
+        return finer if finer.null == self.null else self.memo.keep(id(finer), lambda: finer.with_null(self.null))
 
     @cached_property
     def fit(self) -> tuple[Array, Array]:

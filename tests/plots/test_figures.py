@@ -1,0 +1,100 @@
+from html.parser import HTMLParser
+
+import pytest
+from matplotlib import pyplot
+
+from mcsim.inference.registry import TESTS
+from mcsim.plots.report import page, study_section
+from mcsim.plots.style import looks_of_tests
+from tests.helpers import DID, PURE, run
+
+MARKUP = r"<script>alert(1)</script> & $\frac{$"
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def figures(reps=300, **study):
+    results = run({"tests": ["t", "wcr"], "dgp": PURE} | study, reps=reps)
+    drawn = results.plot()
+    for figure in drawn:
+        figure.canvas.draw()
+    return results, drawn
+
+
+def test_the_default_figure_follows_from_the_sweep():
+    results, (figure,) = figures(sweep={"gamma": [0, 2], "G1": {"from": 1, "to": 9}})
+    assert [axes.get_title("left") for axes in figure.axes] == ["(a) γ = 0", "(b) γ = 2"]
+    axes = figure.axes[1]
+    assert (axes.get_xlabel(), axes.get_yscale()) == ("Treated clusters, G₁", "function")
+    assert axes.lines[1].get_ydata().tolist() == results.table.query("gamma == 2 and test == 'wcr'")["rate"].tolist()
+    assert axes.patches[0].get_height() == pytest.approx(2 * 1.96 * (0.05 * 0.95 / 300) ** 0.5)
+
+
+def test_a_test_looks_the_same_in_every_figure_and_like_no_other():
+    first = figures(sweep={"G1": [2, 3]})[1][0].axes[0].lines[1]
+    second = figures(tests=["wcr", "wcu"], sweep={"rho": [0, 0.1]})[1][0].axes[0].lines[0]
+    assert (first.get_color(), first.get_marker()) == (second.get_color(), second.get_marker())
+    assert len(set(looks_of_tests(list(TESTS)).values())) == len(TESTS)
+
+
+def test_derived_axes():
+    sweep = {"sizes": [[10, "9 x 10"], [60, "9 x 10"]]}
+    _, (shares,) = figures(dgp={"design": "pure", "G1": 3}, sweep=sweep, figures={"x": "N1/M1"})
+    assert shares.axes[0].lines[0].get_xdata() == pytest.approx([1 / 3, 3 / 4])
+    _, (treated,) = figures(sweep={"G1": [2, 5]}, figures={"x": "G1/G"})
+    assert treated.axes[0].lines[0].get_xdata() == pytest.approx([0.2, 0.5])
+
+
+def test_many_levels_give_a_discrepancy_plot():
+    results, (figure,) = figures(tests="t", levels=[i / 20 for i in range(1, 20)])
+    assert figure.axes[0].lines[0].get_ydata() == pytest.approx(
+        (results.table["rate"] - results.table["level"]).to_numpy()
+    )
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        {},
+        {"reps": 1},
+        {"levels": [0.01, 0.05], "sweep": {"treated": ["first", "random"]}},
+        {"dgp": DID, "sweep": {"aggregate": [False, True], "start": [3, [2, 4]]}},
+        {
+            "sweep": {"effect": [0, 0.5]},
+            "measures": ["bias", "rmse", "se_ratio", "coverage", "size_adjusted_power", "by_size"],
+        },
+        {"densities": ["estimate", "statistic", "bootstrap"], "sweep": {"G1": [1, 2]}},
+        {"sweep": {"G1": [1, 2]}, "figures": [{"yscale": "log", "panel": "test"}, {"color": "G1", "x": "test"}]},
+        {"title": MARKUP, "tests": [{"name": "t", "label": f"_{MARKUP}"}], "sweep": {"G1": [1, 2]}},
+    ],
+)
+def test_any_study_draws_with_every_point_inside_its_axes(study):
+    results, drawn = figures(**study)
+    assert len(drawn) == max(
+        len(results.config.figures), 1 + len(results.config.measures) + len(results.config.densities)
+    )
+    for axes in (axes for figure in drawn for axes in figure.axes if axes.get_yscale() != "log"):
+        low, high = axes.get_ylim()
+        assert axes.lines and all(low <= y <= high for line in axes.lines for y in line.get_ydata())
+
+
+def test_the_report_is_self_contained_and_markup_stays_text():
+    results = run({"title": MARKUP, "tests": {"name": "t", "label": MARKUP}, "dgp": PURE}, reps=50)
+    tags, text = [], []
+
+    class Reader(HTMLParser):
+        def handle_starttag(self, tag, attributes):
+            tags.append((tag, dict(attributes)))
+
+        def handle_data(self, data):
+            text.append(data)
+
+    Reader().feed(page(MARKUP, [study_section(results)] * 2) + results._repr_html_())
+    assert not {"script", "link", "iframe"} & {tag for tag, _ in tags}
+    links = [attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes]
+    assert len(links) == 5 and all(link.startswith(("data:image/png", "#")) for link in links)
+    assert text.count(MARKUP) >= 6 and any("numba" in part for part in text)

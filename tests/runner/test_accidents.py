@@ -1,0 +1,141 @@
+"""Killed runs, full disks, damaged stores and second runs lose nothing."""
+
+import errno
+import json
+import os
+import resource
+import signal
+import sqlite3
+import subprocess
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pytest
+
+import mcsim
+from mcsim.runner.store import open_store
+from tests.helpers import COMMAND, PURE, cli, run
+
+SMALL = {
+    "replications": 200,
+    "tests": ["t", "wcr"],
+    "dgp": PURE,
+    "sweep": {"effect": {"from": 0, "to": 1, "step": 0.02}},
+}
+LONG = {"replications": 10**8, "tests": ["t", "wcr"], "dgp": PURE}
+STORE = Path("o/.mcsim/store.sqlite")
+
+
+def query(sql):
+    with suppress(sqlite3.Error), closing(sqlite3.connect(f"file:{STORE}?mode=ro", uri=True)) as connection:
+        return connection.execute(sql).fetchone()[0] or 0
+    return 0
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def alive(processes):
+    with suppress(psutil.NoSuchProcess):
+        return any(process.is_running() and process.status() != psutil.STATUS_ZOMBIE for process in processes)
+    return True
+
+
+@pytest.fixture
+def running():
+    """A long run of one cell, once both of its workers have been busy; and its child processes."""
+    Path("s.yaml").write_text(json.dumps(LONG))
+    command = [*COMMAND, "run", "s.yaml", "--jobs", "2", "--out", "o"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+        try:
+            parent = psutil.Process(process.pid)
+            wait_for(lambda: sum(child.cpu_times().user > 1 for child in parent.children()) >= 2)
+            before = query("SELECT count(*) FROM blocks")
+            wait_for(lambda: query("SELECT count(*) FROM blocks") > before + 2)
+            yield process, parent.children(recursive=True)
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def test_after_sigkill_no_worker_stays_and_the_run_resumes_to_the_same_counts(running):
+    process, children = running
+    process.kill()
+    wait_for(lambda: not alive(children), 30)
+    reps = query("SELECT max(stop) FROM blocks") + 1000
+    pd.testing.assert_frame_equal(run("s.yaml", reps=reps, out="o").table, run("s.yaml", reps=reps).table)
+
+
+def test_ctrl_c_stops_everything_and_says_how_to_resume(running):
+    process, children = running
+    second = cli("run", "s.yaml", "--out", "o")
+    assert second.returncode == 1 and "Another run is using o" in second.stderr
+    os.killpg(process.pid, signal.SIGINT)
+    errors = process.communicate(timeout=30)[1]
+    assert process.returncode == 130 and "run the same command to resume" in errors
+    assert "Traceback" not in errors and "warning" not in errors.lower()
+    wait_for(lambda: not alive(children), 30)
+
+
+def test_a_store_that_cannot_grow_keeps_its_blocks():
+    Path("s.yaml").write_text(json.dumps(SMALL))
+    expected = run("s.yaml").table
+    failed = cli(
+        "run", "s.yaml", "--out", "o", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (25_000, 25_000))
+    )
+    assert failed.returncode == 1 and "disk is not full" in failed.stderr and "Traceback" not in failed.stderr
+    assert query("SELECT count(*) FROM blocks") > 10
+    pd.testing.assert_frame_equal(run("s.yaml", out="o").table, expected)
+
+
+def test_a_full_disk_leaves_the_earlier_results_whole(monkeypatch):
+    run(SMALL, out="o")
+    before = {path: path.read_bytes() for path in Path("o/results").iterdir()}
+
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(mcsim.StorageError, match="No space left on device. Earlier results"):
+        run(SMALL, reps=300, out="o")
+    assert {path: path.read_bytes() for path in Path("o/results").iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("damage", "recovered"),
+    [
+        (lambda raw: b"not a database" * 100, "0"),
+        (lambda raw: raw[: len(raw) * 2 // 3], "[1-9][0-9]+"),
+        (lambda raw: raw[:8192] + b"\xff" * 4096 + raw[12288:], "[1-9][0-9]+"),
+    ],
+    ids=["overwritten", "cut short", "a bad page"],
+)
+def test_a_damaged_store_is_set_aside_and_salvaged(damage, recovered):
+    expected = run(SMALL, out="o").table
+    STORE.write_bytes(damaged := damage(STORE.read_bytes()))
+    with pytest.warns(mcsim.McsimWarning, match=f"store was damaged.*; {recovered} blocks were recovered"):
+        pd.testing.assert_frame_equal(run(SMALL, out="o").table, expected)
+    assert STORE.with_suffix(".damaged1").read_bytes() == damaged
+
+
+def test_an_altered_block_is_noticed():
+    expected = run(SMALL, out="o").table
+    with closing(sqlite3.connect(STORE)) as connection, connection:
+        connection.execute("UPDATE blocks SET tally = (SELECT tally FROM blocks WHERE rowid = 90) WHERE rowid = 9")
+    with pytest.warns(mcsim.McsimWarning, match="blocks in the store are damaged"):
+        pd.testing.assert_frame_equal(run(SMALL, out="o").table, expected)
+
+
+def test_a_store_from_a_newer_version_is_not_touched():
+    with open_store(Path("o")), closing(sqlite3.connect(STORE)) as connection:
+        connection.execute("PRAGMA user_version = 99")
+    with pytest.raises(mcsim.StorageError, match="newer mcsim"):
+        run(SMALL, out="o")
+    assert query("PRAGMA user_version") == 99

@@ -1,0 +1,101 @@
+"""Rules that hold for the project as a whole."""
+
+import ast
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+import mcsim
+from mcsim.config.schema import Config, ExampleConfig, Figure, Model, Table
+from mcsim.dgp import registry as designs
+from mcsim.inference import registry as tests
+from tests.helpers import ROOT
+
+FLOW = [
+    "errors",
+    "limits",
+    "config",
+    "kernels",
+    "sample",
+    "data",
+    "dgp",
+    "inference",
+    "study",
+    "runner",
+    "results",
+    "plots",
+    "api",
+    "cli",
+]
+
+
+def test_no_import_runs_against_the_flow_or_takes_a_private_name():
+    for path in (ROOT / "mcsim").rglob("*.py"):
+        layer = path.relative_to(ROOT / "mcsim").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))) if layer in FLOW else ():
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("mcsim."):
+                imported = node.module.split(".")[1]
+                assert FLOW.index(imported) <= FLOW.index(layer), path
+                assert layer != "kernels" or imported == "kernels", path
+                assert not any(alias.name.startswith("_") for alias in node.names), path
+
+
+def test_every_public_name_resolves():
+    assert all(getattr(mcsim, name).__doc__ for name in mcsim.__all__)
+
+
+def test_the_manual_names_every_key_test_and_option():
+    words = set(
+        re.findall(
+            r"\w+",
+            " ".join(
+                re.findall(
+                    r"`[^`]+`",
+                    (ROOT / "docs/config.md").read_text("utf-8") + (ROOT / "docs/real-data.md").read_text("utf-8"),
+                )
+            ),
+        )
+    )
+    models = Config, ExampleConfig, Model, Figure, Table, *designs.FAMILIES, *tests.FAMILIES
+    assert {key for model in models for key in model.model_fields} | set(tests.TESTS) | set(designs.DESIGNS) <= words
+
+
+def test_kernels_are_right_on_a_cpu_without_vector_extensions():
+    chosen = (
+        "known_answers or engine_version or (textbook and staggered and both) or (shortcuts and effects) or chi_squared"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "-k",
+        chosen,
+        "tests/kernels",
+        "tests/inference",
+    ]
+    done = subprocess.run(
+        command, cwd=ROOT, env=os.environ | {"NUMBA_CPU_NAME": "generic"}, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "writes"),
+    [
+        ([ROOT / "experiments/custom_test.py"], "custom_test"),
+        ([ROOT / "experiments/trial_power.py"], "trial_power"),
+        (["-m", "mcsim", "run", ROOT / "experiments/jackknife.yaml"], "jackknife"),
+    ],
+    ids=["custom test", "trial", "jackknife"],
+)
+def test_the_worked_studies_run(command, writes, tmp_path):
+    done = subprocess.run([sys.executable, *command, "--reps", "40"], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / f"output/figures/{writes}.png").exists()
+    assert mcsim.read_results(writes).table["rate"].between(0, 1).all()
