@@ -65,8 +65,8 @@ class Test(Settings):
         return np.nan
 
     def identity(self) -> str:
-        """All that the results depend on, besides the samples."""
-        return self.model_dump_json()
+        """All that the results depend on, besides the samples. Defaults are left out, so new options change nothing."""
+        return self.model_dump_json(exclude_defaults=True)
 
 
 class SumsTest(Test):

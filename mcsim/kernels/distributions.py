@@ -60,6 +60,8 @@ def _log_acceptance(w: Lanes, d: Lanes) -> Lanes:
     """3d·(log(1 + w) − w + w²/2 − w³/3), by its series where the terms would cancel."""
     q = w * w
     series = q * q * (-1 / 4 + w * (1 / 5 + w * (-1 / 6 + w * (1 / 7 + w * (-1 / 8 + w * (1 / 9))))))
+    if count(q < 0.01) == WIDTH:
+        return d * 3 * series
     direct = _log(w + 1) - w * (1 - w * (1 / 2 - w * (1 / 3)))
     return d * 3 * where(q < 0.01, series, direct)
 

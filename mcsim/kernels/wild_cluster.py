@@ -112,13 +112,16 @@ def _tabulate_products(tables: Array, S: Array, a: Array, W: Array, WW: Array, u
 @helper
 def _tabulate_scores(tables: Array, S: Array, a: Array, W: Array, G: int, u: Array) -> float:
     """Each cluster's score, the rows of diag(a) − W·S′, then the numerator last. Returns their size."""
-    for g in range(G):
-        for i in range(len(u) // WIDTH):
-            row = where(lane_numbers() == g - i * WIDTH, load(a, i), 0)
+    for g in range(0, G, 2):  # two rows at once, so that neither waits for its last addition
+        for i in range(u.shape[1] // WIDTH):
+            first = where(lane_numbers() == g - i * WIDTH, load(a, i), 0)
+            second = where(lane_numbers() == g + 1 - i * WIDTH, load(a, i), 0)
             for j in range(len(S)):
-                row = fma(-W[j, g], load(S[j], i), row)
-            store(u, i, row)
-        _tabulate(tables, g, u)
+                first, second = fma(-W[j, g], load(S[j], i), first), fma(-W[j, g + 1], load(S[j], i), second)
+            store(u[0], i, first)
+            store(u[1], i, second)
+        _tabulate(tables, g, u[0])
+        _tabulate(tables, g + 1, u[1])
     _tabulate(tables, 2 * len(tables) - 2, S[-1])
     size = _dot(a, a)
     for j in range(len(S)):
@@ -152,8 +155,8 @@ def screen_clusters(
     """
     G, k, R = S.shape
     rows, nibbles, per_draw = (G + WIDTH - 1) // WIDTH, (G + 3) // 4, (G + 31) // 32
-    local = buffer((2 * k + 2) * rows, np.float32).reshape(2 * k + 2, rows * WIDTH)
-    sums, loadings, own, u = local[:k], local[k : 2 * k], local[2 * k], local[2 * k + 1]
+    local = buffer((2 * k + 3) * rows, np.float32).reshape(2 * k + 3, rows * WIDTH)
+    sums, loadings, own, u = local[:k], local[k : 2 * k], local[2 * k], local[2 * k + 1 :]
     by_scores = 2 * k > G
     twos = (G + 1) // 2 + 1 if by_scores else k
     tables = buffer(2 * twos * nibbles, np.float32).reshape(twos, nibbles, 2 * WIDTH)
@@ -170,7 +173,7 @@ def screen_clusters(
         if by_scores:
             size, constant = _tabulate_scores(tables, sums, own, loadings, G, u), 0.0
         else:
-            size, constant = _tabulate_products(tables, sums, own, loadings, WW, u), _dot(own, own)
+            size, constant = _tabulate_products(tables, sums, own, loadings, WW, u[0]), _dot(own, own)
         t2, lower, upper = actual[r] ** 2, 0, 0
         margin = ROUNDING * size * size * (1 + t2)
         for block in range((B + WIDTH - 1) // WIDTH):

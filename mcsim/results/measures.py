@@ -28,7 +28,10 @@ def share(hits: float, n: float) -> tuple[float, float]:
 
 
 def _mean(n: float, total: float, squares: float) -> tuple[float, float]:
-    return total / n, np.sqrt(max(squares / n - (total / n) ** 2, 0) / n)
+    variance = squares / n - (total / n) ** 2
+    return total / n, np.sqrt(
+        variance / n
+    ) if variance > 1e-10 * squares / n else 0.0  # a constant leaves only rounding
 
 
 def mean_gstar(tally: Tally) -> Iterator[Value]:

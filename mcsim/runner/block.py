@@ -13,7 +13,7 @@ from mcsim.inference.base import Test
 from mcsim.runner.tally import Request, Tally, count_batch, count_failure
 from mcsim.sample import Sample, Streams
 
-_BUDGET = 400_000  # numbers in a batch: enough to hide Python's overhead, few enough to stay in cache
+_BUDGET = 600_000  # numbers in a batch: enough to hide Python's overhead, few enough to stay in cache
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def batches(
 
 
 def run_block(block: Block) -> dict[str, Tally]:
-    began, tallies = time.perf_counter(), {key: Tally() for key in block.tests}
+    began, tallies = time.thread_time(), {key: Tally() for key in block.tests}
     with _prepare_process().limit(limits=1):
         for batch in batches(block.design, block.identity, block.tests.values(), block.start, block.stop):
             for key, test in block.tests.items():
@@ -75,7 +75,7 @@ def run_block(block: Block) -> dict[str, Tally]:
                     count_failure(tallies[key], block.request, *batch)
                 else:
                     count_batch(tallies[key], block.request, test, batch, block.design.effect)
-    seconds = (time.perf_counter() - began) / len(tallies)
+    seconds = (time.thread_time() - began) / len(tallies)
     for tally in tallies.values():
         tally.seconds = seconds
     return tallies

@@ -62,12 +62,12 @@ class Schedule:
                 yield replace(gap, start=start, stop=stop)
                 start = stop
 
-    def finish(self, start: int, stop: int, tallies: dict[str, Tally]) -> None:
+    def finish(self, start: int, stop: int, tallies: dict[str, Tally], seconds: float) -> None:
         self.store.save(start, stop, tallies)
         for key, tally in tallies.items():
             self.totals[key].merge(tally)
         self.done += stop - start
-        self.pace = sum(tally.seconds for tally in tallies.values()) / (stop - start)
+        self.pace = seconds / (stop - start)
 
     def results(self) -> list[dict[str, Tally]]:
         """For each cell, each test's tally."""

@@ -1,13 +1,11 @@
 """A study from its first block to its last."""
 
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import numpy as np
 
-from mcsim.runner.block import run_block
 from mcsim.runner.progress import progress
 from mcsim.runner.schedule import Schedule
 from mcsim.runner.store import Store, open_store
@@ -22,12 +20,11 @@ def _locally(schedule: Schedule, jobs: int) -> Iterator[Finished]:
     """The parent begins alone. That compiles the kernels once, and shows whether workers would pay."""
     blocks, spent = schedule.blocks(jobs), 0.0
     for number, block in enumerate(blocks):
-        began = time.perf_counter()
-        yield finish(block)
+        yield (finished := finish(block))
         if number == 0:
             schedule.pace = None  # it included loading the kernels
             continue
-        spent += time.perf_counter() - began
+        spent += finished[3]
         if jobs > 1 and spent > WORKERS_PAY_AFTER / 20 and schedule.seconds_left > WORKERS_PAY_AFTER:
             yield from on_this_machine(blocks, jobs)
 
@@ -52,11 +49,10 @@ def estimate_seconds(study: Study) -> float:
         gaps = Schedule(study, store).gaps
     costs = []
     for gap in (gaps[i] for i in np.unique(np.linspace(0, len(gaps) - 1, min(len(gaps), 12)).round().astype(int))):
-        run_block(replace(gap, stop=min(gap.stop, 16)))
+        finish(replace(gap, stop=min(gap.stop, 16)))
         size, seconds = 4, 0.0
         while seconds < 0.03 and (size < gap.stop or not seconds):
             size = min(4 * size, gap.stop)
-            timed = (run_block(replace(gap, stop=size)) for _ in range(2))  # the first may compile a rare path
-            seconds = min(sum(tally.seconds for tally in tallies.values()) for tallies in timed)
+            seconds = min(finish(replace(gap, stop=size))[3] for _ in range(2))  # the first may compile a rare path
         costs.append(seconds * gap.stop / size)
     return float(np.mean(costs)) * len(gaps) if gaps else 0.0

@@ -40,7 +40,7 @@ class Tally:
 
     tables: dict[str, tuple[Array, Array]] = field(default_factory=dict)
     error: tuple[int, str] | None = None  # the first exception of a user's function
-    seconds: float = 0.0
+    seconds: float = 0.0  # of processor time
 
     def add(self, name: str, keys: Array | None, rows: Array) -> None:
         """Add rows (n, m) to the sums under their keys (n), or under 0."""

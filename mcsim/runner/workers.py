@@ -16,12 +16,13 @@ from mcsim.errors import InputError, McsimError
 from mcsim.runner.block import Block, run_block
 from mcsim.runner.tally import Tally
 
-Finished = tuple[int, int, dict[str, Tally]]
+Finished = tuple[int, int, dict[str, Tally], float]  # start, stop, tallies, and seconds on the clock
 _CONNECT_SECONDS = 5
 
 
 def finish(block: Block) -> Finished:
-    return block.start, block.stop, run_block(block)
+    began = time.perf_counter()
+    return block.start, block.stop, run_block(block), time.perf_counter() - began
 
 
 def _serve(parent: int) -> None:

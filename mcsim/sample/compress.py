@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mcsim.kernels.jit import Array
-from mcsim.kernels.robust import squared_influence
+from mcsim.kernels.robust import Patterns, squared_influence
 from mcsim.sample.controls import Controls
 from mcsim.sample.layout import Layout, Rows, bounds_of, codes_of
 from mcsim.sample.regressors import Regressors
@@ -34,12 +34,21 @@ class Compressed:
     controls: Controls
     y: Array
     original: tuple[Controls, Array]
-    bounds: Array  # of the cells, among the observations in the order of the next two
-    deviations: Array  # (N, q) the control columns and y, less their cell means
-    weights: Array
+    patterns: Patterns
 
     def sample(self, treatment: Treatment, effect: float, streams: Streams) -> Sample:
         return _CompressedSample(self, treatment, effect, streams)
+
+
+def _patterns(cell: Array, deviations: Array, weights: Array) -> Patterns:
+    order = np.lexsort([*deviations.T[:-1], cell])
+    cell, deviations, squares = cell[order], deviations[order], weights[order] ** 2
+    changes = (cell[1:] != cell[:-1]) | (deviations[1:, :-1] != deviations[:-1, :-1]).any(1)
+    pattern, first = np.concatenate(([0], np.cumsum(changes))), np.flatnonzero(np.concatenate(([True], changes)))
+    mass, means = np.bincount(pattern, squares), deviations[first]
+    means[:, -1] = np.bincount(pattern, squares * deviations[:, -1]) / mass
+    spread = np.bincount(pattern, squares * (deviations[:, -1] - means[pattern, -1]) ** 2)
+    return Patterns(bounds_of(cell[first]), means, mass, spread)
 
 
 def compress(controls: Controls, y: Array) -> Compressed:
@@ -68,7 +77,7 @@ def compress(controls: Controls, y: Array) -> Compressed:
     dummies = {name: codes[source] for name, codes in controls.dummies.items()}
     groups = bounds_of(codes_of(controls.groups)[source]) if controls.absorbed else controls.groups
     small = Controls(layout, dict(zip(controls.columns, columns, strict=True)), dummies, groups, controls.joint)
-    return Compressed(small, outcome, (controls, y), bounds, deviations, root[:, 0] ** 2)
+    return Compressed(small, outcome, (controls, y), _patterns(codes_of(bounds), deviations, root[:, 0] ** 2))
 
 
 def with_law(controls: Controls, y: Array, treatment: Treatment, effect: float) -> tuple[Regressors, Array]:
@@ -93,4 +102,4 @@ class _CompressedSample(Sample):
         z = np.vstack([self.regressors.z[means] / root, -on_x, np.zeros(self.R)])
         on_y = self.fit[1][dense] - self.estimate * on_x
         u = np.vstack([self.residuals(self.estimate)[means] / root, -on_y, np.ones(self.R)])
-        return squared_influence(data.bounds, data.deviations, data.weights, z, u)
+        return squared_influence(data.patterns, z, u)

@@ -25,9 +25,9 @@ def simulated(monkeypatch):
     """The blocks that are run, as (start, stop, number of tests)."""
     blocks, original = [], schedule.Schedule.finish
 
-    def finish(self, start, stop, tallies):
+    def finish(self, start, stop, tallies, seconds):
         blocks.append((start, stop, len(tallies)))
-        original(self, start, stop, tallies)
+        original(self, start, stop, tallies, seconds)
 
     monkeypatch.setattr(schedule.Schedule, "finish", finish)
     return blocks
