@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 from mcsim.errors import InputError, McsimError, McsimWarning, StorageError
 
 if TYPE_CHECKING:
-    from mcsim.api.audit import Audit, audit
-    from mcsim.api.infer import Inference, infer
+    from mcsim.api.audit import audit
+    from mcsim.api.audit_result import Audit
+    from mcsim.api.infer import infer
+    from mcsim.api.inference import Inference
     from mcsim.api.run import Results, load, read_results, run
     from mcsim.sample.arrays import Data
     from mcsim.study import Study
@@ -33,8 +35,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api.audit": ("Audit", "audit"),
-    "api.infer": ("Inference", "infer"),
+    "api.audit": ("audit",),
+    "api.audit_result": ("Audit",),
+    "api.infer": ("infer",),
+    "api.inference": ("Inference",),
     "api.run": ("Results", "load", "read_results", "run"),
     "sample.arrays": ("Data",),
     "study": ("Study",),

@@ -19,7 +19,7 @@ from mcsim.config.views import RESERVED, check_views
 from mcsim.dgp.base import Design, DrawFailed
 from mcsim.dgp.registry import build_design
 from mcsim.errors import InputError, McsimWarning
-from mcsim.inference.base import Test
+from mcsim.inference.base import Test, why_not
 from mcsim.inference.bootstrap import Bootstrap
 from mcsim.inference.registry import build_tests
 from mcsim.sample import Sample, Streams
@@ -106,9 +106,7 @@ def _probes(design: Design, identity: str) -> Iterator[Sample]:
 
 
 def _refusal(test: Test, sample: Sample, design: Design, identity: str) -> str | None:
-    if test.needs_observations(sample) and sample.layout.N[0] > limits.DRAWN_OBSERVATIONS:
-        return f"it handles observations one by one, up to a limit of {limits.DRAWN_OBSERVATIONS:,}"
-    reason = test.refusal(test.view(sample))
+    reason = why_not(test, sample)
     if reason or not np.isnan(sample.score_squares[0] * sample.regressors.residual_df[0]):
         return reason
     if all(np.isnan(test.run(test.view(other)).p[0]) for other in _probes(design, identity)):

@@ -9,7 +9,7 @@ from mcsim import limits
 from mcsim.data.regression import Regression
 from mcsim.dgp.observed import treated_clusters
 from mcsim.inference.base import Outcome, Test
-from mcsim.inference.bootstrap import Resampling, WildWeights
+from mcsim.inference.bootstrap import WildWeights
 from mcsim.inference.effective_clusters import effective_clusters
 from mcsim.inference.wild_ordinary import WildOrdinary
 from mcsim.sample import Sample
@@ -48,28 +48,22 @@ def diagnose(regression: Regression, sample: Sample) -> dict[str, Any]:
     return found
 
 
-def cautions(
-    sample: Sample,
-    diagnostics: Mapping[str, Any],
-    tests: Mapping[str, Test],
-    outcomes: Mapping[str, Outcome],
-    level: float,
-) -> Iterator[str]:
-    G, G1, gstar = sample.G, diagnostics["treated_clusters"], diagnostics["effective_clusters"]
-    staggered = sample.treatment is None or sample.treatment.staggered
+def _few_clusters(sample: Sample, G1: int | None, gstar: float | None) -> Iterator[str]:
+    """Few untreated clusters do no harm if the treated ones start at different times."""
+    G, staggered = sample.G, sample.treatment is None or sample.treatment.staggered
     if G1 is not None and (G1 < _FEW or 0 < G - G1 < _FEW and not staggered):
         few, side = (G1, "treated") if G1 <= G - G1 or staggered else (G - G1, "untreated")
         yield (
-            f"Only {few} of {G} clusters {'is' if few == 1 else 'are'} {side}. With so few, the t test and wcu tend to "
-            "reject too often, and wcr too seldom. `mcsim audit` measures by how much on these data."
+            f"Only {few} of {G} clusters {'is' if few == 1 else 'are'} {side}. "
+            "With so few, the t test and wcu tend to reject too often, and wcr too seldom."
         )
     elif gstar is not None and gstar < min(G / 3, 20):
-        yield f"The {G} clusters are as informative as about {gstar:.1f} equal ones, so the t test probably rejects too often."
-    p = {test.name: float(outcomes[label].p[0]) for label, test in tests.items()}
-    if "wcr" in p and "wcu" in p:
-        low, high = sorted((p["wcr"], p["wcu"]))
-        if high - low > 0.15 or (low <= level < high and high > 2 * low + 0.01):
-            yield f"wcr (P = {p['wcr']:.3f}) and wcu (P = {p['wcu']:.3f}) are far apart, a sign that neither can be trusted here."
+        yield f"The {G} clusters are worth about {gstar:.1f} equal ones, so the t test probably rejects too often."
+    if np.isnan(sample.score_squares[0]):
+        yield "The cluster-robust variance is zero: the fit is exact, or the clusters are too few."
+
+
+def _few_draws(G: int, tests: Mapping[str, Test], outcomes: Mapping[str, Outcome], level: float) -> Iterator[str]:
     wild = [test for test in tests.values() if isinstance(test, WildWeights) and not isinstance(test, WildOrdinary)]
     if G <= 12 and any(test.weights == "rademacher" for test in wild):
         yield (
@@ -77,16 +71,27 @@ def cautions(
             "Webb's six-point weights give more: --option weights=webb."
         )
         if 2 / 2**G > level:
-            yield "wcr can reject here only because its two tied draws are not counted. If they were, its interval would be unbounded."
-    coarse = [label for label, test in tests.items() if test not in wild and _fewer_than_100(test, outcomes[label])]
+            yield "If its two tied draws were counted, wcr could reject nothing, and its interval would be unbounded."
+    draws = {
+        label: int(o.draws[0]) for label, o in outcomes.items() if o.draws is not None and tests[label] not in wild
+    }
+    coarse = {label: n for label, n in draws.items() if n < min(100, getattr(tests[label], "bootstraps", 100))}
     if coarse:
-        fewest = min(int(np.min(outcomes[label].draws or 0)) for label in coarse)
+        fewest = min(coarse.values())
         yield (
-            f"{', '.join(coarse)}: with as few as {fewest} distinct draws to compare with, P values move in steps of "
-            f"{1 / (fewest + 1):.3f} and cannot be smaller than that."
+            f"{', '.join(coarse)}: with as few as {fewest} distinct draws to compare with, "
+            f"P values move in steps of {1 / (fewest + 1):.3f}."
         )
 
 
-def _fewer_than_100(test: Test, outcome: Outcome) -> bool:
-    asked_for_few = isinstance(test, Resampling) and outcome.draws is not None and outcome.draws[0] == test.bootstraps
-    return outcome.draws is not None and outcome.draws[0] < 100 and not asked_for_few
+def cautions(
+    sample: Sample, found: Mapping[str, Any], tests: Mapping[str, Test], outcomes: Mapping[str, Outcome], level: float
+) -> Iterator[str]:
+    yield from _few_clusters(sample, found["treated_clusters"], found["effective_clusters"])
+    p = {test.name.removeprefix("wald_"): float(outcomes[label].p[0]) for label, test in tests.items()}
+    if "wcr" in p and "wcu" in p:
+        low, high = sorted((p["wcr"], p["wcu"]))
+        if high - low > 0.15 or (low <= level < high and high > 2 * low + 0.01):
+            yield f"wcr (P = {p['wcr']:.3f}) and wcu (P = {p['wcu']:.3f}) are far apart, so trust neither."
+    yield from _few_draws(sample.G, tests, outcomes, level)
+    yield from (f"{label} raised {outcome.error[1]}" for label, outcome in outcomes.items() if outcome.error)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcsim.api.infer import Options, choose_tests, real_sample, run_tests
+from mcsim.api.infer import Choice, Options, choose_tests, real_sample, run_tests
 from mcsim.config.functions import CodeLoader
 from mcsim.config.schema import ExampleConfig
 from mcsim.config.source import Source
@@ -16,15 +16,14 @@ from mcsim.data.variables import Specification, read_columns, read_variables, se
 from mcsim.errors import InputError
 from mcsim.results.record import MEASURE_COLUMNS
 from mcsim.results.tidy import rounded
+from mcsim.sample import Sample
 
 
 @dataclass(frozen=True)
 class Example:
     name: str
     config: ExampleConfig
-    models: dict[str, tuple[Regression, Options]]
-    source: Source
-    code: CodeLoader
+    models: dict[str, tuple[Regression, Sample, Choice]]
 
 
 def build_example(name: str, config: ExampleConfig, source: Source, allow_code: bool) -> Example:
@@ -41,17 +40,17 @@ def build_example(name: str, config: ExampleConfig, source: Source, allow_code: 
                 raise InputError("two models have this label. Change one.")
             frame = read_columns(config.data, spec, source.folder, also=list(model.where))
             regression = build_regression(read_variables(select_rows(frame, model.where), spec))
-            choose_tests(options, real_sample(regression, options), source, code)
+            sample = real_sample(regression, options)
+            models[model.label] = regression, sample, choose_tests(options, sample, source, code)
         except InputError as error:
             raise source.locate(error, ("models", i)) from None
-        models[model.label] = regression, options
-    return Example(name, config, models, source, code)
+    return Example(name, config, models)
 
 
 def run_example(example: Example) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
     """The table, the same numbers as measures, and the facts to record."""
     began = time.perf_counter()
-    results = {label: run_tests(*model, example.source, example.code) for label, model in example.models.items()}
+    results = {label: run_tests(*model, 0.05) for label, model in example.models.items()}
     table = pd.concat({label: result.table for label, result in results.items()}, names=["model"]).reset_index()
     numbers = ["estimate", "se", "statistic", "df", "p", "p_other", "ci_low", "ci_high"]
     table = rounded(table, numbers).sort_values(["model", "test"], ignore_index=True)

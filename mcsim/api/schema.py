@@ -25,7 +25,7 @@ def _lenient(node: Any) -> Any:
 
 
 def study_schema() -> dict[str, Any]:
-    models = [Config, ExampleConfig, *designs.FAMILIES, *tests.FAMILIES]
+    models: list[Any] = [Config, ExampleConfig, *designs.FAMILIES, *tests.FAMILIES]
     definitions = _lenient(models_json_schema([(model, "validation") for model in models])[1]["$defs"])
     keys: dict[str, Any] = {}
     for design in designs.FAMILIES[::-1]:

@@ -66,11 +66,9 @@ def _dry_run(study: "Study | Example", jobs: int) -> None:
         return
     for i, cell in enumerate(study.cells):
         print(f"cell {i}: {', '.join(f'{key} = {value}' for key, value in cell.values.items()) or 'as in dgp'}")
-    seconds = estimate_seconds(study)
-    print(
-        f"{study.name}: {len(study.cells):,} cells, {sum(cell.replications for cell in study.cells):,} samples. From scratch, "
-        f"about {duration(seconds / jobs)} on {jobs} core{'s' * (jobs > 1)}."
-    )
+    samples, time = sum(cell.replications for cell in study.cells), duration(estimate_seconds(study) / jobs)
+    cores = f"{jobs} core{'s' * (jobs > 1)}"
+    print(f"{study.name}: {len(study.cells):,} cells, {samples:,} samples. From scratch, about {time} on {cores}.")
 
 
 def run(

@@ -45,7 +45,7 @@ def read_config(
     study: Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> tuple[Config | ExampleConfig, Source]:
     values, source = (dict(study), Source()) if isinstance(study, Mapping) else read_yaml(study)
-    model = ExampleConfig if "models" in values else Config
+    model: Any = ExampleConfig if "models" in values else Config
     for key, value in (overrides or {}).items():
         if key.split(".")[-1] == "data" and isinstance(value, str | Path) and Path(value).exists():
             value = str(Path(value).absolute())  # not relative to the study's folder

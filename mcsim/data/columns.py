@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.errors import InputError
+from mcsim.kernels.jit import Array
 
 _ABSENT = ("", ".")
 _ABSENT_NUMBER = r"(?i)\.[a-z]?|n/?a|nan|null|none|#n/a|<na>|"
@@ -17,7 +18,20 @@ def is_text(column: pd.Series) -> bool:
     return pd.api.types.is_object_dtype(column) or pd.api.types.is_string_dtype(column.dtype)
 
 
-def _distinct_text(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
+def encode(labels: pd.Series) -> tuple[Array, Array]:
+    """Codes from 0, and the sorted labels that they stand for."""
+    codes, values = pd.factorize(labels, sort=True)
+    return codes, np.asarray(values, dtype=object)
+
+
+def is_nested(inner: Array, outer: Array) -> bool:
+    """Whether each code of `inner` comes with a single code of `outer`."""
+    table = np.zeros(inner.max() + 1, outer.dtype)
+    table[inner] = outer
+    return bool((table[inner] == outer).all())
+
+
+def _distinct_text(column: pd.Series) -> tuple[Array, pd.Series]:
     """Codes, and each distinct value as trimmed text. What was missing is empty."""
     codes, values = pd.factorize(column)
     return codes, pd.Series([*(str(value).strip() for value in values), ""], dtype="str")
@@ -26,6 +40,8 @@ def _distinct_text(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
 def as_labels(column: pd.Series) -> pd.Series:
     """A column of ids. Only an empty cell or a dot is missing, for 'NA' may be a name, unless the rest are
     numbers. Numbers keep their order, but two that are spelt differently, like 01 and 1, stay apart."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and not column.dtype.ordered:
+        column = column.astype(object).infer_objects()  # the order of its categories means nothing
     if not is_text(column):
         return column
     codes, text = _distinct_text(column)
@@ -71,7 +87,8 @@ def as_values(column: pd.Series, attrs: dict[str, str]) -> pd.Series:
     if not (number | dressed).any():
         return as_labels(column)
     first = np.flatnonzero((~number & ~absent).to_numpy()[codes])[0]
+    place = f"{attrs.get('row_word', 'row')} {column.index[first]}"
     raise InputError(
-        f"Column '{column.name}' should hold plain numbers, but {attrs.get('row_word', 'row')} {column.index[first]} has "
-        f"'{original[codes[first]]}'. Correct or empty that cell; if these are categories, write C({column.name})."
+        f"Column '{column.name}' should hold plain numbers, but {place} has '{original[codes[first]]}'. "
+        f"Correct or empty that cell; if these are categories, write C({column.name})."
     )

@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from mcsim.data.datasets import DATASETS
 from mcsim.data.delimited import check_header, header_row, read_delimited
 from mcsim.errors import InputError, McsimError, McsimWarning, suggest
 
-DataSource = pd.DataFrame | str | Path
+DataSource: TypeAlias = pd.DataFrame | str | Path
 
 
 def _read_excel(path: Path) -> pd.DataFrame:

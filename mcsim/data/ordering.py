@@ -9,15 +9,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mcsim.data.columns import is_nested
 from mcsim.data.variables import Variables
 from mcsim.kernels.jit import Array
-
-
-def is_nested(inner: Array, outer: Array) -> bool:
-    """Whether each code of `inner` comes with a single code of `outer`."""
-    table = np.zeros(inner.max() + 1, outer.dtype)
-    table[inner] = outer
-    return bool((table[inner] == outer).all())
 
 
 def absorbed_effect(variables: Variables) -> str | None:

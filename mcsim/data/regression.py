@@ -1,15 +1,17 @@
 """From a user's variables to the same controls and regressors that a simulation has."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcsim import limits
-from mcsim.data.ordering import absorbed_effect, arrange, is_nested
+from mcsim.data.columns import is_nested
+from mcsim.data.ordering import absorbed_effect, arrange
 from mcsim.data.variables import Variables
 from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
-from mcsim.sample import Controls, Layout, Regressors, Rows, Treatment
+from mcsim.sample import Controls, Layout, Regressors, Treatment
 from mcsim.sample.controls import EVER_TREATED
 from mcsim.sample.layout import bounds_of
 from mcsim.sample.regressors import dot
@@ -51,18 +53,32 @@ def read_treatment(x: Array, layout: Layout) -> Treatment | None:
     return Treatment(starts[:, None], layout.T, dates.min() < dates.max(), (int(dates.min()), int(dates.max())))
 
 
-def _fixed_effects(v: Variables) -> Controls:
-    ones, weights = np.ones((len(v.y), 1)), v.weights[:, None]
-    T = int(v.period.max()) + 1
-    layout = Layout(Rows.OBSERVATIONS, bounds_of(v.cluster), v.period, T, np.sqrt(weights), ones, weights**2, ones)
+def ever_treated_control(controls: Mapping[str, Array], treatment: Treatment | None, layout: Layout) -> str | None:
+    """The control that marks the ever-treated clusters, unless it is one of a set of cluster dummies."""
+
+    def marks(values: Array, clusters: Array) -> bool:
+        inside = clusters[layout.cluster]
+        return bool(np.ptp(values) > 0 and np.ptp(values[inside]) == 0 and np.ptp(values[~inside]) == 0)
+
+    if treatment is None or treatment.G0 == 0:
+        return None
+    name = next((name for name, values in controls.items() if marks(values, treatment.treated[:, 0])), None)
+    others = [values for other, values in controls.items() if other != name]
+    if name and 0 < layout.G - 2 <= len(others):
+        dummies = sum(marks(v, np.arange(layout.G) == layout.cluster[v.argmax()]) for v in others)
+        return None if dummies >= layout.G - 2 else name
+    return name
+
+
+def _fixed_effects(v: Variables, layout: Layout) -> Controls:
     controls, name = Controls(layout, dummies=dict(v.effects)), absorbed_effect(v)
     if name:
         rest = {other: codes for other, codes in v.effects.items() if not is_nested(v.effects[name], codes)}
         controls = Controls(layout, dummies=rest, groups=bounds_of(v.effects[name]))
-    if controls.k + len(v.controls) > limits.COLUMNS:
+    if (k := controls.k + len(v.controls)) > limits.COLUMNS:
         raise InputError(
-            f"The regressors and the fixed effects that are not nested in clusters come to {controls.k + len(v.controls):,} "
-            f"columns, past the limit of {limits.COLUMNS:,}. Use fewer, or cluster at a level that nests the largest set.",
+            f"The regressors, and the fixed effects that are not nested in clusters, come to {k:,} columns, past "
+            f"the limit of {limits.COLUMNS:,}. Use fewer, or cluster at a level that nests the largest set.",
             "formula",
         )
     return replace(controls, columns={"constant": layout.root}) if v.intercept and not v.effects else controls
@@ -80,39 +96,48 @@ def _orthonormal(columns: dict[str, Array]) -> dict[str, Array]:
     return basis
 
 
-def build_regression(variables: Variables, arranged: bool = False) -> Regression:
-    """Controls are centred and made orthonormal, which changes no test but keeps their accuracy."""
-    v = variables if arranged else arrange(variables)
-    effects = _fixed_effects(v)
-    layout, has_constant = effects.layout, v.intercept or bool(v.effects)
+def _without_ever_treated(v: Variables, treatment: Treatment | None, layout: Layout) -> Variables | None:
+    """The variables less their dummy, or pair of effects, for the ever-treated; None if they have neither."""
+    if absorbed_effect(v) or not (v.intercept or v.effects):
+        return None
+    name = ever_treated_control(v.controls | v.effects, treatment, layout)
+    controls, effects = ({key: x for key, x in part.items() if key != name} for part in (v.controls, v.effects))
+    return replace(v, controls=controls, effects=effects, intercept=True) if name else None
 
-    def weighted(values: Array, centre: bool = has_constant) -> Array:
-        return layout.root * (values - np.average(values, weights=v.weights) if centre else values)[:, None]
+
+def build_regression(variables: Variables) -> Regression:
+    """Controls are centred and made orthonormal, which changes no test but keeps their accuracy. The outcome
+    and the tested regressors are centred only if their means dwarf their spread."""
+    v = whole = arrange(variables)
+    layout, has_constant = Layout.of_observations(v.cluster, v.period, v.weights), v.intercept or bool(v.effects)
+
+    def weighted(values: Array, always_centre: bool = False) -> Array:
+        mean = np.average(values, weights=v.weights)
+        centre = has_constant and (always_centre or abs(mean) > 100 * values.std())
+        return layout.root * (values - mean * centre)[:, None]
+
+    tested = {name: weighted(values) for name, values in v.tested.items()}
+    x = tested.popitem()[1] if tested else None
+    treatment = read_treatment(next(iter(v.tested.values())), layout) if len(v.tested) == 1 else None
+    joint = tuple(tested)
+    if treatment and (rest := _without_ever_treated(v, treatment, layout)):
+        v, tested[EVER_TREATED] = rest, layout.root * treatment.treated[v.cluster]
+    effects = _fixed_effects(v, layout)
 
     def control(values: Array) -> Array:
-        column = weighted(values)
+        column = weighted(values, always_centre=True)
         size, within = dot(column, column), effects.absorb(column)
         return within if dot(within, within) > 1e-24 * size and (np.ptp(values) or not has_constant) else 0 * within
 
-    def same_up_to_scale(values: Array, dummy: Array) -> bool:
-        return np.ptp(values) > 0 and np.ptp(values[dummy]) == 0 and np.ptp(values[~dummy]) == 0
+    def is_constant_in_clusters(name: str) -> bool:
+        """Those come last, so that no other is mixed with them: t_gstar's regression for ρ drops them."""
+        return bool((v.controls[name] == v.controls[name][layout.bounds[v.cluster]]).all())
 
-    *joint, x = [*v.tested.items()] or [("", None)]
-    treatment = read_treatment(x[1], layout) if x[1] is not None and not joint else None
-    given, last = dict(v.controls), {name: weighted(values) for name, values in joint}
-    if treatment and treatment.G0 and has_constant and not effects.absorbed:
-        ever = treatment.treated[v.cluster, 0]
-        if name := next((name for name, values in given.items() if same_up_to_scale(values, ever)), None):
-            del given[name]
-            last[EVER_TREATED] = weighted(1.0 * ever, False)
-    first_rows = layout.bounds[v.cluster]
-    varying_first = sorted(given, key=lambda name: bool((given[name] == given[name][first_rows]).all()))
-    columns = _orthonormal({name: control(given[name]) for name in varying_first})
+    columns = _orthonormal(
+        {name: control(v.controls[name]) for name in sorted(v.controls, key=is_constant_in_clusters)}
+    )
     own = {f"{name} " if name in ("constant", EVER_TREATED) else name: column for name, column in columns.items()}
-    controls = replace(effects, columns=effects.columns | own | last, joint=tuple(name for name, _ in joint))
-
+    controls = replace(effects, columns=effects.columns | own | tested, joint=joint)
     dropped = [name.strip() for name in own if not controls.kept[controls.position(name), 0]]
-    notes = [f"Dropped as collinear with the other controls: {', '.join(dropped)}."] * bool(dropped)
-    is_dummy = x[1] is not None and bool(np.isin(x[1], (0, 1)).all())
-    tested = None if x[1] is None else weighted(x[1], has_constant and not is_dummy)
-    return Regression(v, controls, weighted(v.y), tested, treatment, (*v.notes, *notes))
+    notes = [f"Dropped as collinear with the other controls: {', '.join(dropped)}."] if dropped else []
+    return Regression(whole, controls, weighted(v.y), x, treatment, (*v.notes, *notes))

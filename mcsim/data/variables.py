@@ -1,6 +1,5 @@
 """From a table and a formula to arrays of numbers, with the unusable rows dropped and counted."""
 
-import ast
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,13 +12,12 @@ import pandas as pd
 
 from mcsim import limits
 from mcsim.config.settings import listed
-from mcsim.data.columns import as_labels, as_values, is_text
+from mcsim.data.columns import as_labels, as_values, encode, is_text
 from mcsim.data.files import DataSource, read_table
-from mcsim.data.formula import Factor, Formula, Term, parse_formula, require_columns
-from mcsim.errors import InputError, suggest
+from mcsim.data.formula import Formula, parse_formula, require_columns
+from mcsim.data.terms import evaluate_factors, expand_terms, find_tested
+from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
-
-_FEW_LEVELS = 10  # a categorical term with more is held as fixed effects, which cost less
 
 
 @dataclass(frozen=True)
@@ -72,14 +70,9 @@ class Variables:
         )
 
 
-def _codes(labels: pd.Series) -> tuple[Array, Array]:
-    codes, values = pd.factorize(labels, sort=True)
-    return codes, np.asarray(values, dtype=object)
-
-
 def _periods(labels: pd.Series) -> tuple[Array, Array]:
     """Periods in order of time, which text gives only if it begins with the year."""
-    codes, values = _codes(labels)
+    codes, values = encode(labels)
     if is_text(labels):
         text = pd.Series(values, dtype="str")
         if not text.str.fullmatch(r"\d{4}\D[\d\W_TQqMm]*").all() or text.str.len().nunique() > 1:
@@ -94,81 +87,54 @@ def _periods(labels: pd.Series) -> tuple[Array, Array]:
     return codes, values
 
 
-def _level_name(level: Any) -> str:
-    return f"{level:g}" if isinstance(level, float) else str(level)
-
-
-def _expand(term: Term, values: Mapping[Factor, pd.Series], formula: Formula) -> dict[str, Array]:
-    """A term's columns. A categorical factor loses its first level if the rest of the term is in the model."""
-    present = [set(other) for other in formula.terms] + ([set()] if formula.intercept or formula.effects else [])
-    parts: list[list[tuple[str, Array]]] = []
-    for factor in term:
-        column = values[factor]
-        if not factor.categorical and pd.api.types.is_float_dtype(column):
-            parts.append([(factor.text, column.to_numpy())])
-            continue
-        codes, levels = _codes(column)
-        if len(levels) * int(np.prod([len(part) for part in parts])) > min(limits.COLUMNS, 5e8 / len(codes)):
-            raise InputError(
-                f"{factor.text} has too many levels, {len(levels):,}, for a term. Put it after the |.", "formula"
-            )
-        skip = set(term) - {factor} in present
-        named = [(f"{factor.text}[{'T.' * skip}{_level_name(level)}]", codes == i) for i, level in enumerate(levels)]
-        parts.append(named[skip:])
-    return {
-        ":".join(name for name, _ in combination): 1.0 * reduce(np.multiply, [v for _, v in combination])
-        for combination in itertools.product(*parts)
-    }
-
-
-def _usable_rows(needed: Mapping[str, pd.Series]) -> tuple[Array, list[str]]:
-    absent = {
-        name: ~np.isfinite(v.to_numpy()) if pd.api.types.is_float_dtype(v) else v.isna().to_numpy()
-        for name, v in needed.items()
-    }
-    lost = np.any(list(absent.values()), axis=0)
-    causes = ", ".join(f"{name}: {mask.sum():,}" for name, mask in absent.items() if mask.any())
-    if lost.all():
-        raise InputError(
-            f"No row has all the values needed. Missing or infinite: {causes or 'every row'}. Check those columns."
-        )
-    return ~lost, [f"Dropped {lost.sum():,} of {len(lost):,} rows with missing or infinite values ({causes})."] * bool(
-        causes
-    )
-
-
 def _numbers(column: pd.Series, what: str) -> pd.Series:
     if not pd.api.types.is_float_dtype(column):
-        raise InputError(f"{what} holds text such as '{column.dropna().iloc[0]}'. Give a column of numbers.")
+        example = next(iter(column.dropna()), "")
+        raise InputError(f"{what} holds text such as '{example}'. Give a column of numbers.")
     return column
 
 
-def _evaluate(frame: pd.DataFrame, formula: Formula) -> dict[Factor, pd.Series]:
-    values = {}
-    for factor in dict.fromkeys(formula.factors):
-        if factor.categorical and isinstance(factor.tree, ast.Name):
-            values[factor] = as_labels(frame[factor.tree.id])
-        else:
-            values[factor] = factor.evaluate({name: as_values(frame[name], frame.attrs) for name in factor.columns})
-    return values
+def _weights(frame: pd.DataFrame, name: str | None) -> pd.Series:
+    if name is None:
+        return pd.Series(1.0, frame.index)
+    weights = _numbers(as_values(frame[name], frame.attrs), f"The weight {name}")
+    for first in np.flatnonzero(weights < 0)[:1]:
+        place = f"{frame.attrs.get('row_word', 'row')} {frame.index[first]}"
+        raise InputError(f"The weight {name} is negative, {weights.iloc[first]:g}, in {place}. Correct or drop it.")
+    return weights
 
 
-def _find_tested(names: Sequence[str], columns: Mapping[str, Array]) -> list[str]:
-    """A categorical term with two levels can go by the term's name."""
-    found = []
-    for name in names:
-        bare = name.replace(" ", "")
-        matches = [c for c in columns if c.replace(" ", "") == bare] or [
-            c for c in columns if c.startswith((f"{name}[", f"C({name})["))
-        ]
-        if len(matches) != 1:
-            raise InputError(
-                f"'{name}' is not one regressor of the formula. {suggest(name, matches or columns)}", "coef"
-            )
-        found += matches
-    if len(set(found)) < len(found):
-        raise InputError("A coefficient is named twice. Name each once.", "coef")
-    return found
+def _usable_rows(needed: Mapping[str, pd.Series], weights: pd.Series) -> tuple[Array, tuple[str, ...]]:
+    """Which rows to keep, and notes on the others."""
+    absent = {
+        name: ~np.isfinite(v.to_numpy()) if pd.api.types.is_float_dtype(v) else v.isna().to_numpy()
+        for name, v in {**needed, str(weights.name): weights}.items()
+    }
+    lost, notes = np.any(list(absent.values()), axis=0), []
+    weightless = ~lost & (weights == 0).to_numpy()
+    if causes := ", ".join(f"{name}: {mask.sum():,}" for name, mask in absent.items() if mask.any()):
+        notes.append(f"Dropped {lost.sum():,} of {len(lost):,} rows with missing or infinite values ({causes}).")
+    if weightless.any():
+        notes.append(f"Dropped {weightless.sum():,} rows with a weight of zero.")
+    if (lost | weightless).all():
+        raise InputError(" ".join(["No row has all the values needed.", *notes, "Check the data."]))
+    return ~lost & ~weightless, tuple(notes)
+
+
+def _clusters(labels: pd.Series) -> tuple[Array, Array]:
+    codes, values = encode(labels)
+    if not 2 <= len(values) <= limits.CLUSTERS:
+        raise InputError(
+            f"'{labels.name}' gives {len(values):,} cluster{'s' * (len(values) != 1)}, and there must be "
+            f"between 2 and {limits.CLUSTERS:,}. Cluster by another column.",
+            "cluster",
+        )
+    return codes, values
+
+
+def _combinations(columns: Sequence[pd.Series]) -> Array:
+    codes = [encode(column)[0] for column in columns]
+    return reduce(lambda a, b: pd.factorize(a * (b.max() + 1) + b, sort=True)[0], codes)
 
 
 def select_rows(frame: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
@@ -195,61 +161,27 @@ def read_columns(
 
 def read_variables(frame: pd.DataFrame, spec: Specification) -> Variables:
     formula = parse_formula(spec.formula, spec.controls)
-    ids = _id_columns(spec, formula)
-    values, labels = _evaluate(frame, formula), {name: as_labels(frame[name]) for name in ids}
+    values, weights = evaluate_factors(frame, formula), _weights(frame, spec.weights)
+    labels = {name: as_labels(frame[name]).rename(name) for name in _id_columns(spec, formula)}
     _numbers(values[formula.outcome], f"The outcome {formula.outcome.text}")
-    weights = pd.Series(1.0, frame.index)
-    if spec.weights:
-        weights = _numbers(as_values(frame[spec.weights], frame.attrs), f"The weight {spec.weights}")
-        if (weights < 0).any():
-            first = np.flatnonzero(weights < 0)[0]
-            place = f"{frame.attrs.get('row_word', 'row')} {frame.index[first]}"
-            raise InputError(
-                f"The weight {spec.weights} is negative, {weights.iloc[first]:g}, in {place}. Correct or drop it."
-            )
-    keep, notes = _usable_rows(
-        {factor.text: v for factor, v in values.items()} | labels | {spec.weights or "weights": weights}
-    )
-    if (weightless := keep & (weights == 0).to_numpy()).any():
-        keep = keep & ~weightless
-        notes.append(f"Dropped {weightless.sum():,} rows with a weight of zero.")
-    values, labels = ({factor: v[keep] for factor, v in values.items()}, {name: v[keep] for name, v in labels.items()})
+    keep, notes = _usable_rows({factor.text: v for factor, v in values.items()} | labels, weights.rename(spec.weights))
+    values, labels = {factor: v[keep] for factor, v in values.items()}, {name: v[keep] for name, v in labels.items()}
 
-    cluster, cluster_labels = _codes(labels[spec.cluster])
-    if not 2 <= len(cluster_labels) <= limits.CLUSTERS:
-        raise InputError(
-            f"'{spec.cluster}' gives {len(cluster_labels):,} cluster{'s' * (len(cluster_labels) != 1)}, and cluster-robust "
-            f"inference here needs between 2 and {limits.CLUSTERS:,}. Cluster by another column.",
-            "cluster",
-        )
+    cluster, cluster_labels = _clusters(labels[spec.cluster])
     period, period_labels = _periods(labels[spec.period]) if spec.period else (np.zeros_like(cluster), np.array([1]))
-    effects = {
-        "^".join(names): reduce(
-            lambda a, b: pd.factorize(a * (b.max() + 1) + b, sort=True)[0], [_codes(labels[n])[0] for n in names]
-        )
-        for names in formula.effects
-    }
-    columns: dict[str, Array] = {}
-    for term in formula.terms:
-        factor = term[0]
-        is_category = len(term) == 1 and (factor.categorical or not pd.api.types.is_float_dtype(values[factor]))
-        is_tested = any(name.startswith((factor.text, *factor.columns)) for name in spec.tested)
-        if is_category and not is_tested and values[factor].nunique() > _FEW_LEVELS:
-            effects[factor.text] = _codes(values[factor])[0]
-        else:
-            columns |= _expand(term, values, formula)
-    tested = {name: columns.pop(name) for name in _find_tested(spec.tested, columns)}
-    y, w = values[formula.outcome].to_numpy(), weights.to_numpy()[keep]
+    columns, effects = expand_terms(formula, values, spec.tested, cluster)
+    absorbed = {"^".join(names): _combinations([labels[name] for name in names]) for names in formula.effects}
+    tested = {name: columns.pop(name) for name in find_tested(spec.tested, columns)}
     return Variables(
-        y,
-        tested,
-        columns,
-        effects,
-        formula.intercept,
-        cluster,
-        period,
-        w / w.mean(),
-        cluster_labels,
-        period_labels,
-        tuple(notes),
+        y=values[formula.outcome].to_numpy(),
+        tested=tested,
+        controls=columns,
+        effects=absorbed | effects,
+        intercept=formula.intercept,
+        cluster=cluster,
+        period=period,
+        weights=(weights[keep] / weights[keep].mean()).to_numpy(),
+        cluster_labels=cluster_labels,
+        period_labels=period_labels,
+        notes=notes,
     )

@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from mcsim.config.functions import fingerprint
-from mcsim.data.regression import read_treatment
+from mcsim.data.regression import ever_treated_control, read_treatment
 from mcsim.dgp.base import Design, DrawFailed
 from mcsim.errors import InputError, suggest
 from mcsim.kernels.jit import Array
-from mcsim.sample import Controls, Layout, Regressors, Rows, Sample, Streams
+from mcsim.sample import Controls, Layout, Regressors, Sample, Streams
 from mcsim.sample.controls import EVER_TREATED
-from mcsim.sample.layout import bounds_of
 
 
 def _columns(data: Any) -> dict[str, Array]:
@@ -43,14 +42,17 @@ def _columns(data: Any) -> dict[str, Array]:
 
 def _sample(given: dict[str, Array], streams: Streams) -> Sample:
     cluster, y, x = given.pop("cluster"), given.pop("y"), given.pop("x")
-    period, weights = (given.pop("period", np.zeros_like(cluster)), given.pop("weights", np.ones(len(y)))[:, None])
-    ones, root = np.ones_like(weights), np.sqrt(weights)
-    layout = Layout(Rows.OBSERVATIONS, bounds_of(cluster), period, int(period.max()) + 1, root, ones, weights**2, ones)
-    treatment = read_treatment(x, layout)
-    if treatment:
-        ever = treatment.treated[cluster, 0]
-        given = {EVER_TREATED if np.array_equal(v, ever) else name: v for name, v in given.items()}
-    controls = Controls(layout, {"constant": root} | {name: root * v[:, None] for name, v in given.items()})
+    layout = Layout.of_observations(cluster, given.pop("period", 0 * cluster), given.pop("weights", np.ones(len(y))))
+    root, treatment = layout.root, read_treatment(x, layout)
+    if name := ever_treated_control(given, treatment, layout):
+        assert treatment
+        del given[name]
+        given[EVER_TREATED] = treatment.treated[cluster, 0]
+    controls = Controls(
+        layout,
+        {"constant": root}
+        | {"constant " if name == "constant" else name: root * v[:, None] for name, v in given.items()},
+    )
     return Sample(Regressors(controls, root * x[:, None], treatment), root * y[:, None], streams)
 
 

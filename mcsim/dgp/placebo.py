@@ -25,15 +25,18 @@ class _Window(NamedTuple):
     clusters: np.ndarray  # their labels, in the order of the rows
     periods: np.ndarray
     by_label: np.ndarray  # where the cluster with the i-th label in sorted order is
+    originals: dict[str, np.ndarray]  # the controls before they were made orthonormal
 
 
 def _window(variables: Variables, aggregated: bool) -> _Window:
     regression = build_regression(variables)
     controls, y, v = regression.controls, regression.y, regression.variables
+    layout, originals = controls.layout, v.controls
     if aggregated:
-        controls, y = aggregate_controls(controls), cell_means(controls.layout, y)
+        controls, y = aggregate_controls(controls), cell_means(layout, y)
+        originals = {name: cell_means(layout, layout.root * x[:, None])[:, 0] for name, x in originals.items()}
     by_label = pd.Index(v.cluster_labels).get_indexer(variables.cluster_labels)
-    return _Window(compress(controls, y), v.cluster_labels, v.period_labels, by_label)
+    return _Window(compress(controls, y), v.cluster_labels, v.period_labels, by_label, originals)
 
 
 def _rolling(variables: Variables, length: int) -> list[Variables]:
@@ -42,7 +45,7 @@ def _rolling(variables: Variables, length: int) -> list[Variables]:
     seen[variables.cluster, variables.period] = True
     windows = []
     for first in range(seen.shape[1] - length + 1):
-        whole = seen[:, first : first + length].all(1)
+        whole = np.all(seen[:, first : first + length], axis=1)
         inside = (variables.period >= first) & (variables.period < first + length)
         if whole.sum() > 1:
             windows.append(variables.take(np.flatnonzero(inside & whole[variables.cluster])))
@@ -121,6 +124,8 @@ class Placebo(FromData, Assignment, Timing):
 
     def frame(self, streams: Streams) -> pd.DataFrame:
         frame, window = super().frame(streams), self._law(streams)[0]
+        for name, values in window.originals.items():
+            frame[next(column for column in (f"{name}_control", f"{name} ", name) if column in frame)] = values
         return frame.assign(
             cluster_label=window.clusters[frame["cluster"] - 1], period_label=window.periods[frame["period"] - 1]
         )

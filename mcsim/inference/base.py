@@ -27,6 +27,10 @@ class Outcome:
     diagnostics: dict[str, Array] = field(default_factory=dict)
     error: tuple[int, str] | None = None  # the first replication where a user's function raised, and what
 
+    def estimate_or(self, sample: Sample) -> Array:
+        """The test's own estimate, or else the sample's."""
+        return sample.estimate if self.estimate is None else self.estimate
+
 
 class Test(Settings):
     """A test and its options."""
@@ -86,6 +90,13 @@ class MomentTest(SumsTest):
 
     def footprint(self, sample: Sample) -> int:
         return sample.G * sample.regressors.k**2
+
+
+def why_not(test: Test, sample: Sample) -> str | None:
+    """The reason that a test cannot run on samples like this one, if there is one."""
+    if test.needs_observations(sample) and sample.layout.N[0] > limits.DRAWN_OBSERVATIONS:
+        return f"it handles observations one by one, up to a limit of {limits.DRAWN_OBSERVATIONS:,}"
+    return test.refusal(test.view(sample))
 
 
 def against_t(sample: Sample, se: Array, df: Array | float, cutoff: float, estimate: Array | None = None) -> Outcome:

@@ -37,7 +37,7 @@ def interval(test: Test, sample: Sample, outcome: Outcome, level: float) -> tupl
     if outcome.se is None or np.isnan(outcome.p[0]):
         return None
     if outcome.df is not None:
-        estimate, df = (float((sample.estimate if outcome.estimate is None else outcome.estimate)[0]), outcome.df[0])
+        estimate, df = (float(outcome.estimate_or(sample)[0]), outcome.df[0])
         half = -float(outcome.se[0] * (ndtri(level / 2) if np.isinf(df) else stdtrit(df, level / 2)))
         return estimate - half, estimate + half
     if not isinstance(test, WildCluster):

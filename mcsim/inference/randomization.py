@@ -126,7 +126,8 @@ class WildRandomization(_Randomization, WildWeights):
         limit = most_exceedances(cutoff, self.planned_draws(sample))
         options = self.other_sets(sample), self.kind(sample), self.wild_samples(sample), limit
         stream = streams.key("randomization"), streams.key("wild cluster"), streams.first
-        tallies = randomize_wild_samples(sums, residual_sums, pairs, *self.assignment(sample), *options, *stream, kept)
+        treated, cohorts = self.assignment(sample)
+        tallies = randomize_wild_samples(sums, residual_sums, pairs, treated, cohorts, *options, *stream, kept)
         se = cv1_se(sample)
         draws = np.where(np.isnan(se) | (tallies[:, DRAWN] == 0), np.nan, tallies[:, DRAWN])
         p, strict = (tallies[:, ABOVE] + tallies[:, TIED]) / draws, tallies[:, ABOVE] / draws

@@ -69,7 +69,7 @@ class Wald(MomentTest):
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         q, F = len(sample.controls.joint) + 1, np.full(sample.R, np.nan)
-        for r in np.flatnonzero(~np.isnan(sample.score_squares)):
+        for r in np.flatnonzero(~np.isnan(sample.score_squares)).tolist():
             F[r] = _actual(_hypothesis(sample, r))
         F /= cv1_factor(sample)
         df = np.full(sample.R, sample.G - 1.0)
@@ -91,7 +91,7 @@ class WildWald(WildWeights, Wald):
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         B, key, kept = self.planned_draws(sample), sample.streams.key("wild cluster"), self.room(sample, keep)
         F, above, tied = np.full(sample.R, np.nan), np.zeros(sample.R), np.zeros(sample.R)
-        for r in np.flatnonzero(~np.isnan(sample.score_squares)):
+        for r in np.flatnonzero(~np.isnan(sample.score_squares)).tolist():
             h = _hypothesis(sample, r)
             F[r], S = _actual(h), h.restricted if self.name == "wald_wcr" else h.unrestricted
             for start in range(0, B, _CHUNK):

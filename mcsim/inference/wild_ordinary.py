@@ -22,11 +22,11 @@ def _inputs(sample: Sample) -> tuple[kernels.Rows, kernels.Terms]:
     if controls.absorbed:
         runs, unit = controls.groups, layout.root / np.sqrt(controls.group_weights)[codes_of(controls.groups)]
     starts = np.concatenate(([0], np.cumsum(layout.counts[:, 0])))
-    shape = (v.astype(np.uint64) for v in (starts, runs, layout.cluster[runs[:-1]]))
+    starts, runs, owners = (v.astype(np.uint64) for v in (starts, runs, layout.cluster[runs[:-1]]))
     _, columns, values = controls.sparse
     loadings = regressors.loadings.reshape(layout.G * regressors.k, -1)
     residuals = sample.residuals(sample.null), sample.residuals(sample.estimate)
-    rows = kernels.Rows(*shape, columns.reshape(layout.C, len(columns) // layout.C))
+    rows = kernels.Rows(starts, runs, owners, columns.reshape(layout.C, len(columns) // layout.C))
     return rows, kernels.Terms(values, unit, regressors.z, loadings, *residuals)
 
 
@@ -44,7 +44,7 @@ class WildOrdinary(Wild):
         return int(sample.layout.N[0])
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        inputs = *sample.memo.keep("wild inputs", lambda: _inputs(sample)), sample.deviations, sample.raw_t
+        rows, terms = sample.memo.keep("wild inputs", lambda: _inputs(sample))
         which, B, kept = self.names.index(self.name), self.planned_draws(sample), self.room(sample, keep)
         stream = sample.streams.key("wild ordinary"), sample.streams.first
 
@@ -52,13 +52,18 @@ class WildOrdinary(Wild):
             """One pass bounds both tests."""
             scale = sample.score_squares**-0.5
             both = sample.memo.keep(
-                ("wild bounds", B, limit), lambda: kernels.screen_observations(*inputs, scale, B, limit, *stream)
+                ("wild bounds", B, limit),
+                lambda: kernels.screen_observations(
+                    rows, terms, sample.deviations, sample.raw_t, scale, B, limit, *stream
+                ),
             )
             return both[which]
 
         def exact(limit: int, chosen: np.ndarray) -> np.ndarray:
             options = which, self.kind(sample), self.equal_tail, B, limit
-            return kernels.bootstrap_observations(*inputs, *options, *stream, chosen, kept)
+            return kernels.bootstrap_observations(
+                rows, terms, sample.deviations, sample.raw_t, *options, *stream, chosen, kept
+            )
 
         root = np.sqrt(cv1_factor(sample))
         tallies = self.screened(sample, cutoff, screen, exact)

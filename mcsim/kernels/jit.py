@@ -1,32 +1,46 @@
 """How kernels are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_INTERNAL = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    njit: Any = numba.njit
+    return cast(Function, njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
 
 def kernel(function: Function) -> Function:
     """An entry point from Python, cached on disk. Division by zero gives inf or nan."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+    function.__qualname__ += f"_{_SOURCES:08x}"  # numba's cache would not notice a change to a helper's file
+    return _compile(function, cache=True)
 
 
 def helper(function: Function) -> Function:
     """A step of a kernel, inlined. It cannot allocate, and so pays for no reference counting."""
-    return cast(Function, numba.njit(forceinline=True, _nrt=False, **_INTERNAL)(function))
+    return _compile(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """A helper that is long enough to be called rather than copied into each caller."""
-    return cast(Function, numba.njit(_nrt=False, **_INTERNAL)(function))
+    return _compile(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """A function written in LLVM's instructions. Callers leave out the definition's first argument."""
+    return numba.extending.intrinsic(definition)
 
 
 def allocator(function: Function) -> Function:
     """A helper that returns new arrays. Call it outside the loops."""
-    return cast(Function, numba.njit(**_INTERNAL)(function))
+    return _compile(function, no_cpython_wrapper=True)

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from mcsim.kernels.jit import Array, allocator
+from mcsim.kernels.jit import Array, allocator, intrinsic
 
 WIDTH = 16
 Lanes = Any  # for annotations: the values exist only inside compiled code
@@ -31,7 +31,7 @@ _SCALARS = {
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: types.Type) -> None:
+    def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         self.vector = ir.VectorType(_SCALARS[dtype], WIDTH)
         super().__init__(f"Lanes({dtype})")
@@ -294,7 +294,7 @@ def popcount(typing: Any, words: Any) -> Any:
 
 
 @allocator
-def buffer(rows: int, dtype: Any) -> Array:
+def buffer(rows: Any, dtype: Any) -> Array:
     """Zeroed room for `rows` lanes, (rows, 16), starting on a cache line so that no load straddles two."""
     room = np.zeros((rows + 1) * WIDTH, dtype)
     skip = (64 - np.int64(room.ctypes.data) % 64) % 64 // room.itemsize

@@ -5,7 +5,7 @@ X′X runs from column `reach[j]` to j, and begins at entry `begin[j]`. Factorin
 period dummies, which give a diagonal and one full row, cost O(k) and not O(k³).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class _Room(NamedTuple):
 
 
 @allocator
-def _allocate(G: int, k: int, entries: int, dtype: type) -> _Room:
+def _allocate(G: int, k: int, entries: Any, dtype: Any) -> _Room:
     lanes = buffer(2 * G + 2 * entries + 4 * k + 2, dtype)
     counts, scores, inverse, last = lanes[:G], lanes[G : 2 * G], lanes[2 * G :][:k], lanes[2 * G + k :][:k]
     terms, sums = lanes[2 * G + 2 * k :][: entries + k], lanes[2 * G + 3 * k + entries :]
@@ -184,7 +184,10 @@ def bootstrap_pairs(
 
     grams (G, k−1, k−1, R) are the controls' cross products, Z and S (G, k, R) are [X z]_g′z_g and
     [X z]_g′û_g; sizes (G, R) and absorbed (G) count each cluster's observations and fixed effects, and
-    columns (k−1, R) marks the controls that are not collinear. A resample is redrawn if it leaves β unidentified, or if se*² is rounding error beside `variance` (R).
+    columns (k−1, R) marks the controls that are not collinear.
+
+    A resample is redrawn if it leaves β unidentified, or if se*² is rounding error beside `variance` (R).
+    A block is tried in single precision first, and again in double if rounding could matter.
     """
     G, k, R = S.shape
     begin = np.zeros(k + 1, np.int64)

@@ -204,11 +204,11 @@ def _reweigh(wild: Sums, whole: Sums, residual: Sums, pairs: Array, v: Array, sh
         for i in range(k):
             shift[i] += wild.inverse[i, j] * product
     for p in range(pairs.shape[1]):
-        i, j, entry = np.uint64(pairs[0, p]), np.uint64(pairs[1, p]), np.uint64(k + p)
-        first, second = shift[j], shift[i] if i != j else 0.0
+        row, column, entry = np.uint64(pairs[0, p]), np.uint64(pairs[1, p]), np.uint64(k + p)
+        first, second = shift[column], shift[row] if row != column else 0.0
         for g in range(G):
-            features[g, i] -= features[g, entry] * first
-            features[g, j] -= features[g, entry] * second
+            features[g, row] -= features[g, entry] * first
+            features[g, column] -= features[g, entry] * second
     last = np.uint64(k + 1)
     for s in range(starts):
         for g in range(G):
@@ -250,7 +250,7 @@ def randomize_wild_samples(
         actual, settled = extract(_statistics(room, whole, every[0], True), 0), False
         restart(dealer, every[0, :, 0], first + r)
         for block in range(blocks):
-            deal(dealer, every[block], np.int64(block == 0), min(S + 1 - block * WIDTH, WIDTH))
+            deal(dealer, every[block], max(1 - block, 0), min(S + 1 - block * WIDTH, WIDTH))
         for draw in range(B):
             if draw % WIDTH == 0:
                 fill_weights(v, words, kind, weights_key, first + r, draw // WIDTH)

@@ -3,6 +3,8 @@
 Lane l of block b is draw 16·b + l. Blocks must be asked for in order, from 0.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mcsim.kernels.distributions import below, normal_pair, uniform
@@ -15,7 +17,7 @@ _ROOT5 = np.sqrt(5.0)
 
 
 @allocator
-def word_buffer(n: int) -> Array:
+def word_buffer(n: Any) -> Array:
     """Room for n random words a lane."""
     return buffer((n + 3) // 4 * 4, np.uint32)
 

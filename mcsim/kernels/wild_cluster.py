@@ -150,8 +150,9 @@ def screen_clusters(
     """Bounds (2, R) on how many statistics exceed the actual one in size, for Rademacher weights.
 
     With v = ±1 the sum of squared scores is a′a + Σ_j (v′S_j)(v′U_j): 2k linear forms, each one
-    table look-up for every four clusters. If k is large, the G scores are the forms instead. This runs in single precision, after multiplying S and a by
-    `scale` (R); a draw that rounding could decide counts in the upper bound alone.
+    table look-up for every four clusters. If k is large, the G scores are the forms instead. This runs in
+    single precision, after multiplying S and a by `scale` (R); a draw that rounding could decide counts in the
+    upper bound alone.
     """
     G, k, R = S.shape
     rows, nibbles, per_draw = (G + WIDTH - 1) // WIDTH, (G + 3) // 4, (G + 31) // 32

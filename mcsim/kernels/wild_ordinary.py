@@ -105,7 +105,7 @@ def fill_row_weights(
 
 
 @allocator
-def _allocate(rows: Rows, terms: Terms, dtype: type) -> tuple[Terms, _Room]:
+def _allocate(rows: Rows, terms: Terms, dtype: Any) -> tuple[Terms, _Room]:
     C, G = len(terms.z), np.int64(rows.owners[-1]) + 1
     k = len(terms.loadings) // G
     values, unit = np.zeros(len(terms.values), dtype), np.zeros(len(terms.unit), dtype)

@@ -137,7 +137,7 @@ class _Drawing:
             axes.autoscale_view()
         if self.categories:
             names = [textwrap.shorten(value_label(self.record, plan.x, value), 30) for value in self.categories]
-            slanted = {"rotation": 35, "ha": "right"} if sum(map(len, names)) > 30 else {}
+            slanted: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, names)) > 30 else {}
             axes.set_xticks(range(len(names)), names, **slanted)
             axes.set_xlim(-0.6, len(names) - 0.4)
         elif (rows[plan.x] % 1 == 0).all():

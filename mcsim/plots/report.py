@@ -10,8 +10,9 @@ import pandas as pd
 import yaml
 
 from mcsim.plots.figures import draw, render
+from mcsim.results.grid import Grid
 from mcsim.results.record import Record
-from mcsim.results.two_way import Grid, grid, overview
+from mcsim.results.two_way import grid, overview
 from mcsim.results.verify import Verdict
 
 _MOST_ROWS = 2000  # of a study's full table

@@ -1,73 +1,13 @@
-"""Results laid out in rows and columns, as Markdown, LaTeX or plain text."""
+"""Results laid out in rows and columns."""
 
-import re
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from mcsim.config.schema import Table
+from mcsim.results.grid import Grid
 from mcsim.results.record import Record
 from mcsim.results.select import SYMBOLS, combinations, pair_label, unassigned, value_label, view_rows
-
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "−": "$-$",
-    "₀": "$_0$",
-    "₁": "$_1$",
-    "ₓ": "$_x$",
-    **{letter: f"$\\{name}$" for letter, name in zip("αβγλρφ", "alpha beta gamma lambda rho phi".split(), strict=True)},
-}
-
-
-@dataclass(frozen=True)
-class Grid:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    stubs: int  # leading columns that label the rows
-
-    def markdown(self) -> str:
-        def escape(text: str) -> str:
-            return re.sub(r"([\\`*_\[\]<>|&$~!#])", r"\\\1", " ".join(text.split()))
-
-        rule = ["---"] * self.stubs + ["---:"] * (len(self.header) - self.stubs)
-        lines = [map(escape, self.header), rule, *(map(escape, row) for row in self.rows)]
-        return f"### {escape(self.title)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-    def latex(self) -> str:
-        def escape(text: str) -> str:
-            return "".join(_LATEX.get(character, character) for character in " ".join(text.split())).replace("$$", "")
-
-        header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [self.header, *self.rows])
-        opening = r"\begin{tabular}{" + "l" * self.stubs + "r" * (len(self.header) - self.stubs) + "}"
-        lines = [
-            r"\begin{table}",
-            r"\centering",
-            rf"\caption{{{escape(self.title)}}}",
-            opening,
-            r"\hline",
-            header,
-            r"\hline",
-        ]
-        return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}", r"\end{table}", ""])
-
-    def text(self) -> str:
-        rows = [
-            ["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in [self.header, *self.rows]
-        ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        aligned = [
-            [(cell.ljust if i < self.stubs else cell.rjust)(widths[i]) for i, cell in enumerate(row)] for row in rows
-        ]
-        return "\n".join([self.title] * bool(self.title) + ["  ".join(row).rstrip() for row in aligned])
 
 
 def grid(record: Record, table: Table, pretty: bool = True) -> Grid:
@@ -119,9 +59,8 @@ def overview(record: Record, most_rows: int = 12) -> tuple[Grid, list[str]]:
     remarks = [f"{len(whole.rows) - most_rows:,} more rows are in the CSV."] * (len(whole.rows) > most_rows)
     if simulated and record.table["replications"].max():
         table = record.table
-        remarks.append(
-            f"{table['replications'].max():,} replications a cell; Monte Carlo standard errors up to {table['se'].max():.4f}."
-        )
+        n, se = table["replications"].max(), table["se"].max()
+        remarks.append(f"{n:,} replications a cell; Monte Carlo standard errors up to {se:.4f}.")
         failures = table[table["level"] == table["level"].min()].groupby("test")["failures"].sum()
         remarks += [
             f"{test}: {n:,} replications failed and are left out of the rates." for test, n in failures.items() if n

@@ -36,7 +36,7 @@ class Histogram:
         return edges.ravel(), np.column_stack([np.append(0, above[:-1]), above]).ravel()
 
     def cdf(self, at: Array | float) -> Array:
-        return np.interp(at, *self._steps())
+        return np.asarray(np.interp(at, *self._steps()))
 
     def quantile(self, share: Array | float) -> Array:
-        return np.interp(share, *self._steps()[::-1])
+        return np.asarray(np.interp(share, *self._steps()[::-1]))

@@ -101,8 +101,8 @@ def _connect(path: Path) -> sqlite3.Connection:
     if aside:
         with connection:
             saved = connection.executemany(_INSERT, _readable_rows(aside)).rowcount
-        message = f"The store was damaged. It is kept as {aside}; {saved:,} blocks were recovered and the rest will be simulated again."
-        warnings.warn(message, McsimWarning, 2)
+        message = f"The store was damaged. It is kept as {aside}; {saved:,} blocks were recovered"
+        warnings.warn(f"{message} and the rest will be simulated again.", McsimWarning, 2)
     return connection
 
 

@@ -122,7 +122,7 @@ def count_batch(tally: Tally, request: Request, test: Test, sample: Sample, effe
 def _count_values(
     tally: Tally, request: Request, outcome: Outcome, sample: Sample, effect: float, valid: Array
 ) -> None:
-    estimate = (sample.estimate if outcome.estimate is None else outcome.estimate)[valid]
+    estimate = outcome.estimate_or(sample)[valid]
     if "moments" in request.tables:
         e = (estimate - effect)[~np.isnan(estimate)]
         tally.add("moments", None, np.vander(e, 5, increasing=True))

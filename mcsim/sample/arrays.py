@@ -19,7 +19,7 @@ class Data:
 
     y: Array
     x: Array  # the tested regressor
-    controls: Array  # (N, k) every other regressor, dummies included, with no collinear columns
+    controls: Array  # (N, k) a basis for the other regressors, the constant and fixed effects included
     cluster: Array  # from 0 to G − 1
     period: Array  # from 0
     weights: Array

@@ -47,6 +47,12 @@ class Layout:
         counts = counts.astype(np.float64)
         return cls(kind, bounds, period, T, np.sqrt(counts), counts, counts, counts)
 
+    @classmethod
+    def of_observations(cls, cluster: Array, period: Array, weights: Array) -> "Layout":
+        """From codes and weights (N), sorted by cluster."""
+        ones, w, T = np.ones((len(cluster), 1)), weights[:, None], int(period.max()) + 1
+        return cls(Rows.OBSERVATIONS, bounds_of(cluster), period, T, np.sqrt(w), ones, w**2, ones)
+
     @property
     def G(self) -> int:
         return len(self.bounds) - 1

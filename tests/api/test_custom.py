@@ -71,7 +71,14 @@ def test_functions_get_sweeps_options_streams_workers_and_figures(monkeypatch):
     assert alone.measures["value"].abs().max() < 0.25 and len(alone.plot()) == 2
 
 
-MODULE = "LIMIT = {}\ndef helper():\n    return {}\ndef mine(data):\n    open('calls', 'a').write('.')\n    return helper() * LIMIT * {}\n"
+MODULE = """
+LIMIT = {}
+def helper():
+    return {}
+def mine(data):
+    open("calls", "a").write(".")
+    return helper() * LIMIT * {}
+"""
 
 
 def test_editing_a_function_its_helper_or_its_constant_invalidates_its_results():

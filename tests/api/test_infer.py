@@ -104,6 +104,7 @@ def test_collinear_controls_are_dropped_by_name():
         (FRAME, {"options": {"weigths": "webb"}}, "Did you mean 'weights'"),
         (FRAME, {"bootstraps": 0}, "bootstraps: got 0"),
         (FRAME, {"coef": ["d", "x"], "tests": "t_cv3"}, "tests one coefficient"),
+        (FRAME.assign(year=FRAME.year.map("Q{}".format).astype("category")), {}, "order of periods"),
         (FRAME.assign(year=FRAME.year.map("Q{}".format)), {}, "order of periods like 'Q2000' is unclear"),
     ],
 )
@@ -135,6 +136,19 @@ def test_a_null_is_the_same_as_moving_y():
     exact = moved["draws"].isna()  # the draws follow the order of y
     pd.testing.assert_series_equal(moved["statistic"], null["statistic"])
     pd.testing.assert_series_equal(moved["p"][exact], null["p"][exact])
+
+
+def test_randomization_moves_an_ever_treated_control_but_not_a_clusters_own_dummy():
+    frame = panel(G=7, treated=1).assign(group=lambda f: 1 * (f.state == 10))
+    dummies = pd.get_dummies(frame["state"], prefix="s", dtype=float)
+
+    def p_values(formula):
+        table = infer(frame.join(dummies).assign(y=frame.y + frame.state % 3), formula, tests="ri_beta,ri_t").table
+        return table["p"].tolist()
+
+    assert p_values("y ~ d + group | year") == p_values("y ~ d + C(group) | year") == p_values("y ~ d | group + year")
+    assert p_values("y ~ d | state + year") == p_values("y ~ d + C(state) | year")
+    assert p_values("y ~ d | state + year") == p_values(f"y ~ d + {' + '.join(dummies.columns[:-1])} | year")
 
 
 def test_a_seed_gives_the_same_answer_twice():

@@ -137,7 +137,8 @@ def test_a_level_that_the_bootstrap_cannot_meet_gives_a_warning():
 def test_a_list_of_sweeps_is_a_union_of_products():
     text = (
         GOOD.split("sweep")[0]
-        + "sweep:\n- {G1: {from: G - 2, to: G - 1}, G: [6, 8]}\n- {G1: 1, gamma: {from: 0, to: 0.3, step: 0.1}}\n- {G1: 1}"
+        + "sweep:\n- {G1: {from: G - 2, to: G - 1}, G: [6, 8]}\n"
+        + "- {G1: 1, gamma: {from: 0, to: 0.3, step: 0.1}}\n- {G1: 1}"
     )
     cells = [tuple(cell.values.values()) for cell in load(text).cells]
     assert cells == [(4, 6, 0), (5, 6, 0), (6, 8, 0), (7, 8, 0), (1, 12, 0), (1, 12, 0.1), (1, 12, 0.2), (1, 12, 0.3)]

@@ -162,6 +162,9 @@ def test_a_placebo_law_is_a_regression_on_the_real_data():
     expected = mcsim.infer(frame.assign(y=frame.y + 0.5 * frame.law), "y ~ law + x | state + year", **options)
     assert make("t").run(draw(dgp)).p == pytest.approx(expected.tests["t"]["p"])
     assert set(frame_of(dgp).query("x == 1")["cluster_label"]) == {11, 12}
+    replayed = frame_of(dgp).sort_values("x_control")
+    np.testing.assert_allclose(replayed["y"], frame.sort_values("x").eval("y + 0.5 * law"))
+    np.testing.assert_allclose(replayed["x_control"], frame["x"].sort_values())
 
 
 def test_a_placebo_sample_has_no_more_rows_for_more_observations():

@@ -21,11 +21,12 @@ def test_accuracy_coverage_and_gstar():
     results = run({"tests": "t_gstar", "dgp": dgp, "measures": ["bias", "rmse", "se_ratio", "coverage"]}, reps=N)
     sample = draw(dgp, N, first=0)
     outcome, e = make("t_gstar").run(sample), sample.estimate - 0.4
+    covered = abs(e) < outcome.se * stats.t.ppf(0.975, outcome.df)
     statistics = {
         "bias": lambda i: e[i].mean(),
         "rmse": lambda i: np.sqrt((e[i] ** 2).mean()),
         "se_ratio": lambda i: outcome.se[i].mean() / e[i].std(),
-        "coverage": lambda i, covered=abs(e) < outcome.se * stats.t.ppf(0.975, outcome.df): covered[i].mean(),
+        "coverage": lambda i: covered[i].mean(),
         "gstar": lambda i: outcome.df[i].mean() + 1,
     }
     resamples = np.random.default_rng(0).integers(0, N, (300, N))

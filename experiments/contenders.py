@@ -1,0 +1,129 @@
+"""What benchmark.py times. Each function prepares a job, and returns a trial: a call that does some of the
+job and gives the seconds that one unit of it took."""
+
+import time
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Trial = Callable[[], float]
+CPS_CONTROLS = "female + C(educ) | statefips + period"
+
+
+def _timed(job: Callable[[], object], units: int = 1) -> float:
+    began = time.perf_counter()
+    job()
+    return (time.perf_counter() - began) / units
+
+
+def _repeated(job: Callable[[], object], seconds: float = 0.8) -> Trial:
+    warnings.simplefilter("ignore")
+    job()
+    times = max(int(seconds / _timed(job)), 1)
+    return lambda: _timed(lambda: [job() for _ in range(times)], times)
+
+
+def _cps(copies: int = 1) -> "pd.DataFrame":
+    """The 2022 and 2023 CPS sample, with an invented law in every fifth state from 2023."""
+    import pandas as pd
+
+    from mcsim.data.files import read_table
+
+    frame = read_table("cps")[["emp", "female", "educ", "statefips", "period"]]
+    frame = frame.assign(law=1.0 * ((frame["statefips"] % 5 == 0) & (frame["period"] > 12)))
+    return pd.concat([frame] * copies, ignore_index=True)
+
+
+def study(config: dict[str, Any] | str, cps_copies: int = 0) -> Trial:
+    """One replication of one cell, averaged over a whole `mcsim.run` of about a second."""
+    import mcsim
+
+    warnings.simplefilter("ignore")
+    loaded = mcsim.load(config, overrides={"data": _cps(cps_copies)} if cps_copies else {})
+
+    def trial(ready: mcsim.Study) -> float:
+        samples = sum(cell.replications for cell in ready.cells)
+        return _timed(lambda: mcsim.run(ready, jobs=1, out=None, progress=False), samples)
+
+    def sized(seconds: float, pace: float) -> mcsim.Study:
+        return mcsim.load(loaded, overrides={"replications": max(int(seconds / pace / len(loaded.cells)), 2000)})
+
+    small = mcsim.load(loaded, overrides={"replications": 2000})
+    trial(small)
+    full = sized(1.0, trial(sized(0.2, trial(small))))
+    return lambda: trial(full)
+
+
+def numpy_loop(name: str, *arguments: Any) -> Trial:
+    import numpy as np
+    import numpy_loops
+
+    np.ones(4_000_000)  # as in mcsim: once glibc has freed this, it stops mapping each temporary afresh
+    return _repeated(getattr(numpy_loops, name)(*arguments))
+
+
+def _one_sample(dgp: dict[str, Any]) -> "pd.DataFrame":
+    import mcsim
+
+    return mcsim.load({"tests": "t", "dgp": dgp}).sample()
+
+
+def wildboottest(dgp: dict[str, Any]) -> Trial:
+    import statsmodels.formula.api as smf
+    from wildboottest.wildboottest import wildboottest as bootstrap
+
+    frame = _one_sample(dgp)
+    return _repeated(lambda: bootstrap(smf.ols("y ~ x", frame), 399, frame["cluster"], "x", show=False, parallel=False))
+
+
+def pyfixest_randomization(dgp: dict[str, Any]) -> Trial:
+    """It reassigns a column that is constant within clusters, so it gets each cluster's treated periods."""
+    import pyfixest
+
+    frame = _one_sample(dgp).query("post == 1")
+    options = {"cluster": "cluster", "reps": 999, "type": "randomization-t"}
+    return _repeated(lambda: pyfixest.feols("y ~ x", frame, vcov={"CRV1": "cluster"}).ritest("x", **options))
+
+
+def infer(copies: int) -> Trial:
+    import mcsim
+
+    frame, formula = _cps(copies), f"emp ~ law + {CPS_CONTROLS}"
+    return _repeated(lambda: mcsim.infer(frame, formula, cluster="statefips", coef="law", period="period"))
+
+
+def pyfixest_fit(bootstraps: int) -> Trial:
+    import pyfixest
+
+    frame = _cps()
+
+    def job() -> object:
+        fit = pyfixest.feols(f"emp ~ law + {CPS_CONTROLS}", frame, vcov={"CRV1": "statefips"})
+        return fit.wildboottest(param="law", reps=bootstraps, parallel=False) if bootstraps else fit
+
+    return _repeated(job)
+
+
+def vector_operation() -> Trial:
+    """The least time for one operation on sixteen 32-bit lanes: independent ones, on registers alone."""
+    import numpy as np
+    from numba import njit
+
+    from mcsim.kernels.lanes import fma, load, store
+
+    @njit
+    def spin(floats: Any, words: Any, rounds: int) -> None:
+        a, b, c, d, e = load(floats, 0), load(floats, 1), load(floats, 2), load(floats, 3), load(floats, 4)
+        w, x, y, z = load(words, 0), load(words, 1), load(words, 2), load(words, 3)
+        for _ in range(rounds):
+            a, b, c, d = fma(a, e, e), fma(b, e, e), fma(c, e, e), fma(d, e, e)
+            w, x, y, z = w + x, x ^ y, y + z, z ^ w
+        store(floats, 0, a + b + c + d)
+        store(words, 0, w + x + y + z)
+
+    floats, words, rounds = np.full(80, 0.5, np.float32), np.arange(64, dtype=np.uint32), 200_000_000
+    spin(floats, words, 1)
+    return lambda: _timed(lambda: spin(floats, words, rounds), 8 * rounds)
