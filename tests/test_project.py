@@ -63,7 +63,7 @@ def test_the_manual_names_every_key_test_and_option():
     assert {key for model in models for key in model.model_fields} | set(tests.TESTS) | set(designs.DESIGNS) <= words
 
 
-def test_kernels_are_right_on_a_cpu_without_vector_extensions():
+def test_kernels_are_right_on_a_cpu_without_vector_extensions(tmp_path):
     chosen = (
         "known_answers or engine_version or (textbook and staggered and both) or (shortcuts and effects) or chi_squared"
     )
@@ -80,7 +80,12 @@ def test_kernels_are_right_on_a_cpu_without_vector_extensions():
         "tests/inference",
     ]
     done = subprocess.run(
-        command, cwd=ROOT, env=os.environ | {"NUMBA_CPU_NAME": "generic"}, capture_output=True, text=True, check=False
+        command,
+        cwd=ROOT,
+        env=os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        check=False,
     )
     assert done.returncode == 0, done.stdout
 

@@ -35,7 +35,9 @@ _CURVES = 7  # the most in a figure
 def _usual_changes(fitted: Errors, has_treated: bool) -> dict[str, Errors]:
     """Plausible errors that differ from the fitted ones in one respect."""
     rho = fitted["rho"]
-    changes = {"independent": {"rho": 0.0}, "more correlated": {"rho": round(min(max(3 * rho, 0.1), (1 + rho) / 2), 4)}}
+    changes = {"independent": {"rho": 0.0}}
+    if rho < 0.9:
+        changes["more correlated"] = {"rho": round(min(max(3 * rho, 0.1), (1 + rho) / 2), 4)}
     if fitted["shock"] == "cluster_period":
         changes["serially correlated"] = {"rho": max(rho, 0.1), "ar": 0.8}
         changes["not serially correlated"] = {"rho": max(rho, 0.1), "ar": 0.0}

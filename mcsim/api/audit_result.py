@@ -37,7 +37,8 @@ class Audit:
         """For each test: p, fitted_size, worst_size, worst_size_se, worst_scenario, mde and verdict."""
         level, worst, reps = self.inference.level, self.sizes.max(axis=1), self.results.table["replications"].max()
         too_often = worst > max(1.5 * level, level + 3 * np.sqrt(level * (1 - level) / reps))
-        verdicts = {"undefined": worst.isna(), "rejects too often": too_often, "rejects too seldom": worst < level / 2}
+        too_seldom = self.sizes["fitted"] < level / 2
+        verdicts = {"undefined": worst.isna(), "rejects too often": too_often, "rejects too seldom": too_seldom}
         columns = {
             "p": self.inference.table["p"],
             "fitted_size": self.sizes["fitted"],
@@ -93,7 +94,7 @@ def _detectable(power: pd.Series) -> float:
 
 def _conclusion(audit: Audit) -> list[str]:
     low, high = audit.inference.level / 2, audit.inference.level * 1.5
-    rule = f"A test holds its size if its highest rate in any scenario is between {low:g} and {high:g}, noise aside."
+    rule = f"To hold its size, a test must reach {low:g} with the fitted errors and stay within {high:g} with all."
     if audit.trusted:
         return [f"Under these assumptions, these tests hold their size: {', '.join(audit.trusted)}.", rule]
     verdict = "No test holds its size under all of these assumptions, so take no P value here at face value."

@@ -11,6 +11,7 @@ from mcsim.dgp.observed import treated_clusters
 from mcsim.inference.base import Outcome, Test
 from mcsim.inference.bootstrap import WildWeights
 from mcsim.inference.effective_clusters import effective_clusters
+from mcsim.inference.ferman_pinto import ResidualBootstrap
 from mcsim.inference.wild_ordinary import WildOrdinary
 from mcsim.sample import Sample
 
@@ -94,4 +95,13 @@ def cautions(
         if high - low > 0.15 or (low <= level < high and high > 2 * low + 0.01):
             yield f"wcr (P = {p['wcr']:.3f}) and wcu (P = {p['wcu']:.3f}) are far apart, so trust neither."
     yield from _few_draws(sample.G, tests, outcomes, level)
+    for label, test in tests.items():
+        corrects = (
+            isinstance(test, ResidualBootstrap) and test.name != "residual_boot" and test.weights_are == "sampling"
+        )
+        if corrects and sample.layout.C == sample.G * sample.layout.T:
+            yield (
+                f"{label} sees one row for each cluster and period, so it cannot correct for their sizes. "
+                "Give those as --weights, with --option weights_are=sizes."
+            )
     yield from (f"{label} raised {outcome.error[1]}" for label, outcome in outcomes.items() if outcome.error)

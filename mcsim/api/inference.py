@@ -95,7 +95,8 @@ def remarks(result: Inference) -> list[str]:
     for key, name, form in _SPREADS:
         if key in found:
             spread = ", ".join(f"{part} {found[key][part]:{form}}" for part in ("min", "median", "max"))
-            lines.append(f"{name}: {spread} (cluster {found[key]['largest']})")
+            largest = f" (cluster {found[key]['largest']})" if found[key]["max"] > found[key]["min"] else ""
+            lines.append(f"{name}: {spread}{largest}")
     if any(len(_p_values(row)) > 1 for row in result.tests.values()):
         lines.append("A range of P values runs from not counting tied statistics to counting them.")
     for reason in dict.fromkeys(result.skipped.values()):

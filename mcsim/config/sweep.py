@@ -38,6 +38,7 @@ def bound(value: Any, G: Any) -> Any:
     match = re.fullmatch(r"\s*G\s*(?:[-−–]\s*(\d+))?\s*", value) if isinstance(value, str) else None
     if not match:
         raise InputError(f"{value!r} is not a bound. Write a number, G, or G - number.")
+    G = int(G) if isinstance(G, str) and G.strip().isdecimal() else G
     if G is None or isinstance(G, str | list | dict):
         raise InputError(f"the bound '{value}' needs G. Give G a number, in dgp or in this sweep.")
     return G - int(match[1] or 0)

@@ -1,15 +1,17 @@
 """What a column holds: numbers, or labels."""
 
 import re
+import unicodedata
+import warnings
 
 import numpy as np
 import pandas as pd
 
-from mcsim.errors import InputError
+from mcsim.errors import InputError, McsimWarning
 from mcsim.kernels.jit import Array
 
 _ABSENT = ("", ".")
-_ABSENT_NUMBER = r"(?i)\.[a-z]?|n/?a|nan|null|none|#n/a|<na>|"
+_ABSENT_NUMBER = r"(?i)\.[a-z]?|n/?a|nan|[-+]?inf|null|none|#n/a|<na>|"
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _GROUPED = r"[-+]?[1-9]\d{0,2}\.\d{3}"
 
@@ -34,7 +36,14 @@ def is_nested(inner: Array, outer: Array) -> bool:
 def _distinct_text(column: pd.Series) -> tuple[Array, pd.Series]:
     """Codes, and each distinct value as trimmed text. What was missing is empty."""
     codes, values = pd.factorize(column)
-    return codes, pd.Series([*(str(value).strip() for value in values), ""], dtype="str")
+    return codes, pd.Series([*(unicodedata.normalize("NFC", str(value).strip()) for value in values), ""], dtype="str")
+
+
+def _warn_of_lookalikes(labels: pd.Series, name: str) -> None:
+    plain = labels.str.normalize("NFKC").str.casefold().str.rstrip(".").str.replace(r"\s+", " ", regex=True)
+    if len(twins := labels[plain.isin(plain[plain.duplicated()].head(1))]):
+        message = f"Column '{name}' has both '{twins.iloc[0]}' and '{twins.iloc[1]}', which count as different."
+        warnings.warn(f"{message} If they are the same, spell them alike.", McsimWarning, 2)
 
 
 def as_labels(column: pd.Series) -> pd.Series:
@@ -50,6 +59,7 @@ def as_labels(column: pd.Series) -> pd.Series:
         values = text.where(number).astype(float)
         distinct = values.nunique() == text[number].nunique()
         return pd.Series((values if distinct else text.where(number)).to_numpy()[codes], column.index)
+    _warn_of_lookalikes(text[~text.isin(_ABSENT)].drop_duplicates(), str(column.name))
     return pd.Series(text.where(~text.isin(_ABSENT)).to_numpy()[codes], column.index, dtype="str")
 
 

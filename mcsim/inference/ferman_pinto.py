@@ -6,7 +6,7 @@ Policy Changes". Treated clusters with the same start are a cohort; arrays have 
 """
 
 from dataclasses import replace
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -17,7 +17,7 @@ from mcsim.inference.panel import PanelTest, is_post, shares
 from mcsim.kernels.blocks import ABOVE, TIE, TIED
 from mcsim.kernels.jit import Array
 from mcsim.kernels.resample import bootstrap_pool
-from mcsim.sample import Sample
+from mcsim.sample import Layout, Sample
 
 
 class _Comparison(NamedTuple):
@@ -68,6 +68,12 @@ class ResidualBootstrap(Bootstrap, PanelTest):
 
     names: ClassVar[tuple[str, ...]] = ("residual_boot", "ferman_pinto")
 
+    weights_are: Literal["sampling", "sizes"] = "sampling"
+    """Sampling weights, or the numbers of observations that the rows are means of."""
+
+    def cell_variances(self, layout: Layout) -> Array:
+        return 1 / layout.cell_weights if self.weights_are == "sizes" else layout.cell_variances
+
     def contrast(self, sample: Sample, means: Array) -> Array:
         return _comparison(sample).contrast
 
@@ -81,7 +87,7 @@ class ResidualBootstrap(Bootstrap, PanelTest):
         W, coefficients = _contrasts(contrast, means), comparison.treated - comparison.control
         statistic = self.statistic(sample, W, coefficients)
         if self.name != "residual_boot":
-            sd = np.sqrt(_fitted_variances(W, _contrasts(contrast**2, layout.cell_variances), comparison.weight))
+            sd = np.sqrt(_fitted_variances(W, _contrasts(contrast**2, self.cell_variances(layout)), comparison.weight))
             W, coefficients = W / sd, coefficients * sd
         kept, B = self.room(sample, keep), self.bootstraps
         options = statistic, self.equal_tail, B, most_exceedances(cutoff, B)

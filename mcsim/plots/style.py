@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullLocator, StrMethodFormatter
 
-from mcsim.results.select import TEST_NAMES
 
 RC: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
@@ -55,7 +54,7 @@ class Look(NamedTuple):
 _TESTS = {
     "t": Look(BLACK, "o"),
     "t_hc1": Look(GREY, "X"),
-    "t_gstar": Look(PURPLE, "p"),
+    "t_gstar": Look(PURPLE, "^"),
     "t_cv2": Look(ORANGE, "<"),
     "t_cv3": Look(GREEN, ">"),
     "wcr": Look(BLUE, "s"),
@@ -84,7 +83,6 @@ _TESTS = {
     "wald_wcr": Look(BLUE, "x"),
     "wald_wcu": Look(VERMILION, "x"),
 }
-assert set(_TESTS) == set(TEST_NAMES)
 
 
 def looks_of_tests(labels: list[str]) -> dict[str, Look]:

@@ -151,6 +151,15 @@ def test_randomization_moves_an_ever_treated_control_but_not_a_clusters_own_dumm
     assert p_values("y ~ d | state + year") == p_values(f"y ~ d + {' + '.join(dummies.columns[:-1])} | year")
 
 
+def test_ferman_pinto_on_means_and_their_sizes_equals_it_on_the_observations():
+    means = FRAME.groupby(["state", "year"], as_index=False).agg(y=("y", "mean"), d=("d", "first"), n=("y", "size"))
+    options = {"formula": "y ~ d | state + year", "tests": "ferman_pinto", "bootstraps": 200_000}
+    on_means = infer(means, weights="n", options={"weights_are": "sizes"}, **options)
+    uncorrected, expected = infer(means, weights="n", **options), infer(**options).tests["ferman_pinto"]["p"]
+    assert on_means.tests["ferman_pinto"]["p"] == pytest.approx(expected, abs=0.005)
+    assert "cannot correct" in str(uncorrected) and "cannot correct" not in str(on_means)
+
+
 def test_a_seed_gives_the_same_answer_twice():
     assert infer(seed=3).to_dict() == infer(seed=3).to_dict() != infer(seed=4).to_dict()
 

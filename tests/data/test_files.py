@@ -77,6 +77,12 @@ def test_a_legacy_encoding_is_read_with_a_warning_or_as_told():
     assert from_bytes(CLEAN.encode("mac_roman"), encoding="mac_roman") == infer(FRAME)
 
 
+def test_names_that_look_alike_are_joined_or_pointed_out():
+    assert from_bytes(CLEAN.replace("Zürich", "Zu\u0308rich", 3)) == infer(FRAME)
+    with pytest.warns(mcsim.McsimWarning, match="both 'zürich' and 'Zürich'"):
+        assert from_bytes(CLEAN.replace("Zürich", "zürich", 1))[1] == 9
+
+
 def test_other_formats_give_the_clean_result():
     FRAME.to_stata("f.dta", write_index=False, version=118)
     FRAME.set_index(["state", "year"]).to_parquet("f.parquet")
