@@ -34,6 +34,7 @@ ONE_OF_100 = TWO_PERIODS | {"G": 100, "G1": 1, "fixed_effects": "both", "shock":
 PLACEBO = {"design": "placebo", "formula": f"emp ~ {c.CPS_CONTROLS}", "cluster": "statefips", "period": "period"}
 
 Entry = tuple[Any, ...]  # a function of contenders.py, then its arguments
+_PATIENCE = 8  # seconds; a job that has taken longer gets no more turns
 _trial: c.Trial
 
 
@@ -50,9 +51,9 @@ def _megabytes(usage: Any) -> float:
     return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def _prepare(build: Callable[..., c.Trial], *arguments: Any) -> None:
+def _prepare(pinned: bool, build: Callable[..., c.Trial], *arguments: Any) -> None:
     global _trial
-    if hasattr(os, "sched_setaffinity"):
+    if pinned and hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     _trial = build(*arguments)
 
@@ -61,13 +62,17 @@ def _try() -> Measured:
     return Measured(_trial(), _megabytes(resource.getrusage(resource.RUSAGE_SELF)))
 
 
-def race(*entries: Entry, rounds: int = 5) -> list[Measured]:
+def race(*entries: Entry, rounds: int = 4, pinned: bool = True) -> list[Measured]:
     with ExitStack() as stack:
         pools = [stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))) for _ in entries]
         for pool, entry in zip(pools, entries, strict=True):
-            pool.submit(_prepare, *entry).result()
-        turns = [[pool.submit(_try).result() for pool in pools] for _ in range(rounds)]
-    return [Measured(min(turn.seconds for turn in own), own[-1].megabytes) for own in zip(*turns, strict=True)]
+            pool.submit(_prepare, pinned, *entry).result()
+        turns: list[list[Measured]] = [[] for _ in pools]
+        for _ in range(rounds):
+            for pool, own in zip(pools, turns, strict=True):
+                if sum(turn.seconds for turn in own) < _PATIENCE:
+                    own.append(pool.submit(_try).result())
+    return [Measured(min(turn.seconds for turn in own), own[-1].megabytes) for own in turns]
 
 
 def cell(tests: str, dgp: dict[str, Any], bootstraps: int = 399, **changes: Any) -> Entry:
@@ -81,7 +86,7 @@ def table(header: str, rows: Iterable[Iterable[object]]) -> None:
     print()
 
 
-def compare(job: str, ours: Entry, others: dict[str, Entry], rounds: int = 5) -> list[list[object]]:
+def compare(job: str, ours: Entry, others: dict[str, Entry], rounds: int = 4) -> list[list[object]]:
     own, *rest = race(ours, *others.values(), rounds=rounds)
     rows: list[list[object]] = [[job, "mcsim", own, "", f"{own.megabytes:.0f}"]]
     for name, other in zip(others, rest, strict=True):
@@ -129,7 +134,7 @@ def growth() -> None:
         "mean cell of `pitfalls`, Figure 1 to 2": ((c.study, "pitfalls/fig1"), (c.study, "pitfalls/fig2")),
         "the same at G = 24, G1 = 8 alone": (cell(SIX, PURE_24), cell(SIX, DID_24)),
     }
-    timed = ((name, race(*entries, rounds=2 if "mean" in name else 5)) for name, entries in pairs.items())
+    timed = ((name, race(*entries, rounds=2 if "mean" in name else 4)) for name, entries in pairs.items())
     table("change | before | after | ratio", ((name, a, b, f"{b.seconds / a.seconds:.2f}") for name, (a, b) in timed))
 
 
@@ -164,28 +169,19 @@ def commands() -> None:
         cold = _command(*small, NUMBA_CACHE_DIR=cache)
         turns = [(_command(*imports), _command(*small, NUMBA_CACHE_DIR=cache)) for _ in range(5)]
     floor, warm = map(min, zip(*turns, strict=True))
-    one_cell = (
-        "-m",
-        "mcsim",
-        "run",
-        "pitfalls/fig1",
-        "--reps",
-        "3e6",
-        "--set",
-        "sweep={G: 24, G1: 8}",
-        "--set",
-        "figures=[]",
-    )
-    turns = [(_command(*one_cell, "--jobs", "1"), _command(*one_cell, "--jobs", "2")) for _ in range(2)]
-    one, two = map(min, zip(*turns, strict=True))
     rows = [
         ("`import numba, pandas, matplotlib.pyplot`", floor, ""),
         ("the starter study at 1,000 replications", warm, f"{warm.seconds / floor.seconds:.1f}× the imports"),
         ("the same, compiling its kernels first", cold, ""),
-        ("one six-test cell, 3,000,000 replications, one worker", one, ""),
-        ("the same, two workers", two, f"{one.seconds / two.seconds:.2f}× as fast"),
     ]
     table("command | time | | largest process, MB", ((*row, f"{row[1].megabytes:.0f}") for row in rows))
+
+
+def workers() -> None:
+    """One six-test cell on one worker and on two, once they have started"""
+    config = {"tests": SIX, "dgp": PURE_24}
+    one, two = race((c.on_workers, config, 1), (c.on_workers, config, 2), rounds=3, pinned=False)
+    table("one | two | speed-up", [(one, two, f"{one.seconds / two.seconds:.2f}×")])
 
 
 def arithmetic() -> None:
@@ -221,7 +217,9 @@ def catalog() -> None:
 
 
 def main() -> None:
-    sections = {f.__name__.replace("_", "-"): f for f in (simulation, growth, real_data, commands, arithmetic, catalog)}
+    sections = {
+        f.__name__.replace("_", "-"): f for f in (simulation, growth, real_data, commands, workers, arithmetic, catalog)
+    }
     if not set(sys.argv[1:]) <= set(sections):
         raise SystemExit(f"The sections are: {', '.join(sections)}.")
     os.environ.update(

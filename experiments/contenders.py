@@ -19,11 +19,17 @@ def _timed(job: Callable[[], object], units: int = 1) -> float:
     return (time.perf_counter() - began) / units
 
 
-def _repeated(job: Callable[[], object], seconds: float = 0.8) -> Trial:
+def _repeated(job: Callable[[], object], seconds: float = 0.6) -> Trial:
+    def trial() -> float:
+        began, times = time.perf_counter(), 0
+        while (spent := time.perf_counter() - began) < seconds:
+            job()
+            times += 1
+        return spent / times
+
     warnings.simplefilter("ignore")
     job()
-    times = max(int(seconds / _timed(job)), 1)
-    return lambda: _timed(lambda: [job() for _ in range(times)], times)
+    return trial
 
 
 def _cps(copies: int = 1) -> "pd.DataFrame":
@@ -53,8 +59,16 @@ def study(config: dict[str, Any] | str, cps_copies: int = 0) -> Trial:
 
     small = mcsim.load(loaded, overrides={"replications": 2000})
     trial(small)
-    full = sized(1.0, trial(sized(0.2, trial(small))))
+    full = sized(0.8, trial(sized(0.2, trial(small))))
     return lambda: trial(full)
+
+
+def on_workers(config: dict[str, Any], jobs: int) -> Trial:
+    import mcsim
+
+    reps = 500_000
+    mcsim.run(config, reps=reps if jobs > 1 else 2000, jobs=jobs, out=None, progress=False)
+    return lambda: _timed(lambda: mcsim.run(config, reps=reps, jobs=jobs, out=None, progress=False), reps)
 
 
 def numpy_loop(name: str, *arguments: Any) -> Trial:

@@ -11,3 +11,6 @@ exhibits:
       where: {test: wcr, G: 200, G1: {from: 1, to: 12}}
       equals: {G: [50, 100], cluster_size: 40}
       by: 0.01
+      known: >-
+        The paper calls the curves essentially invariant to G, which is read here as within 0.01. They are, except at G1
+        = 4, on the steep part, where the rate is 0.060 at G = 50 and 0.042 at G = 200.

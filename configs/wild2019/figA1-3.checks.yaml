@@ -7,6 +7,9 @@ exhibits:
       where: {test: t, sizes: equal, G1: {from: 17, to: 33}}
       min: 0.045
       max: 0.055
+      known: >-
+        The rate is 0.052 to 0.055 for G1 from 18 to 32, and 0.056 and 0.057 at the two ends of the stated range, just
+        outside what "very close" is taken to mean.
     - claim: with state sizes its lowest rate is 0.0616
       where: {test: t, sizes: us_states}
       of: min

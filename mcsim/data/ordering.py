@@ -22,7 +22,9 @@ def absorbed_effect(variables: Variables) -> str | None:
 
 def _coarse(v: Array) -> Array:
     """Whole numbers up to 2²⁰: their sums are exact, and a change of units or of last digits leaves them."""
-    return np.rint((v - v.min()) * (2**20 / (np.ptp(v) or 1)))
+    coarse = v - v.min()
+    coarse *= 2**20 / (coarse.max() or 1)
+    return np.rint(coarse, out=coarse)
 
 
 def _ranks(codes: Array, columns: list[Array], hashes: Array, *first: Array) -> Array:
@@ -35,9 +37,11 @@ def arrange(variables: Variables) -> Variables:
     """The observations sorted by cluster and by absorbed group, both renumbered in that order."""
     v = variables
     columns = [_coarse(column) for column in (v.y, *v.tested.values(), v.weights, *v.controls.values())]
-    hashes = pd.util.hash_array(v.period)
+    digits = v.period.astype(np.uint64)
     for column in columns:
-        hashes = hashes * np.uint64(1_000_003) + pd.util.hash_array(column)
+        digits *= np.uint64(0x9E3779B97F4A7C15)
+        np.add(digits, column, out=digits, dtype=np.uint64, casting="unsafe")
+    hashes = pd.util.hash_array(digits)
     rank = _ranks(v.cluster, columns, hashes)
     v = replace(v, cluster=rank[v.cluster], cluster_labels=v.cluster_labels[np.argsort(rank)])
     groups, name = v.cluster, absorbed_effect(v)

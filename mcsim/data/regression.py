@@ -11,10 +11,10 @@ from mcsim.data.ordering import absorbed_effect, arrange
 from mcsim.data.variables import Variables
 from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import subtract_groups
 from mcsim.sample import Controls, Layout, Regressors, Treatment
 from mcsim.sample.controls import EVER_TREATED
 from mcsim.sample.layout import bounds_of
-from mcsim.sample.regressors import dot
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +85,15 @@ def _fixed_effects(v: Variables, layout: Layout) -> Controls:
 
 
 def _orthonormal(columns: dict[str, Array]) -> dict[str, Array]:
-    """The same span, well conditioned. A column that the earlier ones explain becomes zero."""
+    """The same span, well conditioned, in place. A column that the earlier ones explain becomes zero."""
     basis: dict[str, Array] = {}
     for name, column in columns.items():
-        size = dot(column, column)
+        size, everything = np.vdot(column, column), np.array([0, len(column)])
         for earlier in [*basis.values()] * 2:
-            column = column - earlier * dot(earlier, column)
-        left = dot(column, column)
-        basis[name] = column / np.sqrt(left) if left > 1e-20 * size else np.zeros_like(column)
+            subtract_groups(column, everything, earlier, np.full((1, 1), np.vdot(earlier, column)))
+        left = np.vdot(column, column)
+        column *= left**-0.5 if left > 1e-20 * size else 0
+        basis[name] = column
     return basis
 
 
@@ -112,9 +113,11 @@ def build_regression(variables: Variables) -> Regression:
     layout, has_constant = Layout.of_observations(v.cluster, v.period, v.weights), v.intercept or bool(v.effects)
 
     def weighted(values: Array, always_centre: bool = False) -> Array:
-        mean = np.average(values, weights=v.weights)
+        mean = values @ v.weights / v.weights.sum()
         centre = has_constant and (always_centre or abs(mean) > 100 * values.std())
-        return layout.root * (values - mean * centre)[:, None]
+        column = (values - mean * centre)[:, None]
+        column *= layout.root
+        return column
 
     tested = {name: weighted(values) for name, values in v.tested.items()}
     x = tested.popitem()[1] if tested else None
@@ -126,12 +129,14 @@ def build_regression(variables: Variables) -> Regression:
 
     def control(values: Array) -> Array:
         column = weighted(values, always_centre=True)
-        size, within = dot(column, column), effects.absorb(column)
-        return within if dot(within, within) > 1e-24 * size and (np.ptp(values) or not has_constant) else 0 * within
+        size, within = np.vdot(column, column), effects.absorb(column)
+        is_left = np.vdot(within, within) > 1e-24 * size and (np.ptp(values) or not has_constant)
+        return within if is_left else 0 * within
 
     def is_constant_in_clusters(name: str) -> bool:
         """Those come last, so that no other is mixed with them: t_gstar's regression for ρ drops them."""
-        return bool((v.controls[name] == v.controls[name][layout.bounds[v.cluster]]).all())
+        values, starts = v.controls[name], layout.bounds[:-1]
+        return bool((np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)).all())
 
     columns = _orthonormal(
         {name: control(v.controls[name]) for name in sorted(v.controls, key=is_constant_in_clusters)}

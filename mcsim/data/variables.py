@@ -52,8 +52,9 @@ class Variables:
         """Some of the observations, with the codes renumbered to leave no gaps."""
 
         def renumber(codes: Array) -> tuple[Array, Array]:
-            present = np.bincount(codes[rows]) > 0
-            return (np.cumsum(present) - 1)[codes[rows]], np.flatnonzero(present)
+            codes = codes[rows]
+            present = np.bincount(codes) > 0
+            return codes if present.all() else (np.cumsum(present) - 1)[codes], np.flatnonzero(present)
 
         (cluster, clusters), (period, periods) = renumber(self.cluster), renumber(self.period)
         return replace(

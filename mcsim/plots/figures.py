@@ -16,7 +16,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from mcsim.plots.plan import Plan, plans
-from mcsim.plots.style import DASHES, GREY, RC, looks_of_tests, other_look, square_root_axis
+from mcsim.plots.style import DASHES, GREY, ORANGE, RC, looks_of_tests, other_look, square_root_axis
 from mcsim.results.files import write_files
 from mcsim.results.record import Record
 from mcsim.results.select import MEASURE_NAMES, SYMBOLS, combinations, in_order, pair_label, value_label, view_rows
@@ -61,6 +61,7 @@ class _Drawing:
             "color": look.colour,
             "marker": "" if self.is_density else look.marker,
             "markerfacecolor": look.colour if dashes % 2 else "none",
+            "markersize": 2.8 if dashes % 2 else 4.6,  # a filled marker fits inside an open one
             "linestyle": DASHES[(dashes if len(self.styles) > 1 else index) % len(DASHES)],
         }
 
@@ -112,7 +113,7 @@ class _Drawing:
         twin.spines["right"].set_visible(True)
         for _, part in combinations(self.record, rows.sort_values(plan.x), ["test"]):
             (self.legend[f"{name} (right axis)"],) = twin.plot(
-                part[plan.x], part["value"], color=GREY, linewidth=2, alpha=0.6
+                part[plan.x], part["value"], color=ORANGE, linewidth=2, alpha=0.7
             )
         twin.set_ylabel(name)
         twin.set_ylim(bottom=min(0, rows["value"].min()))

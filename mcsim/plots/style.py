@@ -19,7 +19,6 @@ RC: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.handlelength": 3.2,
     "lines.linewidth": 1.1,
-    "lines.markersize": 4.2,
     "lines.markeredgewidth": 0.9,
     "pdf.fonttype": 42,
     "savefig.dpi": 160,

@@ -77,11 +77,12 @@ def _against_rows(record: Record, rows: pd.DataFrame, where: dict[str, Any], che
 def _against_table(record: Record, rows: pd.DataFrame, check: Check, folder: Path) -> pd.DataFrame:
     published = pd.read_csv(folder / str(check.table)).rename(columns={"rate": "expected"})
     keys = [key for key in published if key not in ("test", "expected")]
+    published = published.astype(dict.fromkeys(keys, float))
     printed = {
         key: pd.to_numeric(rows[key].map(lambda v, key=key: value_label(record, key, v)), errors="coerce")
         for key in keys
     }
-    pairs = rows.assign(**{f"printed {key}": v for key, v in printed.items()})
+    pairs = rows.assign(**{f"printed {key}": v.astype(float) for key, v in printed.items()})
     pairs = pairs.merge(
         published.rename(columns={key: f"printed {key}" for key in keys}),
         on=["test", *(f"printed {key}" for key in keys)],
@@ -100,7 +101,7 @@ def _rms_is_near_one(scored: pd.DataFrame, rms: float, keys: list[str]) -> bool:
 def evaluate(check: Check, record: Record, folder: Path) -> Finding:
     where = {"measure": "rate", "level": 0.05} | check.where
     rows = select(record.long, where).dropna(subset="value") if set(where) <= set(record.long) else record.long[:0]
-    if check.same_replications and (rows["replications"] != check.replications).any():
+    if check.same_replications and getattr(record.config, "replications", None) != check.replications:
         return Finding(check, None, place=f"needs exactly {check.replications:,} replications")
     comparisons = len(rows)
     if check.of != "each" and comparisons:

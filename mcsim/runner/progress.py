@@ -30,14 +30,17 @@ def progress(name: str, total: int, visible: bool) -> Iterator[Callable[[int], N
             yield lambda done: bar.update(task, completed=done)
     else:
         began = latest = time.monotonic()
+        steady: tuple[float, int] | None = None  # the end of the first block, which may have had to compile
 
         def report(done: int) -> None:
-            nonlocal latest
+            nonlocal latest, steady
             now = time.monotonic()
             if done == total:
                 print(f"{name}: done in {duration(now - began)}", file=sys.stderr, flush=True)
+            elif steady is None:
+                latest, steady = now, (now, done)
             elif now - latest >= _LINE_SECONDS:
-                left, latest = (now - began) * (total - done) / done, now
+                left, latest = (now - steady[0]) * (total - done) / (done - steady[1]), now
                 print(f"{name}: {done / total:.0%}, {duration(left)} remaining", file=sys.stderr, flush=True)
 
         print(f"{name}: simulating {total:,} samples", file=sys.stderr, flush=True)
