@@ -48,17 +48,8 @@ def test_every_public_name_resolves():
 
 
 def test_the_manual_names_every_key_test_and_option():
-    words = set(
-        re.findall(
-            r"\w+",
-            " ".join(
-                re.findall(
-                    r"`[^`]+`",
-                    (ROOT / "docs/config.md").read_text("utf-8") + (ROOT / "docs/real-data.md").read_text("utf-8"),
-                )
-            ),
-        )
-    )
+    manual = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in ("config", "real-data"))
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual))))
     models = Config, ExampleConfig, Model, Figure, Table, *designs.FAMILIES, *tests.FAMILIES
     assert {key for model in models for key in model.model_fields} | set(tests.TESTS) | set(designs.DESIGNS) <= words
 

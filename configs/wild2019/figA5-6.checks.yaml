@@ -19,6 +19,9 @@ exhibits:
       value: 1
       replications: 400000
       same_replications: true
+      known: >-
+        The claim describes one sample, and the shape varies from sample to sample. The sample of the default seed has
+        four modes; of the seeds 2 to 21, at 20,000 replications, 17 give one.
     - claim: wcu overrejects less than at G1 = 3
       where: {test: wcu, G1: 5}
       below: {G1: 3}
