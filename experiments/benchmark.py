@@ -51,9 +51,9 @@ def _megabytes(usage: Any) -> float:
     return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def _prepare(pinned: bool, build: Callable[..., c.Trial], *arguments: Any) -> None:
+def _prepare(build: Callable[..., c.Trial], *arguments: Any) -> None:
     global _trial
-    if pinned and hasattr(os, "sched_setaffinity"):
+    if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     _trial = build(*arguments)
 
@@ -62,11 +62,11 @@ def _try() -> Measured:
     return Measured(_trial(), _megabytes(resource.getrusage(resource.RUSAGE_SELF)))
 
 
-def race(*entries: Entry, rounds: int = 4, pinned: bool = True) -> list[Measured]:
+def race(*entries: Entry, rounds: int = 4) -> list[Measured]:
     with ExitStack() as stack:
         pools = [stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))) for _ in entries]
         for pool, entry in zip(pools, entries, strict=True):
-            pool.submit(_prepare, pinned, *entry).result()
+            pool.submit(_prepare, *entry).result()
         turns: list[list[Measured]] = [[] for _ in pools]
         for _ in range(rounds):
             for pool, own in zip(pools, turns, strict=True):
@@ -179,8 +179,9 @@ def commands() -> None:
 
 def workers() -> None:
     """One six-test cell on one worker and on two, once they have started"""
-    config = {"tests": SIX, "dgp": PURE_24}
-    one, two = race((c.on_workers, config, 1), (c.on_workers, config, 2), rounds=3, pinned=False)
+    trials = [c.on_workers({"tests": SIX, "dgp": PURE_24}, jobs) for jobs in (1, 2)]
+    turns = [[Measured(trial(), 0) for trial in trials] for _ in range(3)]
+    one, two = map(min, zip(*turns, strict=True))
     table("one | two | speed-up", [(one, two, f"{one.seconds / two.seconds:.2f}×")])
 
 
@@ -225,6 +226,7 @@ def main() -> None:
     os.environ.update(
         dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"], "1")
     )
+    os.environ["TQDM_DISABLE"] = "1"  # pyfixest's progress bar
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     for name in sys.argv[1:] or sections:
         print(f"### {sections[name].__doc__}\n", flush=True)
