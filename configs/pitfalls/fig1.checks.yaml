@@ -17,6 +17,9 @@ exhibits:
       where: {G: 12, gamma: 0, test: wcu, G1: {from: 4, to: 8}}
       min: 0.045
       max: 0.055
+      known: >-
+        It is 0.049 to 0.051 for G1 from 5 to 7, but 0.058 and 0.057 at 4 and 8, outside what "very well" is taken to
+        mean.
     - claim: (a) pairs underrejects quite severely there
       where: {G: 12, gamma: 0, test: pairs, G1: {from: 4, to: 8}}
       max: 0.04
@@ -55,6 +58,9 @@ exhibits:
     - claim: (b) wr and wu beat wcr and wcu at the three smallest and two largest G1
       where: {G: 12, gamma: 2, test: [wr, wu], G1: [1, 2, 3, 10, 11]}
       nearer: {test: [wcr, wcu]}
+      known: >-
+        They beat both at the three smallest G1, and wcu at the two largest. But wcr is nearer the level at G1 = 10
+        (0.076, against 0.084 and 0.086) and at 11 (0.013, against 0.123 and 0.136).
     - claim: (c, d) with one treated cluster, t, wcu and pairs are worse than at G = 12
       where: {G: 24, test: [t, wcu, pairs], G1: 1}
       above: {G: 12}

@@ -12,5 +12,5 @@ exhibits:
       equals: {G: [50, 100], cluster_size: 40}
       by: 0.01
       known: >-
-        The paper calls the curves essentially invariant to G, which is read here as within 0.01. They are, except at G1
-        = 4, on the steep part, where the rate is 0.060 at G = 50 and 0.042 at G = 200.
+        The paper calls the curves essentially invariant to G, which is read here as within 0.01. They are, except on
+        the steep part. At G1 = 4 the rate is 0.060 at G = 50 and 0.042 at G = 200. At G1 = 3 it is 0.02 at G = 25.
