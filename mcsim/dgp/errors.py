@@ -1,5 +1,6 @@
 """The error term: u = scale·(√ρ·shock + √(1 − ρ)·noise), and the outcome that it makes."""
 
+import math
 from functools import cached_property, partial
 from typing import Annotated, Literal
 
@@ -147,7 +148,7 @@ class Errors(NormalErrors):
         if self.errors == "normal":
             return streams.normals(purpose, n, sd)
         if self.errors == "lognormal":
-            return sd * (np.exp(streams.normals(purpose, n)) - np.exp(0.5)) / np.sqrt(np.e * (np.e - 1))
+            return sd * (np.exp(streams.normals(purpose, n)) - np.exp(0.5)) / np.sqrt(math.e * (math.e - 1))
         assert self.df
         squares = streams.chi_squared(f"{purpose} squares", np.full((n, 1), self.df))
         if self.errors == "chi2":
