@@ -43,7 +43,7 @@ def _to_csv(frame: pd.DataFrame) -> str:
 
 def _from_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
     text = dict.fromkeys(map(_guard, text_columns), "str")
-    frame = pd.read_csv(path, dtype=text, keep_default_na=False, na_values="", float_precision="round_trip")
+    frame = pd.read_csv(path, dtype=text, keep_default_na=False, na_values="")
     frame = frame.assign(**{name: frame[name].fillna("").str.removeprefix("'") for name in text})
     return frame.rename(columns=lambda name: name.removeprefix("'"))
 

@@ -53,7 +53,9 @@ def running():
     """A long run of one cell, once both of its workers have been busy; and its child processes."""
     Path("s.yaml").write_text(json.dumps(LONG))
     command = [*COMMAND, "run", "s.yaml", "--jobs", "2", "--out", "o"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs inherit "ignore"
+    options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True, "preexec_fn": listen}
+    with subprocess.Popen(command, **options) as process:
         try:
             parent = psutil.Process(process.pid)
             wait_for(lambda: sum(child.cpu_times().user > 1 for child in parent.children()) >= 2)
