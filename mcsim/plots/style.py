@@ -68,6 +68,7 @@ _TESTS = {
     "wcu_b": Look(VERMILION, "*"),
     "ri_beta": Look(ORANGE, "d"),
     "ri_t": Look(GREEN, "h"),
+    "ri_t_plain": Look(VERMILION, "o"),
     "wbri": Look(PURPLE, "*"),
     "residual_boot": Look(VERMILION, "v"),
     "ferman_pinto": Look(BLUE, "^"),
