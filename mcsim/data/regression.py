@@ -110,6 +110,7 @@ def build_regression(variables: Variables) -> Regression:
     """Controls are centred and made orthonormal, which changes no test but keeps their accuracy. The outcome
     and the tested regressors are centred only if their means dwarf their spread."""
     v = whole = arrange(variables)
+    del variables  # frees the unsorted copy
     layout, has_constant = Layout.of_observations(v.cluster, v.period, v.weights), v.intercept or bool(v.effects)
 
     def weighted(values: Array, always_centre: bool = False) -> Array:

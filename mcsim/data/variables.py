@@ -166,7 +166,9 @@ def read_variables(frame: pd.DataFrame, spec: Specification) -> Variables:
     labels = {name: as_labels(frame[name]).rename(name) for name in _id_columns(spec, formula)}
     _numbers(values[formula.outcome], f"The outcome {formula.outcome.text}")
     keep, notes = _usable_rows({factor.text: v for factor, v in values.items()} | labels, weights.rename(spec.weights))
-    values, labels = {factor: v[keep] for factor, v in values.items()}, {name: v[keep] for name, v in labels.items()}
+    if not keep.all():
+        values, weights = {factor: v[keep] for factor, v in values.items()}, weights[keep]
+        labels = {name: v[keep] for name, v in labels.items()}
 
     cluster, cluster_labels = _clusters(labels[spec.cluster])
     period, period_labels = _periods(labels[spec.period]) if spec.period else (np.zeros_like(cluster), np.array([1]))
@@ -181,7 +183,7 @@ def read_variables(frame: pd.DataFrame, spec: Specification) -> Variables:
         intercept=formula.intercept,
         cluster=cluster,
         period=period,
-        weights=(weights[keep] / weights[keep].mean()).to_numpy(),
+        weights=(weights / weights.mean()).to_numpy(),
         cluster_labels=cluster_labels,
         period_labels=period_labels,
         notes=notes,
