@@ -66,7 +66,7 @@ def plans(record: Record) -> Iterator[Plan]:
         extra = unassigned(record, rows, [x, *color, *style, *spec.panel])
         style += [key for key in extra if key in ("level", "measure") and rows[key].nunique() <= 4]
         panel = [*spec.panel, *(key for key in extra if key not in style)]
-        panels = combinations(record, rows, panel)
+        panels = combinations(record, rows, panel, rising=False)
         if len(panels) > _PANELS * _PAGES:
             message = (
                 f"Only the first {_PANELS * _PAGES} of {len(panels):,} panels are drawn. Choose some with `figures`."

@@ -34,6 +34,11 @@ def test_the_default_figure_follows_from_the_sweep():
     assert axes.patches[0].get_height() == pytest.approx(2 * 1.96 * (0.05 * 0.95 / 300) ** 0.5)
 
 
+def test_panels_come_in_the_order_of_the_sweep():
+    _, (figure,) = figures(sweep={"gamma": [2, 0], "G1": [2, 3, 4]})
+    assert [axes.get_title("left") for axes in figure.axes] == ["(a) γ = 2", "(b) γ = 0"]
+
+
 def test_a_test_looks_the_same_in_every_figure_and_like_no_other():
     first = figures(sweep={"G1": [2, 3]})[1][0].axes[0].lines[1]
     second = figures(tests=["wcr", "wcu"], sweep={"rho": [0, 0.1]})[1][0].axes[0].lines[0]
