@@ -26,6 +26,9 @@ exhibits:
       where: {G: 24, test: [wcr, wcu, wr, wu, pairs], G1: {from: 4, to: 24}}
       min: 0.04
       max: 0.06
+      known: >-
+        All do but wcu, which rejects 0.088, 0.073 and 0.066 at G1 = 4, 5 and 6, outside what "quite well" is taken to
+        mean.
     - claim: at G = 24 wcr works extremely well from G1 = 7
       where: {G: 24, test: wcr, G1: {from: 7, to: 24}}
       min: 0.045
@@ -38,3 +41,5 @@ exhibits:
       where: {G: 24, test: [wr, wu], G1: [1, 2, 3]}
       min: 0.04
       max: 0.06
+      known: >-
+        They do from G1 = 2. At G1 = 1 wr rejects 0.036 and wu 0.063, just outside what "quite well" is taken to mean.
