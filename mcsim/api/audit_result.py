@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _HOLDS = "holds its size"
 _POWER = 0.8
+_LOWEST, _HIGHEST = 0.5, 1.5  # the multiples of the level between which a size holds
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,8 +37,8 @@ class Audit:
     def table(self) -> pd.DataFrame:
         """For each test: p, fitted_size, worst_size, worst_size_se, worst_scenario, mde and verdict."""
         level, worst, reps = self.inference.level, self.sizes.max(axis=1), self.results.table["replications"].max()
-        too_often = worst > max(1.5 * level, level + 3 * np.sqrt(level * (1 - level) / reps))
-        too_seldom = self.sizes["fitted"] < level / 2
+        too_often = worst > max(_HIGHEST * level, level + 3 * np.sqrt(level * (1 - level) / reps))
+        too_seldom = self.sizes["fitted"] < _LOWEST * level
         verdicts = {"undefined": worst.isna(), "rejects too often": too_often, "rejects too seldom": too_seldom}
         columns = {
             "p": self.inference.table["p"],
@@ -93,7 +94,7 @@ def _detectable(power: pd.Series) -> float:
 
 
 def _conclusion(audit: Audit) -> list[str]:
-    low, high = audit.inference.level / 2, audit.inference.level * 1.5
+    low, high = _LOWEST * audit.inference.level, _HIGHEST * audit.inference.level
     rule = f"To hold its size, a test must reach {low:g} with the fitted errors and stay within {high:g} with all."
     if audit.trusted:
         return [f"Under these assumptions, these tests hold their size: {', '.join(audit.trusted)}.", rule]

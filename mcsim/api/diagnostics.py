@@ -18,12 +18,16 @@ from mcsim.sample import Sample
 _FEW = 8  # MacKinnon and Webb find the wild cluster bootstrap reliable from about this many on each side
 
 
+def _as_text(label: Any) -> str:
+    return f"{label:.15g}" if isinstance(label, float) else str(label)
+
+
 def _spread(values: np.ndarray, labels: np.ndarray) -> dict[str, Any]:
     return {
         "min": float(values.min()),
         "median": float(np.median(values)),
         "max": float(values.max()),
-        "largest": str(label if not isinstance(label := labels[values.argmax()], float) else f"{label:.15g}"),
+        "largest": _as_text(labels[values.argmax()]),
     }
 
 
@@ -44,7 +48,7 @@ def diagnose(regression: Regression, sample: Sample) -> dict[str, Any]:
         )
     if sample.treatment and sample.layout.T > 1:
         dates, times = np.unique(sample.treatment.starts[sample.treatment.treated], return_counts=True)
-        names = [f"{v:.15g}" if isinstance(v, float) else str(v) for v in regression.variables.period_labels[dates]]
+        names = map(_as_text, regression.variables.period_labels[dates])
         found["starts"] = dict(zip(names, times.tolist(), strict=True))
     return found
 

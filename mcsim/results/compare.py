@@ -49,12 +49,6 @@ def _against_published(rows: pd.DataFrame, published: Any, check: Check) -> pd.S
     return _z(rows["value"] - published, own + theirs + check.rounding**2 / 12)
 
 
-def _against_bounds(rows: pd.DataFrame, check: Check) -> pd.Series:
-    """A printed bound is itself an estimate, if the check says how many replications it rests on."""
-    nearest = rows["value"].clip(check.min, check.max)
-    return _against_published(rows, nearest, check)
-
-
 def _against_rows(record: Record, rows: pd.DataFrame, where: dict[str, Any], check: Check) -> pd.DataFrame:
     changes = next(other for other in (check.above, check.below, check.equals, check.nearer) if other is not None)
     others = select(record.long, {key: v for key, v in (where | changes).items() if not (check.mirror and key == "G1")})
@@ -111,7 +105,8 @@ def evaluate(check: Check, record: Record, folder: Path) -> Finding:
     elif check.value is not None:
         scored = rows.assign(z=_against_published(rows, check.value, check), expected=check.value)
     elif check.min is not None or check.max is not None:
-        scored = rows.assign(z=_against_bounds(rows, check), expected=rows["value"].clip(check.min, check.max))
+        nearest = rows["value"].clip(check.min, check.max)  # a printed bound is an estimate like any published number
+        scored = rows.assign(z=_against_published(rows, nearest, check), expected=nearest)
     else:
         scored = _against_rows(record, rows, where, check)
     if scored.empty:
