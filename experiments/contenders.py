@@ -36,9 +36,9 @@ def _cps(copies: int = 1) -> "pd.DataFrame":
     """The 2022 and 2023 CPS sample, with an invented law in every fifth state from 2023."""
     import pandas as pd
 
-    from mcsim.data.files import read_table
+    from mcsim.files.datasets import DATASETS
 
-    frame = read_table("cps")[["emp", "female", "educ", "statefips", "period"]]
+    frame = DATASETS["cps"]()[["emp", "female", "educ", "statefips", "period"]]
     frame = frame.assign(law=1.0 * ((frame["statefips"] % 5 == 0) & (frame["period"] > 12)))
     return pd.concat([frame] * copies, ignore_index=True)
 

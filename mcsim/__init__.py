@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from mcsim.errors import InputError, McsimError, McsimWarning, StorageError
 
 if TYPE_CHECKING:
-    from mcsim.api.audit import audit
-    from mcsim.api.audit_result import Audit
-    from mcsim.api.infer import infer
-    from mcsim.api.inference import Inference
-    from mcsim.api.run import Results, load, read_results, run
+    from mcsim.api.real_data import audit, infer
+    from mcsim.api.studies import load, read_results, run
+    from mcsim.applied.audit_result import Audit
+    from mcsim.applied.infer_result import Inference
     from mcsim.sample.arrays import Data
     from mcsim.study import Study
+    from mcsim.workflow.results import Results
 
 __all__ = [
     "Audit",
@@ -35,11 +35,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api.audit": ("audit",),
-    "api.audit_result": ("Audit",),
-    "api.infer": ("infer",),
-    "api.inference": ("Inference",),
-    "api.run": ("Results", "load", "read_results", "run"),
+    "api.real_data": ("audit", "infer"),
+    "api.studies": ("load", "read_results", "run"),
+    "applied.audit_result": ("Audit",),
+    "applied.infer_result": ("Inference",),
+    "workflow.results": ("Results",),
     "sample.arrays": ("Data",),
     "study": ("Study",),
 }

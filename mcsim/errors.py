@@ -1,7 +1,10 @@
 """The errors and warnings that mcsim raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class McsimError(Exception):
@@ -23,6 +26,62 @@ class StorageError(McsimError):
 
 class McsimWarning(UserWarning):
     """The run goes on, but the user should know."""
+
+
+class OutOfMemory(McsimError, MemoryError):
+    """The job does not fit in the memory that this process may use."""
+
+    def __str__(self) -> str:
+        return (
+            "There is too little memory for this job. Finished blocks are kept. "
+            "Use fewer rows, regressors or --jobs, or a machine with more memory."
+        )
+
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+
+
+def warn(message: str) -> None:
+    """Raise a McsimWarning, and put it on record whatever the user's warning filters are."""
+    message, collectors = printable(message), _collectors.get()
+    if collectors and message in collectors[0]:
+        return
+    for collected in collectors:
+        collected.append(message)
+    warnings.warn(message, McsimWarning, stacklevel=3)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gives a list that receives what `warn` is called with. Within it, no warning is raised twice."""
+    collected: list[str] = []
+    token = _collectors.set((*_collectors.get(), collected))
+    try:
+        yield collected
+    finally:
+        _collectors.reset(token)
+
+
+@contextmanager
+def explaining_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise OutOfMemory from None
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that a terminal does not obey them. Line breaks stay."""
+
+    def is_control(character: str) -> bool:
+        return character < " " and character != "\n" or "\x7f" <= character <= "\x9f"
+
+    return "".join(repr(character)[1:-1] if is_control(character) else character for character in text)
+
+
+def plural(count: int, noun: str, nouns: str = "") -> str:
+    """'1 cluster', '2,000 clusters'."""
+    return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

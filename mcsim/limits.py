@@ -3,6 +3,8 @@
 CONFIG_BYTES = 1_000_000
 CONFIG_VALUES = 200_000  # after aliases are expanded
 CONFIG_DEPTH = 20
+EXPRESSION_LENGTH = 2_000  # characters
+EXPRESSION_DEPTH = 30  # brackets and calls inside one another
 CELLS = 20_000
 REPLICATIONS = 1_000_000_000
 BOOTSTRAPS = 10_000_000

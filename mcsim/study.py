@@ -1,7 +1,6 @@
 """A study, checked from end to end before anything is simulated."""
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from math import comb
@@ -11,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from mcsim import limits
-from mcsim.config.functions import CodeLoader, name_of
+from mcsim.config.code import CodeLoader, name_of
 from mcsim.config.schema import Config
 from mcsim.config.source import Source
 from mcsim.config.sweep import Point, expand, swept_keys
 from mcsim.config.views import RESERVED, check_views
 from mcsim.dgp.base import Design, DrawFailed
 from mcsim.dgp.registry import build_design
-from mcsim.errors import InputError, McsimWarning
+from mcsim.errors import InputError, collecting_warnings, warn
 from mcsim.inference.base import Test, why_not
 from mcsim.inference.bootstrap import Bootstrap
 from mcsim.inference.registry import build_tests
@@ -37,6 +36,7 @@ class Cell:
     replications: int
     derived: dict[str, Any] = field(repr=False)  # G, G1 and the like, for axes and checks
     exact_rates: dict[str, dict[float, float]] = field(repr=False)  # by test and level, where theory gives them
+    corrections: dict[str, str] = field(repr=False)  # by test; see `Test.correction`
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Study:
     tests: Mapping[str, Test] = field(repr=False)
     source: Source = field(repr=False)
     allows_code: bool = field(repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False)  # that checking it raised
 
     def sample(self, cell: int = 0, replication: int = 0) -> pd.DataFrame:
         """The observations of one replication, both counted from 0, exactly as the tests saw them."""
@@ -147,7 +148,8 @@ def _cell(point: Point, design: Design, values: dict[str, Any], study: Study) ->
     if config.exact and len(exact) < len(rates):
         raise source.error(("exact",), "only ri_beta and ri_t have exact rates. Remove the other tests.")
     replications = 0 if config.exact else min(config.replications, design.most_replications() or config.replications)
-    return Cell(values, design, identity, replications, _derived(samples[0]), exact)
+    corrections = {label: test.correction(samples[0]) for label, test in study.tests.items()}
+    return Cell(values, design, identity, replications, _derived(samples[0]), exact, corrections)
 
 
 def _warn_about_levels(config: Config, tests: Mapping[str, Test]) -> None:
@@ -157,15 +159,19 @@ def _warn_about_levels(config: Config, tests: Mapping[str, Test]) -> None:
     ]
     if uneven:
         B, level = uneven[0]
-        warnings.warn(
+        warn(
             f"level·(B+1) = {level:g}·{B + 1} is not an integer, so even an exact bootstrap test would miss its level. "
-            "Choose bootstraps such as 399, 999 or 9999.",
-            McsimWarning,
-            stacklevel=4,
+            "Choose bootstraps such as 399, 999 or 9999."
         )
 
 
 def build_study(name: str, config: Config, source: Source, allow_code: bool = False) -> Study:
+    with collecting_warnings() as warnings:
+        study = _build(name, config, source, allow_code)
+    return replace(study, warnings=tuple(warnings))
+
+
+def _build(name: str, config: Config, source: Source, allow_code: bool) -> Study:
     code, keys = CodeLoader(source.folder, allow_code), swept_keys(config)
     tests = build_tests(config.tests, {"bootstraps": config.bootstraps}, source, code)
     points, shared = expand(config, source), dict[Any, Any]()

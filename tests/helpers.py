@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import mcsim
-from mcsim.data.download import FILES, MissingData, fetch
+from mcsim.files.download import FILES, MissingData, fetch
 from mcsim.inference.registry import TESTS
 from mcsim.sample import Streams
 
@@ -66,3 +66,20 @@ def needs(monkeypatch, *files):
             pytest.skip(
                 f"{name} is not in MCSIM_DATA or the cache" + ("" if name in FILES else ", and has no download")
             )
+
+
+def least_squares(frame, columns, effects=(), weights=None, cluster="state", y="y"):
+    """statsmodels' estimate and CV1 standard error for the first of `columns`, which are arrays.
+
+    Collinear columns are dropped here, so that k is the rank.
+    """
+    import statsmodels.api as sm
+    from scipy.linalg import qr
+
+    dummies = [pd.get_dummies(pd.factorize(frame[name])[0]).to_numpy(float) for name in effects]
+    others = np.column_stack([np.ones(len(frame)), *dummies, *columns[1:]]).astype(float)
+    _, R, order = qr(others, mode="economic", pivoting=True)
+    X = np.column_stack([columns[0], others[:, order[: (np.abs(np.diag(R)) > 1e-9 * abs(R[0, 0])).sum()]]])
+    model = sm.WLS(frame[y].to_numpy(float), X.astype(float), 1.0 if weights is None else frame[weights].to_numpy())
+    fit = model.fit(cov_type="cluster", cov_kwds={"groups": pd.factorize(frame[cluster])[0]})
+    return fit.params[0], fit.bse[0]

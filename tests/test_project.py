@@ -17,16 +17,20 @@ from tests.helpers import ROOT
 FLOW = [
     "errors",
     "limits",
+    "expressions",
     "config",
     "kernels",
     "sample",
-    "data",
+    "files",
+    "regression",
     "dgp",
     "inference",
     "study",
     "runner",
     "results",
     "plots",
+    "workflow",
+    "applied",
     "api",
     "cli",
 ]
@@ -39,7 +43,7 @@ def test_no_import_runs_against_the_flow_or_takes_a_private_name():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("mcsim."):
                 imported = node.module.split(".")[1]
                 assert FLOW.index(imported) <= FLOW.index(layer), path
-                assert layer != "kernels" or imported == "kernels", path
+                assert layer != "kernels" or imported in ("kernels", "errors"), path
                 assert not any(alias.name.startswith("_") for alias in node.names), path
 
 

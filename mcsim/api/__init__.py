@@ -1,1 +1,1 @@
-"""The public functions, each a thin layer over the packages below."""
+"""The public functions: their arguments and their help. The work is done in the packages below."""

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from mcsim.cli import real_data, stored, studies
-from mcsim.errors import InputError, McsimError
+from mcsim.cli.terminal import complain
+from mcsim.errors import InputError, McsimError, OutOfMemory
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("list")(studies.list_studies)
@@ -43,7 +44,16 @@ def _options(
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    complain(f"warning: {message}")
+
+
+def _is_for_lack_of_memory(error: BaseException | None) -> bool:
+    """Under a cap, loading a library or starting a thread can be what fails first."""
+    if error is None:
+        return False
+    signs = "failed to map segment", "cannot allocate memory", "can't start new thread", "bad_alloc", "cannot map zero"
+    is_lack = isinstance(error, MemoryError) or any(sign in str(error).lower() for sign in signs)
+    return is_lack or _is_for_lack_of_memory(error.__cause__ or error.__context__)
 
 
 def main() -> None:
@@ -56,5 +66,10 @@ def main() -> None:
     try:
         app(prog_name="mcsim")
     except McsimError as error:
-        print(f"error: {error}", file=sys.stderr)
+        complain(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        if not _is_for_lack_of_memory(error):
+            raise
+        complain(f"error: {OutOfMemory()}")
+        sys.exit(1)

@@ -1,16 +1,18 @@
 """Commands that work on a user's own data."""
 
 import json
-import re
+import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mcsim.cli.options import Jobs, Reps, whole_number
+from mcsim.cli.terminal import complain, say
 
 File = Annotated[
-    str, typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather or Excel; or a known data set.")
+    str, typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather, .rds or Excel; or a known data set.")
 ]
 Formula = Annotated[str, typer.Argument(metavar="FORMULA", help="Such as 'y ~ d + x | state + year'.")]
 Cluster = Annotated[str, typer.Option(metavar="COL", help="The column of cluster ids.")]
@@ -28,19 +30,47 @@ Options = Annotated[
     list[str] | None, typer.Option(metavar="KEY=VALUE", help="For each test that has it, as in weights=webb.")
 ]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of a text file that is not Unicode, as in cp1252.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook: its name, or its number from 1.")]
+Missing = Annotated[
+    list[str] | None,
+    typer.Option(metavar="A,B", help="Values that mean a missing one, as in NA,-99; for one column, age=999."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def _marks(given: list[str]) -> dict[str, list[str]]:
+    """The marks of missing values by column, with * for every column."""
+    marks: dict[str, list[str]] = {}
+    for option in given:
+        column, _, values = option.rpartition("=")
+        marks.setdefault(column.strip() or "*", []).extend(values.split(","))
+    return marks
+
+
+def _show(raised: list[warnings.WarningMessage], in_the_answer: list[str]) -> None:
+    for text in dict.fromkeys(str(warning.message) for warning in raised):
+        if text not in in_the_answer:
+            complain(f"warning: {text}")
 
 
 def _call(function: str, given: dict[str, Any]) -> Any:
     """Pass a command's arguments to the function of the same name, and print what it returns."""
     import mcsim
     from mcsim.config.read import parse_assignments
+    from mcsim.expressions.syntax import split_outside_brackets
 
     file, as_json = given.pop("file"), given.pop("as_json")
     given["options"] = parse_assignments(given.pop("option") or [])
-    given["coef"] = [name.strip() for name in re.split(r",(?![^(\[]*[)\]])", given["coef"])]
-    result = getattr(mcsim, function)(file, **{key: value for key, value in given.items() if value is not None})
-    print(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
+    given["coef"] = split_outside_brackets(given["coef"], ",")
+    given["missing"] = _marks(given["missing"] or [])
+    with warnings.catch_warnings(record=True) as raised:
+        try:
+            result = getattr(mcsim, function)(file, **{key: value for key, value in given.items() if value is not None})
+        except BaseException:
+            _show(raised, [])
+            raise
+    _show(raised, result.warnings if sys.stdout.isatty() and not as_json else [])
+    say(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
     return result
 
 
@@ -58,6 +88,8 @@ def infer(
     level: Level = 0.05,
     option: Options = None,
     encoding: Encoding = None,
+    sheet: Sheet = None,
+    missing: Missing = None,
     as_json: Json = False,
 ) -> None:
     """Run the tests on real data."""
@@ -78,6 +110,8 @@ def audit(
     level: Level = 0.05,
     option: Options = None,
     encoding: Encoding = None,
+    sheet: Sheet = None,
+    missing: Missing = None,
     as_json: Json = False,
     reps: Reps = None,
     jobs: Jobs = None,
@@ -87,4 +121,4 @@ def audit(
     result = _call("audit", {key: value for key, value in locals().items() if key != "report"})
     if report:
         result.report(report)
-        typer.echo(f"Wrote {report}", err=True)
+        complain(f"Wrote {report}")

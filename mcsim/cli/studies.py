@@ -1,7 +1,6 @@
 """Commands that start and run studies."""
 
 import json
-import sys
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mcsim.cli.options import OUTPUT, Jobs, Out, Reps, Studies, find_all
+from mcsim.cli.terminal import complain, say
 from mcsim.config import catalog
 from mcsim.errors import InputError
 
 if TYPE_CHECKING:
-    from mcsim.api.example import Example
+    from mcsim.applied.example import Example
     from mcsim.study import Study
 
 
@@ -23,7 +23,7 @@ def list_studies() -> None:
     from mcsim.config.schema import Config
     from mcsim.config.sweep import expand
 
-    print(f"{'study':32}{'cells':>6}{'replications':>14}  exhibit")
+    say(f"{'study':32}{'cells':>6}{'replications':>14}  exhibit")
     for name, path in catalog.studies().items():
         config, source = read_config(path)
         cells, replications = len(getattr(config, "models", ())), "none"
@@ -36,23 +36,23 @@ def list_studies() -> None:
                 if config.dgp.get("treated") == "each"
                 else f"{config.replications:,}"
             )
-        print(f"{name:32}{cells:6}{replications:>14}  {config.exhibit}{' (stand-in data)' * bool(config.stand_in)}")
+        say(f"{name:32}{cells:6}{replications:>14}  {config.exhibit}{' (stand-in data)' * bool(config.stand_in)}")
 
 
-def _prepare_all(names: list[str], overrides: dict[str, Any], allow_code: bool) -> list["Study | Example"]:
+def _prepare_all(names: list[str], overrides: dict[str, Any], allow_code: bool) -> dict[Path, "Study | Example"]:
     """Check every study before running any. One of a group is passed over if its data cannot be had."""
-    from mcsim.api.run import prepare
-    from mcsim.data.download import MissingData
+    from mcsim.applied.configs import prepare
+    from mcsim.files.download import MissingData
 
     alone = {name for given in names if len(found := catalog.find(given)) == 1 for name in found}
-    prepared = []
+    prepared = {}
     for name, path in find_all(names).items():
         try:
-            prepared.append(prepare(path, overrides, allow_code))
+            prepared[path] = prepare(path, overrides, allow_code)
         except MissingData as error:
             if name in alone:
                 raise
-            print(f"warning: skipping {name}. {error}", file=sys.stderr)
+            complain(f"warning: skipping {name}. {error}")
     return prepared
 
 
@@ -62,13 +62,13 @@ def _dry_run(study: "Study | Example", jobs: int) -> None:
     from mcsim.study import Study
 
     if not isinstance(study, Study):
-        print(f"{study.name}: {len(study.models)} regressions on real data, nothing to simulate")
+        say(f"{study.name}: {len(study.models)} regressions on real data, nothing to simulate")
         return
     for i, cell in enumerate(study.cells):
-        print(f"cell {i}: {', '.join(f'{key} = {value}' for key, value in cell.values.items()) or 'as in dgp'}")
+        say(f"cell {i}: {', '.join(f'{key} = {value}' for key, value in cell.values.items()) or 'as in dgp'}")
     samples, time = sum(cell.replications for cell in study.cells), duration(estimate_seconds(study) / jobs)
     cores = f"{jobs} core{'s' * (jobs > 1)}"
-    print(f"{study.name}: {len(study.cells):,} cells, {samples:,} samples. From scratch, about {time} on {cores}.")
+    say(f"{study.name}: {len(study.cells):,} cells, {samples:,} samples. From scratch, about {time} on {cores}.")
 
 
 def run(
@@ -88,25 +88,28 @@ def run(
 ) -> None:
     """Run studies, or what is left of them, and draw their figures."""
     try:
-        from mcsim.api.run import count_jobs, execute, with_options
+        from mcsim.applied.configs import prepare, run_config, with_options
         from mcsim.config.read import parse_assignments
         from mcsim.runner.store import open_store
+        from mcsim.workflow.execute import Execution
 
-        workers = count_jobs(jobs)
-        prepared = _prepare_all(studies, with_options(parse_assignments(set_ or []), reps, seed), allow_code)
+        how, overrides = Execution(jobs, scheduler), with_options(parse_assignments(set_ or []), reps, seed)
+        prepared = _prepare_all(studies, overrides, allow_code)
+        loads_again = allow_code and len(prepared) > 1  # each study's modules make way for the next one's
         if dry_run:
-            for study in prepared:
-                _dry_run(study, workers)
+            for study in prepared.values():
+                _dry_run(study, how.workers)
             return
         with open_store(out) as store:
-            while prepared:
-                results = execute(prepared.pop(0), store, out, workers, scheduler, True)
+            for path in list(prepared):
+                study = prepared.pop(path)
+                results = run_config(prepare(path, overrides, True) if loads_again else study, store, out, how)
                 from mcsim.plots.figures import save_figures
 
                 paths = [out / "results" / f"{results.name}.csv", *save_figures(results, out)]
-                print(results, *(f"Wrote {path}" for path in paths if path.suffix != ".pdf"), "", sep="\n", flush=True)
+                say(results, *(f"Wrote {path}" for path in paths if path.suffix != ".pdf"), "")
     except KeyboardInterrupt:
-        print(f"\nInterrupted. Finished blocks are kept in {out}: run the same command to resume.", file=sys.stderr)
+        complain(f"\nInterrupted. Finished blocks are kept in {out}: run the same command to resume.")
         raise typer.Exit(130) from None
 
 
@@ -118,11 +121,11 @@ def new(name: Annotated[str, typer.Argument(metavar="NAME", help="The file to wr
     if path.exists():
         raise InputError(f"{path} already exists. Choose another name, or move it away.")
     write_files({path: files("mcsim.cli").joinpath("starter.yaml").read_text("utf-8")})
-    print(f"Wrote {path}. Run it with: mcsim run {path}")
+    say(f"Wrote {path}. Run it with: mcsim run {path}")
 
 
 def schema() -> None:
     """Print the JSON Schema of study files, for editors."""
-    from mcsim.api.schema import study_schema
+    from mcsim.cli.schema import study_schema
 
-    print(json.dumps(study_schema(), indent=1))
+    say(json.dumps(study_schema(), indent=1))

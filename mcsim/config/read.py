@@ -18,7 +18,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise InputError(f"'{assignment}' is not key=value. Write rho=0.1, for example.")
-        plain = key.split(".")[-1] in ("data", "formula", "controls", "title")
+        plain = key.split(".")[-1] in ("data", "formula", "controls", "title", "sheet")
         values[key] = text if plain else parse_yaml(text, assignment)[0]
     return values
 

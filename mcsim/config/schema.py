@@ -1,5 +1,6 @@
 """The shape of a study. Designs and tests check their own keys, once the sweep is expanded."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
@@ -14,6 +15,24 @@ Suffix = Annotated[str, Field(pattern=r"^[\w.-]{1,60}$"), BeforeValidator(str)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
 Keys = Annotated[Many[str], Field(min_length=1)]
 Measure = Literal["bias", "rmse", "se_ratio", "coverage", "size_adjusted_power", "by_size", "exact_rate"]
+
+
+def _marks(value: Any) -> Any:
+    return {name: listed(marks) for name, marks in value.items()} if isinstance(value, Mapping) else listed(value)
+
+
+Missing = Annotated[tuple[Text, ...] | dict[str, tuple[Text, ...]], BeforeValidator(_marks)]
+
+
+class DataFile(Settings):
+    """What a data file cannot say for itself."""
+
+    sheet: Text | None = None
+    """Of a workbook: its name, or its number from 1."""
+    missing: Missing = ()
+    """Values that stand for a missing one: a list for every column, or lists by column."""
+    encoding: str | None = None
+    """Of a text file that is not Unicode."""
 
 
 def _names(value: Any) -> Any:
@@ -102,7 +121,7 @@ class Model(Settings):
     cluster: str | None = None
 
 
-class ExampleConfig(Common):
+class ExampleConfig(Common, DataFile):
     """An empirical example: tests on real data, and nothing simulated."""
 
     data: str

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcsim.config.functions import fingerprint
-from mcsim.data.regression import ever_treated_control, read_treatment
+from mcsim.config.fingerprint import beyond_signature
+from mcsim.config.signature import signature
 from mcsim.dgp.base import Design, DrawFailed
 from mcsim.errors import InputError, suggest
 from mcsim.kernels.jit import Array
+from mcsim.regression.build import ever_treated_control, read_treatment
 from mcsim.sample import Controls, Layout, Regressors, Sample, Streams
 from mcsim.sample.controls import EVER_TREATED
 
@@ -66,23 +67,23 @@ class CustomDesign(Design):
     parameters: dict[str, Any]
 
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
-        signature = inspect.signature(self.function)
-        accepted = list(signature.parameters)[1:]
+        call = inspect.signature(self.function)
+        accepted = list(call.parameters)[1:]
         try:
-            signature.bind(None, **self.parameters)
+            call.bind(None, **self.parameters)
         except TypeError as error:
             unknown = next((key for key in self.parameters if key not in accepted), None)
             if unknown:
                 raise InputError(
                     f"{self.design} has no such parameter. {suggest(unknown, accepted)}", unknown
                 ) from None
-            raise InputError(f"{self.design}{signature} cannot be called: {error}. Add it to dgp.", "design") from None
+            raise InputError(f"{self.design}{call} cannot be called: {error}. Add it to dgp.", "design") from None
 
     def identity(self) -> str:
-        return json.dumps([self.design, self.parameters], sort_keys=True, default=fingerprint)
+        return json.dumps([self.design, self.parameters], sort_keys=True, default=signature)
 
     def fingerprint(self) -> str:
-        return fingerprint(self.function)
+        return signature(self.function) + beyond_signature([self.function, self.parameters])
 
     def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
         return 1

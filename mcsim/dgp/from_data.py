@@ -1,27 +1,31 @@
 """What the designs that rest on a real data set have in common."""
 
 import json
-import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import joblib
 from pydantic import Field, PrivateAttr
 
-from mcsim.data.variables import Specification, Variables, read_columns, read_variables
+from mcsim.config.schema import DataFile
 from mcsim.dgp.base import Design
-from mcsim.errors import McsimWarning
+from mcsim.errors import warn
+from mcsim.files.read import Reading, read_table
+from mcsim.regression.variables import Specification, Variables, read_variables
 
 
 def _digest(v: Variables) -> str:
-    """Stored blocks are found by this, so it must not depend on how the regressors are held."""
-    tested, controls = ({name: 1.0 * x for name, x in part.items()} for part in (v.tested, v.controls))
+    """Stored blocks are found by this, so it must not depend on how the regressors are held or printed."""
+    are_distinct = len(set(v.released_names.values())) == len(v.released_names)
+    names = v.released_names if are_distinct else {name: name for name in v.released_names}
+    tested, controls = ({names[name]: 1.0 * x for name, x in part.items()} for part in (v.tested, v.controls))
     return joblib.hash([v.y, tested, controls, v.effects, v.cluster, v.period, v.weights])
 
 
-class FromData(Design):
+class FromData(Design, DataFile):
     data: Any = Field(exclude=True)
-    """A file, a known data set or, from Python, a DataFrame."""
+    """A file, a known data set or, from Python, a data frame."""
     formula: str
     """outcome ~ controls | fixed effects"""
     cluster: str
@@ -36,17 +40,22 @@ class FromData(Design):
     def source_key(self) -> str:
         """The same for cells that use the same variables."""
         data = str(self.data) if isinstance(self.data, str | Path) else id(self.data)
-        return json.dumps([data, repr(self.specification())])
+        return json.dumps([data, repr(self.specification()), repr(Reading.of(self))])
 
     def variables(self, folder: Path, shared: dict[Any, Any]) -> Variables:
-        key = self.source_key()
+        key, spec = self.source_key(), self.specification()
         if key not in shared:
-            v = read_variables(read_columns(self.data, self.specification(), folder), self.specification())
-            for note in v.notes:
-                warnings.warn(note, McsimWarning, stacklevel=2)
+            v = read_variables(read_table(self.data, Reading.of(self, folder), spec.columns), spec)
             shared[key] = v, _digest(v)
         variables, self._fingerprint = shared[key]
         return variables
+
+    def take_note(self, notes: Iterable[str], is_delicate: bool) -> None:
+        """Pass on a regression's notes. Version 1.0 misjudged delicate ones, so its blocks for them go unused."""
+        for note in notes:
+            warn(note)
+        if is_delicate:
+            self._fingerprint += " delicate"
 
     def fingerprint(self) -> str:
         return self._fingerprint

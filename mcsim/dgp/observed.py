@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import PrivateAttr
 
-from mcsim.data.regression import Regression, build_regression
-from mcsim.data.variables import Specification
-from mcsim.dgp.errors import NormalErrors
+from mcsim.dgp.error_term import NormalErrors
 from mcsim.dgp.from_data import FromData
 from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
+from mcsim.regression.build import Regression, build_regression
+from mcsim.regression.variables import Specification
 from mcsim.sample import Layout, Regressors, Rows, Sample, Streams
 from mcsim.sample.compress import sort_into_cells
 from mcsim.sample.layout import bounds_of
@@ -54,8 +54,9 @@ class Observed(FromData, NormalErrors):
         variables, key = self.variables(folder, shared), (self.source_key(), "cells")
         if key not in shared:
             regression = build_regression(variables)
-            shared[key] = _as_cells(regression), treated_clusters(regression)
-        self._regressors, self._treated = shared[key]
+            shared[key] = _as_cells(regression), treated_clusters(regression), regression.notes, regression.is_delicate
+        self._regressors, self._treated, notes, is_delicate = shared[key]
+        self.take_note(notes, is_delicate)
         if self.sd_ratio != 1 and self._treated is None:
             raise InputError(
                 f"{self.coef} is not a 0/1 treatment, so no cluster counts as treated. Remove it.", "sd_ratio"

@@ -3,6 +3,7 @@
 Bertrand, Duflo and Mullainathan, "How Much Should We Trust Differences-in-Differences Estimates?"
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
@@ -10,11 +11,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, PrivateAttr
 
-from mcsim.data.regression import build_regression
-from mcsim.data.variables import Variables
 from mcsim.dgp.assignment import Assignment, Rule, Timing, assign, number_as_list
 from mcsim.dgp.from_data import FromData
 from mcsim.errors import InputError
+from mcsim.regression.build import build_regression
+from mcsim.regression.variables import Variables
 from mcsim.sample import Sample, Streams, Treatment
 from mcsim.sample.aggregate import aggregate_controls, cell_means
 from mcsim.sample.compress import Compressed, compress
@@ -26,17 +27,32 @@ class _Window(NamedTuple):
     periods: np.ndarray
     by_label: np.ndarray  # where the cluster with the i-th label in sorted order is
     originals: dict[str, np.ndarray]  # the controls before they were made orthonormal
+    notes: tuple[str, ...]
+    is_delicate: bool
 
 
 def _window(variables: Variables, aggregated: bool) -> _Window:
     regression = build_regression(variables)
     controls, y, v = regression.controls, regression.y, regression.variables
     layout, originals = controls.layout, v.controls
+    if aggregated and controls.absorbed > layout.G:
+        # Effects that are finer than clusters are lost in the means, so no other may be mixed with them first.
+        kept = {name: x for name, x in originals.items() if name in controls.columns and controls.columns[name].any()}
+        within = {name: controls.absorb(layout.root * x[:, None]) for name, x in kept.items()}
+        controls = replace(controls, columns=controls.columns | within)
     if aggregated:
         controls, y = aggregate_controls(controls), cell_means(layout, y)
         originals = {name: cell_means(layout, layout.root * x[:, None])[:, 0] for name, x in originals.items()}
     by_label = pd.Index(v.cluster_labels).get_indexer(variables.cluster_labels)
-    return _Window(compress(controls, y), v.cluster_labels, v.period_labels, by_label, originals)
+    return _Window(
+        compress(controls, y),
+        v.cluster_labels,
+        v.period_labels,
+        by_label,
+        originals,
+        regression.notes,
+        regression.is_delicate,
+    )
 
 
 def _rolling(variables: Variables, length: int) -> list[Variables]:
@@ -88,6 +104,7 @@ class Placebo(FromData, Assignment, Timing):
             raise InputError(
                 f"no two clusters are seen in {self.window} periods running. Shorten it, or set period.", "window"
             )
+        self.take_note(self._windows[0].notes, any(window.is_delicate for window in self._windows))
         layout = self._windows[0].data.controls.layout
         self.check_assignment(layout.G)
         self.check_timing(layout.T)

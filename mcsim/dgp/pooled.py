@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mcsim.dgp.errors import CellSample, NormalErrors
+from mcsim.dgp.error_term import CellSample, NormalErrors
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
 from mcsim.sample import Layout, Regressors, Rows, Sample, Treatment

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mcsim.config.functions import CodeLoader, is_reference, name_of
+from mcsim.config.code import CodeLoader, is_reference, name_of
 from mcsim.config.source import Source
 from mcsim.config.sweep import Point, is_number
 from mcsim.dgp.base import Design

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.dgp.base import Design
-from mcsim.dgp.errors import Errors
+from mcsim.dgp.error_term import Errors
 from mcsim.dgp.sizes import Sizes
 from mcsim.errors import InputError
 from mcsim.kernels.jit import Array

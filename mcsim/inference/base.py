@@ -68,6 +68,10 @@ class Test(Settings):
         """The size that theory gives the test when clusters are exchangeable; nan if it gives none."""
         return np.nan
 
+    def correction(self, sample: Sample) -> str:
+        """A word, if version 1.0 got this test wrong on such samples. Its stored blocks then go unused."""
+        return ""
+
     def identity(self) -> str:
         """All that the results depend on, besides the samples. Defaults are left out, so new options change nothing."""
         return self.model_dump_json(exclude_defaults=True)

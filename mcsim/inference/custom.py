@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.config.functions import fingerprint
+from mcsim.config.fingerprint import fingerprint
 from mcsim.inference.base import Outcome, Test
 from mcsim.sample import Sample
 from mcsim.sample.arrays import as_data

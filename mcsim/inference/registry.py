@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mcsim.config.functions import CodeLoader, is_reference, name_of
+from mcsim.config.code import CodeLoader, is_reference, name_of
 from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError, suggest
 from mcsim.inference.base import Test

@@ -13,7 +13,7 @@ def cv1_factor(sample: Sample, count_nested: bool = True) -> Array:
     """G(N − 1)/((G − 1)(N − k))."""
     df = sample.regressors.residual_df
     if not count_nested and sample.controls.absorbed:
-        df = df + sample.controls.absorbed - 1
+        df = df + sample.controls.nested_rank - 1
     return sample.G / (sample.G - 1) * (sample.layout.N - 1) / df
 
 
@@ -28,6 +28,10 @@ class ClusterT(SumsTest):
 
     count_nested: bool = True
     """Whether k counts fixed effects nested in clusters. reghdfe and fixest leave them out."""
+
+    def correction(self, sample: Sample) -> str:
+        controls = sample.controls
+        return "nested" if not self.count_nested and 0 < controls.absorbed < controls.nested_rank else ""
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         return against_t(sample, cv1_se(sample, self.count_nested), sample.G - 1.0, cutoff)

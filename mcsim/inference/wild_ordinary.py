@@ -16,7 +16,7 @@ from mcsim.sample import Rows, Sample
 from mcsim.sample.layout import codes_of
 
 
-def _inputs(sample: Sample) -> tuple[kernels.Rows, kernels.Terms]:
+def _inputs(sample: Sample) -> tuple[kernels.Shape, kernels.Terms]:
     layout, controls, regressors = sample.layout, sample.controls, sample.regressors
     runs, unit = layout.bounds, np.zeros((0, 1))
     if controls.absorbed:
@@ -26,8 +26,8 @@ def _inputs(sample: Sample) -> tuple[kernels.Rows, kernels.Terms]:
     _, columns, values = controls.sparse
     loadings = regressors.loadings.reshape(layout.G * regressors.k, -1)
     residuals = sample.residuals(sample.null), sample.residuals(sample.estimate)
-    rows = kernels.Rows(starts, runs, owners, columns.reshape(layout.C, len(columns) // layout.C))
-    return rows, kernels.Terms(values, unit, regressors.z, loadings, *residuals)
+    shape = kernels.Shape(starts, runs, owners, columns.reshape(layout.C, len(columns) // layout.C))
+    return shape, kernels.Terms(values, unit, regressors.z, loadings, *residuals)
 
 
 class WildOrdinary(Wild):
@@ -44,7 +44,7 @@ class WildOrdinary(Wild):
         return int(sample.layout.N[0])
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        rows, terms = sample.memo.keep("wild inputs", lambda: _inputs(sample))
+        shape, terms = sample.memo.keep("wild inputs", lambda: _inputs(sample))
         which, B, kept = self.names.index(self.name), self.planned_draws(sample), self.room(sample, keep)
         stream = sample.streams.key("wild ordinary"), sample.streams.first
 
@@ -54,7 +54,7 @@ class WildOrdinary(Wild):
             both = sample.memo.keep(
                 ("wild bounds", B, limit),
                 lambda: kernels.screen_observations(
-                    rows, terms, sample.deviations, sample.raw_t, scale, B, limit, *stream
+                    shape, terms, sample.deviations, sample.raw_t, scale, B, limit, *stream
                 ),
             )
             return both[which]
@@ -62,7 +62,7 @@ class WildOrdinary(Wild):
         def exact(limit: int, chosen: np.ndarray) -> np.ndarray:
             options = which, self.kind(sample), self.equal_tail, B, limit
             return kernels.bootstrap_observations(
-                rows, terms, sample.deviations, sample.raw_t, *options, *stream, chosen, kept
+                shape, terms, sample.deviations, sample.raw_t, *options, *stream, chosen, kept
             )
 
         root = np.sqrt(cv1_factor(sample))

@@ -9,6 +9,8 @@ import numba
 import numba.extending
 from numpy.typing import NDArray
 
+from mcsim.kernels.cache import cache_for
+
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,7 +25,9 @@ def _compile(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """An entry point from Python, cached on disk. Division by zero gives inf or nan."""
     function.__qualname__ += f"_{_SOURCES:08x}"  # numba's cache would not notice a change to a helper's file
-    return _compile(function, cache=True)
+    compiled: Any = _compile(function)
+    compiled._cache = cache_for(function)
+    return compiled
 
 
 def helper(function: Function) -> Function:

@@ -35,7 +35,7 @@ ROUNDING = 1e-4  # allowance for single precision in a squared statistic
 _ONE = np.uint64(1)  # unsigned indices spare the checks for negative ones
 
 
-class Rows(NamedTuple):
+class Shape(NamedTuple):
     """The shape of the regression, as unsigned integers."""
 
     starts: Array  # (C + 1) each row's first observation
@@ -105,8 +105,8 @@ def fill_row_weights(
 
 
 @allocator
-def _allocate(rows: Rows, terms: Terms, dtype: Any) -> tuple[Terms, _Room]:
-    C, G = len(terms.z), np.int64(rows.owners[-1]) + 1
+def _allocate(shape: Shape, terms: Terms, dtype: Any) -> tuple[Terms, _Room]:
+    C, G = len(terms.z), np.int64(shape.owners[-1]) + 1
     k = len(terms.loadings) // G
     values, unit = np.zeros(len(terms.values), dtype), np.zeros(len(terms.unit), dtype)
     vectors, loadings = np.zeros((3, C), dtype), np.zeros(G * k, dtype)
@@ -130,41 +130,41 @@ def _add_entry(products: Array, j: int, x: float, first: Lanes, second: Lanes) -
 
 
 @helper
-def _add_row(products: Array, rows: Rows, terms: Terms, c: int, first: Lanes, second: Lanes) -> None:
+def _add_row(products: Array, shape: Shape, terms: Terms, c: int, first: Lanes, second: Lanes) -> None:
     """Add row c's share of X′e, for both tests."""
-    width = np.uint64(rows.columns.shape[1])
+    width = np.uint64(shape.columns.shape[1])
     if width == _ONE:  # spares the usual case the cost of setting up a loop
-        _add_entry(products, rows.columns[c, 0], terms.values[c], first, second)
+        _add_entry(products, shape.columns[c, 0], terms.values[c], first, second)
     else:
         for entry in range(width):
-            _add_entry(products, rows.columns[c, entry], terms.values[c * width + entry], first, second)
+            _add_entry(products, shape.columns[c, entry], terms.values[c * width + entry], first, second)
 
 
 def _accumulator(row_sums: Callable[..., tuple[Lanes, Lanes]]) -> Callable[..., None]:
     """The pass from the weights to both tests' products and scores, given a way to find D and K."""
 
     @subroutine
-    def accumulate(room: _Room, rows: Rows, terms: Terms, source: Any) -> None:
+    def accumulate(room: _Room, shape: Shape, terms: Terms, source: Any) -> None:
         products, scores, zero = room.products, room.scores, splat(0, room.scores.dtype)
         G = scores.shape[1]
         for j in range(2 * products.shape[1]):
             store(products, j, zero)
         for g in range(2 * G):
             store(scores, g, zero)
-        for h, g in enumerate(rows.owners):
+        for h, g in enumerate(shape.owners):
             first, second, first_mean, second_mean = load(scores, g), load(scores, G + g), zero, zero
-            for c in range(rows.runs[h], rows.runs[h + 1]):
+            for c in range(shape.runs[h], shape.runs[h + 1]):
                 D, K = row_sums(source, c)
                 e, f = fma(K, terms.restricted[c], D), fma(K, terms.unrestricted[c], D)
                 first, second = fma(e, terms.z[c], first), fma(f, terms.z[c], second)
-                _add_row(products, rows, terms, c, e, f)
+                _add_row(products, shape, terms, c, e, f)
                 if len(terms.unit):
                     first_mean, second_mean = (fma(e, terms.unit[c], first_mean), fma(f, terms.unit[c], second_mean))
             store(scores, g, first)
             store(scores, G + g, second)
             if len(terms.unit):
-                for c in range(rows.runs[h], rows.runs[h + 1]):
-                    _add_row(products, rows, terms, c, first_mean * -terms.unit[c], second_mean * -terms.unit[c])
+                for c in range(shape.runs[h], shape.runs[h + 1]):
+                    _add_row(products, shape, terms, c, first_mean * -terms.unit[c], second_mean * -terms.unit[c])
 
     return accumulate
 
@@ -220,7 +220,7 @@ _accumulate_weights, _accumulate_signs = _accumulator(_from_weights), _accumulat
 
 @kernel
 def bootstrap_observations(
-    rows: Rows,
+    shape: Shape,
     terms: Terms,
     deviations: Array,
     actual: Array,
@@ -235,15 +235,15 @@ def bootstrap_observations(
     kept: Array,
 ) -> Array:
     """Tallies (n, 4) for the n `chosen` replications: restricted for test 0, unrestricted for test 1."""
-    N, (local, room) = np.int64(rows.starts[-1]), _allocate(rows, terms, np.float64)
+    N, (local, room) = np.int64(shape.starts[-1]), _allocate(shape, terms, np.float64)
     v, words = buffer(N, np.float64), word_buffer(0 if kind == RADEMACHER else N)
-    signs, tallies = deal_signs(rows.starts, False), np.zeros((len(chosen), 4), np.int64)
+    signs, tallies = deal_signs(shape.starts, False), np.zeros((len(chosen), 4), np.int64)
     for i, r in enumerate(chosen):
         _take_terms(local, terms, r, i == 0)
         block = 0
         while undecided(tallies[i], equal_tail, B, limit):
             fill_row_weights(v, words, signs, kind, key, first + r, block)
-            _accumulate_weights(room, rows, local, (rows.starts, v, deviations[r // WIDTH, :, r % WIDTH]))
+            _accumulate_weights(room, shape, local, (shape.starts, v, deviations[r // WIDTH, :, r % WIDTH]))
             numerator, squares = _statistic(room, test)
             record_block(tallies[i], kept[i], numerator / sqrt(squares), actual[r], equal_tail, B, False)
             block += 1
@@ -265,20 +265,28 @@ def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array) -> N
 
 @kernel
 def screen_observations(
-    rows: Rows, terms: Terms, deviations: Array, actual: Array, scale: Array, B: int, limit: int, key: Array, first: int
+    shape: Shape,
+    terms: Terms,
+    deviations: Array,
+    actual: Array,
+    scale: Array,
+    B: int,
+    limit: int,
+    key: Array,
+    first: int,
 ) -> Array:
     """Bounds (2 tests, 2, R) on the exceedances for Rademacher weights, in single precision.
 
     `scale` (R) brings the scores near 1. A draw that rounding could decide counts in the upper bound.
     """
-    (local, room), signs = _allocate(rows, terms, np.float32), deal_signs(rows.starts, True)
+    (local, room), signs = _allocate(shape, terms, np.float32), deal_signs(shape.starts, True)
     padded, bounds = np.zeros(4 * len(signs.tables), np.float32), np.zeros((2, 2, len(actual)), np.int64)
     for r, t in enumerate(actual):
         _take_terms(local, terms, r, r == 0)
-        _fill_tables(signs, rows.starts, deviations[r // WIDTH, :, r % WIDTH], padded)
+        _fill_tables(signs, shape.starts, deviations[r // WIDTH, :, r % WIDTH], padded)
         for block in range((B + WIDTH - 1) // WIDTH):
             fill_words(signs.words, key, first + r, block)
-            _accumulate_signs(room, rows, local, signs)
+            _accumulate_signs(room, shape, local, signs)
             wanted = lane_numbers() < B - block * WIDTH
             for test in range(2):
                 numerator, squares = _statistic(room, test)

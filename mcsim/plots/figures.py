@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
+from mcsim.errors import warn
+from mcsim.plots.fonts import choose_fonts
 from mcsim.plots.plan import Plan, plans
 from mcsim.plots.style import DASHES, GREY, ORANGE, RC, looks_of_tests, other_look, square_root_axis
-from mcsim.results.files import write_files
+from mcsim.results.files import read_file, write_files
 from mcsim.results.record import Record
+from mcsim.results.saving import set_aside
 from mcsim.results.select import MEASURE_NAMES, SYMBOLS, combinations, in_order, pair_label, value_label, view_rows
 
 _RATES = {"rate", "exact_rate", "rate_by_size", "rate_below_median", "rate_above_median", "size_adjusted_power"}
@@ -176,6 +180,7 @@ class _Drawing:
         title += " (stand-in data, not the paper's)" * record.stand_in
         figure.suptitle(textwrap.fill(title, int(11.5 * width)), x=0.01, ha="left", fontsize=10)
         self.add_legend(figure, width)
+        choose_fonts(figure)
         return figure
 
     def add_legend(self, figure: Figure, width: float) -> None:
@@ -203,7 +208,8 @@ def draw(record: Record, new_figure: Callable[..., Figure] = Figure) -> dict[str
 def render(figure: Figure, kind: str) -> bytes:
     """PNG or PDF bytes that do not change from one run to the next."""
     file = io.BytesIO()
-    with matplotlib.rc_context(RC):
+    with matplotlib.rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `choose_fonts` has said so, once
         figure.savefig(file, format=kind, metadata={"CreationDate": None} if kind == "pdf" else {})
     figure.set_layout_engine("none")  # the layout is settled; another format need not work it out again
     return file.getvalue()
@@ -215,5 +221,7 @@ def save_figures(record: Record, out: Path) -> list[Path]:
         for suffix, figure in draw(record).items()
         for kind in ("png", "pdf")
     }
+    if foreign := [path for path in contents if b"Matplotlib" not in (read_file(path) or b"Matplotlib")]:
+        warn(f"This replaces {foreign[0]}, which mcsim did not draw. A copy is in {set_aside(foreign, out)}.")
     write_files(contents)
     return list(contents)

@@ -1,6 +1,5 @@
 """What goes where in a study's figures, including those that the study does not spell out."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from mcsim.config.schema import Config, Figure
-from mcsim.errors import McsimWarning
+from mcsim.errors import warn
 from mcsim.results.record import Record
 from mcsim.results.select import combinations, unassigned, view_rows
 
@@ -59,7 +58,7 @@ def plans(record: Record) -> Iterator[Plan]:
     for number, spec in enumerate(config.figures or _default_figures(config), 1):
         rows = view_rows(record, spec.y, spec.where).dropna(subset="value")
         if rows.empty:
-            warnings.warn(f"Figure {spec.name or number} of {record.name} has no results to show.", McsimWarning, 2)
+            warn(f"Figure {spec.name or number} of {record.name} has no results to show.")
             continue
         x, style = spec.x or _default_x(record, rows, spec), list(spec.style)
         color = list(spec.color if spec.color is not None else ["test"] * ("test" not in (*spec.panel, *style)))
@@ -71,7 +70,7 @@ def plans(record: Record) -> Iterator[Plan]:
             message = (
                 f"Only the first {_PANELS * _PAGES} of {len(panels):,} panels are drawn. Choose some with `figures`."
             )
-            warnings.warn(message, McsimWarning, 2)
+            warn(message)
         for page, first in enumerate(range(0, min(len(panels), _PANELS * _PAGES), _PANELS)):
             suffix = (f"-{spec.name or number}" if suffixes else "") + f"-page{page + 1}" * bool(page)
             suffix += f"-{number}" * (suffix in suffixes)

@@ -34,3 +34,11 @@ def write_files(contents: Mapping[Path, bytes | str | None]) -> None:
         for part in aside.values():
             with suppress(OSError):
                 part.unlink()
+
+
+def read_file(path: Path) -> bytes | None:
+    """None if there is no such file."""
+    try:
+        return path.read_bytes() if path.is_file() else None
+    except OSError as error:
+        raise StorageError(f"Cannot read {path}: {error.strerror}. Fix it or move it away.") from None

@@ -3,21 +3,8 @@
 import re
 from dataclasses import dataclass
 
-_LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-    "−": "$-$",
-    "₀": "$_0$",
-    "₁": "$_1$",
-    "ₓ": "$_x$",
-    **{letter: f"$\\{name}$" for letter, name in zip("αβγλρφ", "alpha beta gamma lambda rho phi".split(), strict=True)},
-}
+from mcsim.errors import printable
+from mcsim.results import latex
 
 
 @dataclass(frozen=True)
@@ -29,22 +16,19 @@ class Grid:
 
     def markdown(self) -> str:
         def escape(text: str) -> str:
-            return re.sub(r"([\\`*_\[\]<>|&$~!#])", r"\\\1", " ".join(text.split()))
+            return re.sub(r"([\\`*_\[\]<>|&$~!#])", r"\\\1", printable(" ".join(text.split())))
 
         rule = ["---"] * self.stubs + ["---:"] * (len(self.header) - self.stubs)
         lines = [map(escape, self.header), rule, *(map(escape, row) for row in self.rows)]
         return f"### {escape(self.title)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
     def latex(self) -> str:
-        def escape(text: str) -> str:
-            return "".join(_LATEX.get(character, character) for character in " ".join(text.split())).replace("$$", "")
-
-        header, *rows = (" & ".join(map(escape, row)) + r" \\" for row in [self.header, *self.rows])
+        header, *rows = (" & ".join(map(latex.escape, row)) + r" \\" for row in [self.header, *self.rows])
         opening = r"\begin{tabular}{" + "l" * self.stubs + "r" * (len(self.header) - self.stubs) + "}"
         lines = [
             r"\begin{table}",
             r"\centering",
-            rf"\caption{{{escape(self.title)}}}",
+            rf"\caption{{{latex.escape(self.title)}}}",
             opening,
             r"\hline",
             header,
@@ -60,4 +44,4 @@ class Grid:
         aligned = [
             [(cell.ljust if i < self.stubs else cell.rjust)(widths[i]) for i, cell in enumerate(row)] for row in rows
         ]
-        return "\n".join([self.title] * bool(self.title) + ["  ".join(row).rstrip() for row in aligned])
+        return "\n".join([*filter(None, [printable(self.title)]), *("  ".join(row).rstrip() for row in aligned)])

@@ -2,7 +2,6 @@
 
 import json
 import platform
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib.metadata import version
@@ -12,10 +11,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from mcsim.config.functions import name_of
+from mcsim.config.code import name_of
 from mcsim.config.schema import Config, ExampleConfig
 from mcsim.errors import InputError, StorageError
-from mcsim.results.files import write_files
 
 FORMAT = 1
 MEASURE_COLUMNS = ["test", "level", "measure", "size_group", "at", "value", "se", "replications"]
@@ -23,12 +21,14 @@ _PACKAGES = ("mcsim", "numpy", "numba", "scipy", "pandas", "joblib", "matplotlib
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")  # a spreadsheet would run such a cell
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """What JSON cannot hold, by name."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, pd.DataFrame):
         return f"a DataFrame of {len(value):,} rows"
+    if hasattr(value, "collect_schema") or hasattr(value, "schema"):
+        return f"a {type(value).__name__}"
     return name_of(value) if callable(value) else str(value)
 
 
@@ -69,7 +69,7 @@ class Record:
         versions = {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}
         metadata = {"format": FORMAT, "name": name, "seed": config.seed, "versions": versions, **facts}
         metadata["study"] = config.model_dump()
-        return cls(name, config, table, measures, json.loads(json.dumps(metadata, default=_plain)))
+        return cls(name, config, table, measures, json.loads(json.dumps(metadata, default=plain)))
 
     @property
     def keys(self) -> list[str]:
@@ -92,13 +92,10 @@ class Record:
         cells = pd.DataFrame(self.metadata["cells"])
         return long.merge(cells, on=self.keys) if self.keys else long.merge(cells, how="cross")
 
-    def save(self, out: Path, extra: Mapping[str, str | None]) -> None:
-        """`extra` maps suffixes to the contents of further files."""
-        table, measures, metadata = _paths(out, self.name)
-        lines = ",\n".join(f" {json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in self.metadata.items())
-        contents = {table: _to_csv(self.table), measures: None if self.measures.empty else _to_csv(self.measures)}
-        contents |= {out / "results" / f"{self.name}{suffix}": text for suffix, text in extra.items()}
-        write_files(contents | {metadata: f"{{\n{lines}\n}}\n"})
+    def table_texts(self) -> dict[str, str]:
+        """The contents of its CSV files, by suffix."""
+        tables = {".csv": self.table, ".measures.csv": self.measures}
+        return {suffix: _to_csv(frame) for suffix, frame in tables.items() if not frame.empty}
 
     @staticmethod
     def exists(out: Path, name: str) -> bool:
@@ -121,15 +118,13 @@ class Record:
                 raise StorageError(f"{metadata_path} was written by a newer mcsim. Upgrade to read it.")
             config = (ExampleConfig if "models" in metadata["study"] else Config).model_validate(metadata["study"])
             text = ["test", *(key for key in metadata["keys"] if isinstance(metadata["cells"][key][0], str))]
-            other = (
-                _from_csv(measures, text)
-                if measures.exists()
-                else pd.DataFrame(columns=[*metadata["keys"], *MEASURE_COLUMNS])
-            )
+            other = pd.DataFrame(columns=[*metadata["keys"], *MEASURE_COLUMNS])
+            if measures.exists() and ".measures.csv" in metadata.get("files", [".measures.csv"]):
+                other = _from_csv(measures, text)
             record = cls(name, config, _from_csv(table, text), other, metadata)
             if record.long.empty:
                 raise ValueError("the tables do not match the cells")
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             reason = str(error).splitlines()[0]
             raise StorageError(
                 f"The results of {name} in {out} are damaged ({reason}). Run it again to rewrite them."

@@ -40,10 +40,22 @@ def grid(record: Record, table: Table, pretty: bool = True) -> Grid:
     )
 
 
-def table_files(record: Record) -> dict[str, str | None]:
+def table_files(record: Record) -> dict[str, str]:
     """The contents of NAME.md and NAME.tex, if the study has tables."""
     grids = [grid(record, table) for table in record.config.tables]
-    return {".md": "\n".join(g.markdown() for g in grids) or None, ".tex": "\n".join(g.latex() for g in grids) or None}
+    if not grids:
+        return {}
+    return {".md": "\n".join(g.markdown() for g in grids), ".tex": "\n".join(g.latex() for g in grids)}
+
+
+def failures_in_words(errors: list[dict[str, Any]]) -> list[str]:
+    """For each test, the first replication in which a user's function or equations failed."""
+    first = {error["test"]: error for error in errors[::-1]}
+    return [
+        f"{test}: {error['message']}. Replay it with "
+        f"Study.sample(cell={error['cell']}, replication={error['replication']})."
+        for test, error in reversed(first.items())
+    ]
 
 
 def overview(record: Record, most_rows: int = 12) -> tuple[Grid, list[str]]:
@@ -65,7 +77,5 @@ def overview(record: Record, most_rows: int = 12) -> tuple[Grid, list[str]]:
         remarks += [
             f"{test}: {n:,} replications failed and are left out of the rates." for test, n in failures.items() if n
         ]
-    for error in list({error["test"]: error for error in record.metadata["errors"][::-1]}.values())[:5]:
-        replay = f"Study.sample(cell={error['cell']}, replication={error['replication']})"
-        remarks.append(f"{error['test']}: {error['message']}. Replay it with {replay}.")
+    remarks += failures_in_words(record.metadata["errors"])[:5]
     return Grid(whole.title, whole.header, whole.rows[:most_rows], whole.stubs), remarks

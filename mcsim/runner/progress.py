@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
+from mcsim.errors import printable
+
 _LINE_SECONDS = 10
 
 
@@ -20,7 +22,7 @@ def duration(seconds: float) -> str:
 @contextmanager
 def progress(name: str, total: int, visible: bool) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with the number of replications done."""
-    console = Console(stderr=True)
+    console, name = Console(stderr=True), printable(name)
     if not visible or not total:
         yield lambda done: None
     elif console.is_terminal and sys.stderr.isatty():

@@ -5,13 +5,15 @@ import json
 from collections.abc import Iterator
 from dataclasses import replace
 
+from mcsim.dgp.custom import CustomDesign
 from mcsim.inference.base import Test
+from mcsim.inference.custom import CustomTest
 from mcsim.runner.block import Block
 from mcsim.runner.store import Store
 from mcsim.runner.tally import Request, Tally
 from mcsim.study import Cell, Study
 
-ENGINE = 1  # raise it when a stream or a test changes its results; older blocks are then left unused
+ENGINE = 1  # part of every stored key. It stays: new ways of drawing go behind new settings
 _FIRST_BLOCK = 16
 _BLOCK_SECONDS = 1.0
 
@@ -32,9 +34,13 @@ class Schedule:
         self.store, self.keys = store, list[dict[str, str]]()
         self.totals: dict[str, Tally] = {}
         self.gaps: list[Block] = []
+        code = {identities[label] for label, test in study.tests.items() if isinstance(test, CustomTest)}
         for cell in study.cells:
             fingerprint = cell.design.fingerprint()
-            self.keys.append({label: _key(cell, fingerprint, test, request) for label, test in identities.items()})
+            if isinstance(cell.design, CustomDesign):
+                code.add(fingerprint)
+            tests = {label: identity + cell.corrections[label] for label, identity in identities.items()}
+            self.keys.append({label: _key(cell, fingerprint, test, request) for label, test in tests.items()})
             missing: dict[tuple[int, int], dict[str, Test]] = {}
             for label, key in self.keys[-1].items():
                 if key not in self.totals:
@@ -42,6 +48,7 @@ class Schedule:
                     for gap in gaps:
                         missing.setdefault(gap, {})[key] = study.tests[label]
             self.gaps += [Block(cell.design, cell.identity, tests, request, *gap) for gap, tests in missing.items()]
+        self.code = "".join(sorted(code))  # of the user's functions
         self.wanted = sum(gap.stop - gap.start for gap in self.gaps)
         self.done = 0
         self.pace: float | None = None  # seconds a replication in the latest block

@@ -24,9 +24,9 @@ def _locally(schedule: Schedule, jobs: int) -> Iterator[Finished]:
         if number == 0:
             schedule.pace = None  # it included loading the kernels
             continue
-        spent += finished[3]
+        spent += finished.seconds
         if jobs > 1 and spent > WORKERS_PAY_AFTER / 20 and schedule.seconds_left > WORKERS_PAY_AFTER:
-            yield from on_this_machine(blocks, jobs)
+            yield from on_this_machine(blocks, jobs, schedule.code)
 
 
 def simulate(study: Study, store: Store, jobs: int, scheduler: str | None, visible: bool) -> list[dict[str, Tally]]:
@@ -53,6 +53,8 @@ def estimate_seconds(study: Study) -> float:
         size, seconds = 4, 0.0
         while seconds < 0.03 and (size < gap.stop or not seconds):
             size = min(4 * size, gap.stop)
-            seconds = min(finish(replace(gap, stop=size))[3] for _ in range(2))  # the first may compile a rare path
+            seconds = min(
+                finish(replace(gap, stop=size)).seconds for _ in range(2)
+            )  # the first may compile a rare path
         costs.append(seconds * gap.stop / size)
     return float(np.mean(costs)) * len(gaps) if gaps else 0.0

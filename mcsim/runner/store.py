@@ -2,15 +2,14 @@
 
 import itertools
 import sqlite3
-import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
-import filelock
-
-from mcsim.errors import McsimWarning, StorageError
+from mcsim.errors import StorageError, warn
+from mcsim.runner.lock import lock
 from mcsim.runner.tally import Tally
 
 FORMAT = 1
@@ -51,19 +50,29 @@ class Store:
                 gaps.append((reached, start))
                 reached = stop
         if damaged:
-            warnings.warn("Some blocks in the store are damaged. They will be simulated again.", McsimWarning, 2)
+            warn("Some blocks in the store are damaged. They will be simulated again.")
             with self._connection:
                 self._connection.executemany("DELETE FROM blocks WHERE key = ? AND start = ? AND stop = ?", damaged)
         return total, [(start, stop) for start, stop in [*gaps, (reached, replications)] if start < stop]
 
 
-def _is_sound(path: Path) -> bool:
+class _File(NamedTuple):
+    path: Path
+    has_locks: bool
+
+    def open(self) -> sqlite3.Connection:
+        if self.has_locks:
+            return sqlite3.connect(self.path)
+        return sqlite3.connect(f"{self.path.absolute().as_uri()}?nolock=1", uri=True)
+
+
+def _is_sound(file: _File) -> bool:
     try:
-        with closing(sqlite3.connect(path)) as connection:
+        with closing(file.open()) as connection:
             version = connection.execute("PRAGMA user_version").fetchone()[0]
             sound = connection.execute("PRAGMA integrity_check(1)").fetchone()[0] == "ok"
             if sound and version > FORMAT:
-                raise StorageError(f"{path} was written by a newer mcsim. Upgrade, or choose another --out.")
+                raise StorageError(f"{file.path} was written by a newer mcsim. Upgrade, or choose another --out.")
             connection.execute("SELECT * FROM blocks LIMIT 1" if version else "SELECT 1")
             return sound
     except sqlite3.DatabaseError as error:
@@ -78,31 +87,31 @@ def _is_sound(path: Path) -> bool:
         return False
 
 
-def _readable_rows(path: Path) -> Iterator[tuple[str, int, int, bytes, int]]:
+def _readable_rows(file: _File) -> Iterator[tuple[str, int, int, bytes, int]]:
     """The rows of a damaged file that still match their checksums."""
-    with closing(sqlite3.connect(path)) as connection:
+    with closing(file.open()) as connection:
         with suppress(sqlite3.Error, UnicodeDecodeError):
             connection.execute("PRAGMA writable_schema = ON")  # lets a truncated file be read
-        for rowid in range(1, path.stat().st_size // 64):
+        for rowid in range(1, file.path.stat().st_size // 64):
             with suppress(sqlite3.Error, ValueError, TypeError):
                 row = connection.execute("SELECT * FROM blocks WHERE rowid = ?", (rowid,)).fetchone()
                 if row and row[4] == _checksum(*row[:4]):
                     yield row
 
 
-def _connect(path: Path) -> sqlite3.Connection:
-    aside = None
-    if path.exists() and not _is_sound(path):
+def _connect(file: _File) -> sqlite3.Connection:
+    path, aside = file.path, None
+    if path.exists() and not _is_sound(file):
         aside = next(p for n in itertools.count(1) if not (p := path.with_suffix(f".damaged{n}")).exists())
         path.rename(aside)
-    connection = sqlite3.connect(path)
+    connection = file.open()
     if not connection.execute("PRAGMA user_version").fetchone()[0]:
         connection.executescript(_SCHEMA)
     if aside:
         with connection:
-            saved = connection.executemany(_INSERT, _readable_rows(aside)).rowcount
+            saved = connection.executemany(_INSERT, _readable_rows(file._replace(path=aside))).rowcount
         message = f"The store was damaged. It is kept as {aside}; {saved:,} blocks were recovered"
-        warnings.warn(f"{message} and the rest will be simulated again.", McsimWarning, 2)
+        warn(f"{message} and the rest will be simulated again.")
     return connection
 
 
@@ -114,22 +123,12 @@ def open_store(out: Path | None) -> Iterator[Store]:
             connection.executescript(_SCHEMA)
             yield Store(connection)
         return
-    folder = out / ".mcsim"
-    lock = filelock.FileLock(folder / "lock", blocking=False)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise StorageError(f"Another run is using {out}. Wait for it, or choose another --out.") from None
-    except OSError as error:
-        raise StorageError(f"Cannot write to {out}: {error.strerror}. Make room, or choose another --out.") from None
-    try:
-        with closing(_connect(folder / "store.sqlite")) as connection:
-            yield Store(connection)
-    except sqlite3.Error as error:
-        raise StorageError(
-            f"Cannot use the store in {folder}: {error}. Finished blocks are kept. "
-            "Check that the disk is not full and can be written, then run the same command to resume."
-        ) from None
-    finally:
-        lock.release()
+    with lock(out) as has_locks:
+        try:
+            with closing(_connect(_File(out / ".mcsim/store.sqlite", has_locks))) as connection:
+                yield Store(connection)
+        except sqlite3.Error as error:
+            raise StorageError(
+                f"Cannot use the store in {out / '.mcsim'}: {error}. Finished blocks are kept. "
+                "Check that the disk is not full and can be written, then run the same command to resume."
+            ) from None

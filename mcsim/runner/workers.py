@@ -6,31 +6,50 @@ import threading
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 import joblib
+import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from mcsim.errors import InputError, McsimError
+from mcsim.errors import InputError, McsimError, warn
 from mcsim.runner.block import Block, run_block
 from mcsim.runner.tally import Tally
 
-Finished = tuple[int, int, dict[str, Tally], float]  # start, stop, tallies, and seconds on the clock
 _CONNECT_SECONDS = 5
+
+
+class Finished(NamedTuple):
+    start: int
+    stop: int
+    tallies: dict[str, Tally]
+    seconds: float  # on the clock
 
 
 def finish(block: Block) -> Finished:
     began = time.perf_counter()
-    return block.start, block.stop, run_block(block), time.perf_counter() - began
+    return Finished(block.start, block.stop, run_block(block), time.perf_counter() - began)
 
 
-def _serve(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def _serve(parent: int, code: str) -> None:
+    """A worker leaves Ctrl-C to its parent, and does not outlive it.
+
+    joblib starts new workers when these arguments change, so with `code` none keeps a module that was since edited.
+    """
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)  # os.getppid would not do: on Windows it never changes
+            while _is_alive(process):
+                time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -52,8 +71,9 @@ def _spread(blocks: Iterable[Block], jobs: int, **options: Any) -> Iterator[Fini
             results.close()
 
 
-def on_this_machine(blocks: Iterable[Block], jobs: int) -> Iterator[Finished]:
-    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(),)):
+def on_this_machine(blocks: Iterable[Block], jobs: int, code: str) -> Iterator[Finished]:
+    """`code` changes whenever the users' functions in the blocks do."""
+    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(), code)):
         yield from _spread(blocks, jobs)
 
 
@@ -72,10 +92,7 @@ def dask_cluster(address: str) -> Iterator[int]:
         ) from None
     with client:
         if not client.nthreads():
-            warnings.warn(
-                f"The scheduler at {address} has no workers yet. Waiting for one: `dask worker {address}`.",
-                stacklevel=2,
-            )
+            warn(f"The scheduler at {address} has no workers yet. Waiting for one: `dask worker {address}`.")
             client.wait_for_workers(1)
         yield sum(client.nthreads().values())
 

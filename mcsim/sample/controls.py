@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.kernels import linear
 from mcsim.kernels.jit import Array
-from mcsim.sample.layout import Layout
+from mcsim.sample.layout import Layout, is_nested
 
 EVER_TREATED = "ever_treated"  # the control that moves with the treatment in randomization inference
 
@@ -121,6 +121,13 @@ class Controls:
     def rank(self) -> Array:
         """(R) how many coefficients the controls have, absorbed ones included."""
         return self.kept.sum(0) + self.absorbed
+
+    @cached_property
+    def nested_rank(self) -> int:
+        """How many of the coefficients are of fixed effects that are nested in clusters."""
+        layout, rows = self.layout, self.layout.root[:, 0] > 0
+        nested = {name: codes for name, codes in self.dummies.items() if is_nested(codes[rows], layout.cluster[rows])}
+        return int(Controls(layout, dummies=nested, groups=self.groups).rank[0]) if nested else self.absorbed
 
     def absorb(self, v: Array) -> Array:
         """Take the absorbed effects out of v, in place."""

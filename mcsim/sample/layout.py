@@ -30,6 +30,13 @@ def codes_of(bounds: Array) -> Array:
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
 
 
+def is_nested(inner: Array, outer: Array) -> bool:
+    """Whether each code of `inner` comes with a single code of `outer`."""
+    table = np.zeros(inner.max() + 1, outer.dtype)
+    table[inner] = outer
+    return bool((table[inner] == outer).all())
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
     """C rows, sorted by cluster. Arrays that may change between replications are (C, R) or (C, 1)."""

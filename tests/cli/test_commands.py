@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from mcsim.cli.main import main
-from tests.helpers import cli
+from tests.helpers import PURE, cli, panel
 
 ORGANS = "organ_donations", "Rate ~ Treated | State + Quarter", "--cluster", "State", "--coef", "Treated"
 
@@ -114,3 +114,30 @@ def test_infer_prints_json(mcsim):
 def test_audit_writes_a_report(mcsim):
     code, out, _ = mcsim("audit", *ORGANS, "--tests", "t", "--reps", "100", "--report", "a.html")
     assert code == 0 and "rejects too often" in out and "data:image/png" in Path("a.html").read_text()
+
+
+def test_plot_explains_results_of_another_study(mcsim):
+    study = {"replications": 10, "tests": "t", "dgp": PURE, "sweep": {"G1": [2, 3]}}
+    Path("s.yaml").write_text(json.dumps(study))
+    mcsim("run", "s.yaml")
+    Path("s.yaml").write_text(json.dumps(study | {"sweep": {"rho": [0, 0.1]}, "figures": {"x": "rho"}}))
+    code, _, errors = mcsim("plot", "s.yaml")
+    assert code == 2 and "are of another study: s.yaml differs in sweep" in errors and "Run s.yaml first" in errors
+    Path("s.yaml").write_text(json.dumps(study | {"seed": 2}))
+    code, _, errors = mcsim("plot", "s.yaml")
+    assert code == 0 and "differs in seed" in errors
+
+
+def test_escape_codes_stay_text(mcsim):
+    code = "\x1b]0;x\x07\x9b2J"
+    study = {"title": code, "replications": 5, "tests": {"name": "t", "label": code}, "dgp": PURE}
+    Path("s.yaml").write_text(json.dumps(study))
+    printed = mcsim("run", "s.yaml")[1:] + mcsim("run", "s.yaml", "--set", f"{code}=1")[1:]
+    assert r"\x1b]0;x\x07\x9b2J" in printed[0] and not set("".join(printed)) & set("\x1b\x07\x9b")
+
+
+def test_a_coefficient_may_have_commas_and_missing_values_may_be_declared(mcsim):
+    panel().to_csv("f.csv")
+    model = "f.csv", "y ~ C(kind, Treatment('b'))", "--cluster", "state", "--coef", "C(kind, Treatment('b'))[T.a]"
+    found = json.loads(mcsim("infer", *model, "--missing", "c", "--missing", "state=10,11", "--json")[1])
+    assert found["n"] == len(panel().query("kind != 'c' and state > 11"))

@@ -3,7 +3,7 @@ import json
 import jsonschema
 import pytest
 
-from mcsim.api.schema import study_schema
+from mcsim.cli.schema import study_schema
 from mcsim.config import catalog
 from mcsim.config.checks import read_checks
 from mcsim.config.yaml_file import read_yaml

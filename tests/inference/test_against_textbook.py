@@ -6,8 +6,9 @@ from math import comb
 import numpy as np
 import pytest
 
-from mcsim.data import merging
-from mcsim.data.variables import Specification, read_variables
+from mcsim.files.table import Table
+from mcsim.regression import merging
+from mcsim.regression.variables import Specification, read_variables
 from mcsim.sample import Rows, Streams
 from mcsim.sample.arrays import as_data
 from tests.helpers import DID, PURE, draw, make, panel
@@ -68,7 +69,7 @@ def sample_of(name):
     if name in DESIGNS:
         return draw(DESIGNS[name], count=1 if name == "drawn sizes" else 3)
     formula, size, merged = REAL[name]
-    variables = read_variables(panel(G=8, size=size), Specification(formula, "state", ("d",), "year", "w"))
+    variables = read_variables(Table(panel(G=8, size=size)), Specification(formula, "state", ("d",), "year", "w"))
     sample = merging.sample_of(variables, Streams("real"))[1]
     assert (sample.layout.kind is Rows.MERGED) == merged
     return sample.with_null(0.1)

@@ -3,7 +3,9 @@ from html.parser import HTMLParser
 import pytest
 from matplotlib import pyplot
 
+import mcsim
 from mcsim.inference.registry import TESTS
+from mcsim.plots.figures import draw, render
 from mcsim.plots.report import page, study_section
 from mcsim.plots.style import looks_of_tests
 from tests.helpers import DID, PURE, run
@@ -103,3 +105,10 @@ def test_the_report_is_self_contained_and_markup_stays_text():
     links = [attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes]
     assert len(links) == 5 and all(link.startswith(("data:image/png", "#")) for link in links)
     assert text.count(MARKUP) >= 6 and any("numba" in part for part in text)
+
+
+def test_other_scripts_get_an_installed_font_or_one_warning(recwarn):
+    _, (figure,) = figures(title="Size ⌖ ⨋")  # in STIX, which comes with matplotlib, and not in DejaVu Sans
+    assert len(figure.texts[0].get_fontfamily()) > 1 and not recwarn.list
+    with pytest.warns(mcsim.McsimWarning, match="No installed font can draw \U000f0000"):
+        render(*draw(run({"tests": "t", "dgp": PURE, "title": "\U000f0000"}, reps=5)).values(), "png")

@@ -7,6 +7,7 @@ import resource
 import signal
 import sqlite3
 import subprocess
+import sys
 import time
 from contextlib import closing, suppress
 from functools import partial
@@ -151,3 +152,32 @@ def test_a_store_from_a_newer_version_is_not_touched():
     with pytest.raises(mcsim.StorageError, match="newer mcsim"):
         run(SMALL, out="o")
     assert query("PRAGMA user_version") == 99
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_still_takes_one_run_at_a_time(number, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    pd.testing.assert_frame_equal(run(SMALL, out="o").table, run(SMALL).table)
+    with open_store(Path("o")), pytest.raises(mcsim.StorageError, match="Another run.*delete o/.mcsim/running"):
+        run(SMALL, out="o")
+
+
+def test_a_worker_follows_its_parent_where_getppid_never_changes():
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        serve = f"from mcsim.runner.workers import *; _serve({parent.pid}, ''); print(flush=True); time.sleep(100)"
+        script = f"from mcsim.runner.workers import _serve; {serve}"
+        with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as worker:
+            worker.stdout.readline()
+            assert worker.poll() is None
+            parent.kill()
+            assert worker.wait(30) == 1
+
+
+def test_too_little_memory_gets_a_short_message(monkeypatch):
+    monkeypatch.setattr(workers, "run_block", lambda block: bytearray(10**15))
+    with pytest.raises(mcsim.McsimError, match="too little memory") as raised:
+        run(SMALL)
+    assert isinstance(raised.value, MemoryError)

@@ -42,7 +42,9 @@ def test_two_workers_give_the_counts_of_one(baseline, monkeypatch):
     monkeypatch.setattr(simulate, "WORKERS_PAY_AFTER", 0)
     monkeypatch.setattr(schedule, "_BLOCK_SECONDS", 0.02)
     spread, original = [], simulate.on_this_machine
-    monkeypatch.setattr(simulate, "on_this_machine", lambda blocks, jobs: spread.append(jobs) or original(blocks, jobs))
+    monkeypatch.setattr(
+        simulate, "on_this_machine", lambda blocks, jobs, code: spread.append(jobs) or original(blocks, jobs, code)
+    )
     assert_same(run(STUDY, jobs=2), baseline)
     assert spread == [2]
 

@@ -1,0 +1,89 @@
+"""Tests on a user's own data."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mcsim.applied.analysis import Options, analyse, open_model
+from mcsim.applied.audit import run_audit
+from mcsim.applied.audit_result import Audit
+from mcsim.applied.infer import run_tests
+from mcsim.applied.infer_result import Inference
+from mcsim.config.code import CodeLoader
+from mcsim.config.source import Source
+from mcsim.errors import explaining_memory
+from mcsim.files.read import DataSource
+from mcsim.workflow.execute import Execution
+
+Column = Any  # a column's name, or its values as a Series or an array
+
+
+def _options(function: str, arguments: Mapping[str, Any]) -> Options:
+    given = {name: value for name, value in arguments.items() if name in Options.model_fields and value is not None}
+    return Source(function).validate(Options, given)
+
+
+@explaining_memory()
+def infer(
+    data: DataSource,
+    formula: str,
+    *,
+    cluster: Column,
+    coef: str | Sequence[str],
+    period: Column | None = None,
+    weights: Column | None = None,
+    tests: str | Sequence[Any] | None = None,
+    bootstraps: int = 9999,
+    null: float = 0.0,
+    seed: int = 1,
+    level: float = 0.05,
+    options: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    missing: Any = None,
+) -> Inference:
+    """Test that `coef` equals `null` in a regression such as "y ~ d + x | state + year".
+
+    `data` is a pandas or polars frame, a file or a known data set. `cluster`, `period` and `weights` are the names
+    of columns, or their values. With `period`, treated clusters and start dates are read from the tested column.
+
+    Several coefficients are tested jointly. `tests` lists tests as a study does, or is "all" for every one that
+    applies; `options` go to each test that has them. `missing` lists the values that stand for a missing one, or
+    maps columns to such lists.
+    """
+    checked = _options("infer", locals())
+    model = open_model(data, formula, {"cluster": cluster, "period": period, "weights": weights}, checked)
+    return run_tests(analyse(model, checked, Source("infer"), CodeLoader()))
+
+
+@explaining_memory()
+def audit(
+    data: DataSource,
+    formula: str,
+    *,
+    cluster: Column,
+    coef: str,
+    period: Column | None = None,
+    weights: Column | None = None,
+    tests: str | Sequence[Any] | None = None,
+    bootstraps: int | None = None,
+    null: float = 0.0,
+    seed: int = 1,
+    level: float = 0.05,
+    options: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    missing: Any = None,
+    reps: int = 5000,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+    jobs: int | None = None,
+    progress: bool = True,
+) -> Audit:
+    """Simulate the size and power of each test on the data's own regressors, clusters and treatment.
+
+    The arguments are `infer`'s. Errors are normal: fitted to the residuals, and varied in several ways.
+    `scenarios` replaces those variations, each a name for changes to sd, rho, shock, ar, sd_ratio and so on. Unless
+    `bootstraps` is given, actual P values use 9,999 draws and simulated ones 399.
+    """
+    checked, how = _options("audit", locals()), Execution(jobs, None, progress)
+    model = open_model(data, formula, {"cluster": cluster, "period": period, "weights": weights}, checked)
+    return run_audit(model, checked, reps, scenarios, how)

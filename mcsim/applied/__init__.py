@@ -1,0 +1,1 @@
+"""Work on a user's own data: `infer`, `audit` and empirical examples."""

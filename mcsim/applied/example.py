@@ -1,0 +1,88 @@
+"""Empirical examples: a config that lists regressions to test on one data set."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mcsim.applied.analysis import Analysis, Model, Options, analyse
+from mcsim.applied.infer import run_tests
+from mcsim.config.code import CodeLoader
+from mcsim.config.schema import ExampleConfig
+from mcsim.config.source import KeyPath, Source
+from mcsim.errors import InputError, collecting_warnings
+from mcsim.files.read import Reading, read_table
+from mcsim.regression.variables import Specification, select_rows
+from mcsim.results.record import MEASURE_COLUMNS
+from mcsim.results.tidy import rounded
+from mcsim.runner.schedule import ENGINE
+from mcsim.workflow.results import Results
+
+
+@dataclass(frozen=True)
+class Example:
+    name: str
+    config: ExampleConfig
+    models: dict[str, Analysis]
+
+
+@contextmanager
+def _located(source: Source, path: KeyPath) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise source.locate(error, path) from None
+
+
+def build_example(name: str, config: ExampleConfig, source: Source, allow_code: bool) -> Example:
+    specs, columns = dict[str, Specification](), set[str]()
+    for i, model in enumerate(config.models):
+        with _located(source, ("models", i)):
+            if model.label in specs:
+                raise InputError("two models have this label. Change one.")
+            cluster = model.cluster or config.cluster
+            spec = Specification(model.formula, cluster, model.coef, config.period, config.weights, config.controls)
+            specs[model.label] = spec
+            columns |= spec.columns | set(model.where)
+    with _located(source, ("data",)), collecting_warnings() as about_file:
+        table = read_table(config.data, Reading.of(config, source.folder), columns)
+    analyses, code = {}, CodeLoader(source.folder, allow_code)
+    for i, model in enumerate(config.models):
+        tests = model.tests or config.tests
+        options = Options(coef=model.coef, tests=tests, bootstraps=config.bootstraps, seed=config.seed)
+        with _located(source, ("models", i)):
+            with collecting_warnings() as about_rows:
+                rows = select_rows(table, model.where)
+            analyses[model.label] = analyse(
+                Model(specs[model.label], rows, about_file + about_rows), options, source, code
+            )
+    return Example(name, config, analyses)
+
+
+def run_example(example: Example) -> Results:
+    """The table has a row for each model and test, and the measures hold the same numbers."""
+    began = time.perf_counter()
+    results = {label: run_tests(model) for label, model in example.models.items()}
+    table = pd.concat({label: result.table for label, result in results.items()}, names=["model"]).reset_index()
+    numbers = ["estimate", "se", "statistic", "df", "p", "p_other", "ci_low", "ci_high"]
+    table = rounded(table, numbers).sort_values(["model", "test"], ignore_index=True)
+    long = table.melt(["model", "test", "draws"], numbers, "measure").dropna(subset="value")
+    draws = long["draws"].where((long["measure"] == "p") & (long["draws"] == example.config.bootstraps), 0)
+    se = np.sqrt((long["value"] * (1 - long["value"])).where(draws > 0, 0) / draws.clip(lower=1))
+    measures = long.assign(replications=draws.astype(int), se=se).reindex(columns=["model", *MEASURE_COLUMNS])
+    cells = {"model": list(results), "N": [r.n for r in results.values()], "G": [r.clusters for r in results.values()]}
+    facts = {
+        "keys": ["model"],
+        "cells": cells,
+        "resolved_tests": {label: {} for result in results.values() for label in result.tests},
+        "stand_in": example.config.data == example.config.stand_in,
+        "errors": [],
+        "notes": {label: [*result.notes, *result.warnings] for label, result in results.items()},
+        "warnings": list(dict.fromkeys(text for model in example.models.values() for text in model.warnings)),
+        "core_seconds": round(time.perf_counter() - began, 1),
+    }
+    measures = rounded(measures, ["se"]).sort_values(["model", "test", "measure"], ignore_index=True)
+    return Results.new(example.name, example.config, table, measures, engine=ENGINE, **facts)

@@ -1,0 +1,70 @@
+"""The tests on real data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcsim.applied.analysis import Analysis
+from mcsim.applied.diagnostics import cautions, diagnose
+from mcsim.applied.infer_result import Inference
+from mcsim.errors import collecting_warnings, warn
+from mcsim.inference.base import Outcome, Test
+from mcsim.inference.custom import CustomTest
+from mcsim.inference.ferman_pinto import ConleyTaber, ResidualBootstrap
+from mcsim.inference.intervals import interval
+from mcsim.inference.wald import Wald
+from mcsim.sample import Sample
+
+
+def _fits_exactly(sample: Sample) -> bool:
+    residuals = sample.residuals(sample.estimate)
+    return bool(np.vdot(residuals, residuals) <= 1e-24 * np.vdot(sample.y, sample.y))
+
+
+def _outcome(test: Test, sample: Sample) -> Outcome:
+    """A test is undefined where all that it has to go on is rounding error."""
+    outcome = test.run(test.view(sample))
+    if outcome.error:
+        warn(f"Your test {test.name} raised {outcome.error[1]}")
+    if isinstance(test, CustomTest) or not np.isnan(sample.score_squares[0]):
+        return outcome
+    if isinstance(test, ResidualBootstrap | ConleyTaber) or _fits_exactly(sample):
+        nothing = np.full(1, np.nan)
+        return replace(outcome, p=nothing, p_other=None, statistic=nothing, se=None)
+    return outcome
+
+
+def _row(test: Test, sample: Sample, outcome: Outcome, level: float) -> dict[str, Any]:
+    def first(values: np.ndarray | None) -> float | None:
+        return float(values[0]) if values is not None and np.isfinite(values[0]) else None
+
+    row: dict[str, Any] = {name: first(getattr(outcome, name)) for name in ("p", "se", "statistic", "df", "p_other")}
+    estimate = None if isinstance(test, Wald) else first(outcome.estimate_or(sample))
+    row |= {"ci": interval(test, sample, outcome, level), "estimate": estimate, "reference": test.reference(outcome)}
+    return row | {"draws": None if outcome.draws is None else int(outcome.draws[0])}
+
+
+def run_tests(analysis: Analysis) -> Inference:
+    regression, sample, (tests, skipped), level = analysis.regression, analysis.sample, analysis.choice, analysis.level
+    with collecting_warnings() as failures:
+        outcomes = {label: _outcome(test, sample) for label, test in tests.items()}
+    diagnostics, estimate = diagnose(regression, sample), float(sample.estimate[0])
+    warnings = [*analysis.warnings, *failures, *cautions(sample, diagnostics, tests, outcomes, level)]
+    *others, last = regression.variables.tested
+    coefficients = (sample.fit[1] - estimate * sample.regressors.fit[1])[:, 0]
+    joint = {name: float(coefficients[sample.controls.position(name)]) for name in others}
+    return Inference(
+        estimate=joint | {last: estimate} if joint else estimate,
+        n=int(sample.layout.N[0]),
+        clusters=sample.G,
+        treated_clusters=diagnostics.pop("treated_clusters"),
+        tests={label: _row(test, sample, outcomes[label], level) for label, test in tests.items()},
+        diagnostics=diagnostics,
+        notes=list(regression.notes),
+        warnings=warnings,
+        coef=", ".join([*others, last]),
+        null=sample.null,
+        level=level,
+        skipped=skipped,
+    )

@@ -1,0 +1,114 @@
+"""The value of an expression, on numbers or on arrays of them."""
+
+import ast
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcsim.errors import InputError, plural, suggest
+from mcsim.expressions.syntax import function_name
+
+
+class Function(NamedTuple):
+    compute: Callable[..., Any]
+    arguments: int = 1
+
+
+def _normal_cdf(x: Any) -> Any:
+    from scipy.special import ndtr  # slow to import
+
+    return ndtr(x)
+
+
+def _where(test: Any, chosen: Any, otherwise: Any) -> Any:
+    return np.where(np.isnan(test), np.nan, np.where(test != 0, chosen, otherwise))
+
+
+FUNCTIONS = {
+    "I": Function(lambda value: value),
+    **{name: Function(getattr(np, name)) for name in "log log1p log10 exp sqrt abs arcsinh floor".split()},
+    "normal_cdf": Function(_normal_cdf),
+    "minimum": Function(np.minimum, 2),
+    "maximum": Function(np.maximum, 2),
+    "where": Function(_where, 3),
+}
+OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: operator.pow,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.And: np.minimum,
+    ast.Or: np.maximum,
+}
+COMPARISONS: dict[type, Callable[..., Any]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+
+
+def compare(comparison: type, left: Any, right: Any) -> Any:
+    """1 or 0, and nan where a side is."""
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, COMPARISONS[comparison](left, right))
+
+
+def check_call(call: ast.Call, others: Iterable[str] = ()) -> None:
+    """`others` are further functions that the caller knows, to suggest."""
+    name = function_name(call)
+    if name not in FUNCTIONS:
+        raise InputError(f"there is no function '{name}'. {suggest(name, [*FUNCTIONS, *others])}")
+    if call.keywords or len(call.args) != FUNCTIONS[name].arguments:
+        raise InputError(f"{name} takes {plural(FUNCTIONS[name].arguments, 'argument')}, by position. Change the call.")
+
+
+def check_calls(tree: ast.expr) -> None:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.List | ast.Tuple):
+            raise InputError("a list has no meaning here. Write one value, with a decimal point if it needs one.")
+        if isinstance(node, ast.Call):
+            check_call(node)
+
+
+def as_float(number: Any) -> np.float64:
+    """By way of text, so that a huge integer gives inf."""
+    return np.float64(str(number + 0))
+
+
+def evaluate(tree: ast.expr, values: Mapping[str, Any], special: Callable[[ast.expr], Any] = lambda node: None) -> Any:
+    """Floats, for a tree that has passed `check_calls`. Where `special` gives a value for a node, that is used.
+
+    Arithmetic on text raises TypeError.
+    """
+
+    def value_of(node: ast.expr) -> Any:
+        if (own := special(node)) is not None:
+            return own
+        match node:
+            case ast.Name(name):
+                return values[name]
+            case ast.Constant(constant):
+                return as_float(constant)
+            case ast.BinOp(left, op, right):
+                return OPERATORS[type(op)](value_of(left), value_of(right))
+            case ast.UnaryOp(op, operand):
+                return OPERATORS[type(op)](value_of(operand))
+            case ast.BoolOp(op, operands):
+                return reduce(OPERATORS[type(op)], map(value_of, operands))
+            case ast.Compare(left, [op], [right]):
+                return compare(type(op), value_of(left), value_of(right))
+            case ast.Call(_, arguments):
+                return FUNCTIONS[function_name(node)].compute(*map(value_of, arguments))
+
+    with np.errstate(all="ignore"):
+        return value_of(tree)

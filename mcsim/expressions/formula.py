@@ -1,0 +1,130 @@
+"""Formulas of the form `y ~ x + controls | fixed effects`.
+
+A formula may come from a config that someone else wrote, and formulaic evaluates Python even as it parses.
+So it only splits the text into tokens and expands products of placeholders.
+"""
+
+import itertools
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from mcsim.errors import InputError
+from mcsim.expressions.factors import Factor, parse_factor
+
+Term = tuple[Factor, ...]  # a product
+
+
+@dataclass(frozen=True)
+class Formula:
+    outcome: Factor
+    terms: tuple[Term, ...]
+    intercept: bool
+    effects: tuple[tuple[str, ...], ...]  # the columns whose combinations each have a fixed effect
+    warnings: tuple[str, ...]  # of signs that mean something else in a formula than in arithmetic
+
+    @property
+    def factors(self) -> list[Factor]:
+        return list(dict.fromkeys([self.outcome, *itertools.chain(*self.terms)]))
+
+    @property
+    def effect_columns(self) -> list[str]:
+        return list(itertools.chain(*self.effects))
+
+
+def _skeleton(text: str) -> tuple[list[str], list[Factor]]:
+    """The formula's tokens, with f0, f1, ... in the place of its factors; and those factors."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    tokens, numbers = [], dict[Factor, int]()
+    for token in tokenize(text):
+        word, kind = token.token, token.kind.name if token.kind else ""
+        if kind in ("NAME", "PYTHON"):
+            factor = Factor.column(word) if kind == "NAME" else parse_factor(word)
+            word = f"f{numbers.setdefault(factor, len(numbers))}"
+        elif not re.fullmatch(r"[-+*/:^~|()]+|\d", word):
+            raise ValueError(f"'{word}' has no meaning here; arithmetic goes inside I(...)")
+        tokens += re.findall(r"\*\*|\w+|.", word)
+    return tokens, list(numbers)
+
+
+def _most_terms(tokens: list[str]) -> float:
+    """A bound on how many terms any one summand expands to."""
+    most, names, degree, depth = 0.0, 0, 1.0, 0
+    for token, following in zip([*tokens, "+"], [*tokens[1:], "", ""], strict=True):
+        depth += (token == "(") - (token == ")")
+        names, degree = names + token.startswith("f"), degree + (token in ("*", ":", "/"))
+        degree *= int(following) if token in ("**", "^") and following.isdigit() else 1
+        if token in ("+", "~", "|") and depth <= 0:
+            most, names, degree = max(most, (names + 1.0) ** min(degree, 50)), 0, 1.0
+    return most
+
+
+def _expand(tokens: list[str], factors: list[Factor]) -> tuple[list[Term], bool]:
+    """The terms, and whether there is an intercept."""
+    from formulaic import Formula as Expansion
+
+    terms: Any = Expansion(" ".join(tokens), _ordering="none")
+    products = []
+    for term in terms:
+        named = [factors[int(part.expr[1:])] for part in term.factors if part.expr[0] == "f"]
+        if named and len(named) < len(term.factors):
+            raise ValueError("a number cannot multiply a term; arithmetic goes inside I(...)")
+        products.append(tuple(each for factor in named for each in (factor, factor.by) if each))
+    return [product for product in products if product], () in products
+
+
+def _false_friends(tokens: list[str], factors: list[Factor]) -> list[str]:
+    """Warnings of what looks like arithmetic on one or two columns, and is not."""
+
+    def text(token: str) -> str:
+        return factors[int(token[1:])].text if token[0] == "f" else token
+
+    warnings = []
+    bare = re.sub(r"\( (f\d+) \)", r"\1", " ".join(tokens)).split()
+    for i, (left, sign, right) in enumerate(zip(bare, bare[1:], bare[2:], strict=False)):
+        if left[0] != "f":
+            continue
+        x, other = text(left), text(right)
+        written = f"{x}{sign}{other}"
+        if sign in ("^", "**"):
+            warnings.append(f"In a formula {written} is just {x}. For the power, write I({x}**{other}).")
+        elif sign in ("*", ":") and left == right:
+            warnings.append(f"In a formula {written} is just {x}. For the square, write I({x}**2).")
+        elif sign == "/" and right[0] == "f" and not factors[int(left[1:])].coding:
+            warnings.append(f"In a formula {written} is {x} + {x}:{other}. For the ratio, write I({x} / {other}).")
+        elif sign == "-" and right[0] == "f" and right not in bare[: i + 1]:
+            warnings.append(f"In a formula - {other} removes a term. For the difference, write I({x} - {other}).")
+    return warnings
+
+
+def _parse(text: str, controls: str | None) -> Formula:
+    tokens, factors = _skeleton(f"{text} ~ {controls or 1}")
+    if len(tokens) > 5000 or _most_terms(tokens) > 200_000:
+        raise ValueError("it is too long, or has too many interactions")
+    marks = [i for i, token in enumerate(tokens) if token in "~|"]
+    if [tokens[i] for i in marks] not in (["~", "~"], ["~", "|", "~"]):
+        raise ValueError("it needs one ~ and at most one |")
+    left, right, *absorbed, extra = (tokens[a + 1 : b] for a, b in itertools.pairwise([-1, *marks, len(tokens)]))
+    outcome = re.fullmatch(r"\(*f(\d+)\)*", "".join(left))
+    if not outcome or factors[int(outcome[1])].coding:
+        raise ValueError("it needs exactly one outcome before the ~, with any arithmetic inside I(...)")
+    right = [*right, "+", *extra] if controls else right
+    terms, intercept = _expand(right, factors)
+    effects = _expand([":" if token == "^" else token for part in absorbed for token in part], factors)[0]
+    if not all(factor.name and factor.coding != "i" for effect in effects for factor in effect):
+        raise ValueError("fixed effects must be columns, or columns joined by ^")
+    names = tuple(tuple(str(factor.name) for factor in effect) for effect in effects)
+    return Formula(factors[int(outcome[1])], tuple(terms), intercept, names, tuple(_false_friends(right, factors)))
+
+
+def parse_formula(text: str, controls: str | None = None) -> Formula:
+    """`controls` are further terms for the right-hand side."""
+    try:
+        return _parse(text, controls)
+    except InputError:
+        raise
+    except Exception as error:  # ours, formulaic's, or Python's on an expression nested too deeply
+        reason = str(error).partition("\n")[0].rstrip(".") or "it cannot be parsed"
+        message = f"'{text[:200]}' is not a valid formula: {reason}. Write it like 'y ~ d + x | state + year'."
+        raise InputError(message, "formula") from None

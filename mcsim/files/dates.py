@@ -1,0 +1,56 @@
+"""The order in time of periods that are written as text."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mcsim.errors import InputError
+
+_PARTS_OF_YEARS = (
+    r"(?P<year>\d{4})[-/ ]?(?P<kind>[mqwh])(?P<part>\d{1,2})",
+    r"(?P<kind>[mqwh])(?P<part>\d{1,2}?)[-/ ]?(?P<year>\d{4})",
+)
+_DAYS = ["%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %m %y", "%m %d %y", "%d %b %y"]
+_FORMATS = [f"{day}{time}" for day in _DAYS for time in ("", " %H %M", " %H %M %S")] + [
+    *("%Y %m", "%m %Y", "%b %Y", "%Y %b")
+]
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+
+
+def _parts_of_years(texts: Sequence[str]) -> list[int] | None:
+    """2001m1, 2001Q3 or Q3 2001."""
+    for pattern in _PARTS_OF_YEARS:
+        found = [match for text in texts if (match := re.fullmatch(pattern, text.lower()))]
+        if len(found) == len(texts) and len({match["kind"] for match in found}) == 1:
+            return [100 * int(match["year"]) + int(match["part"]) for match in found]
+    return None
+
+
+def _readings(texts: Sequence[str]) -> list[pd.Series]:
+    """The dates, in each format that fits all of them."""
+    fields = (re.findall(r"\d+|[a-z]+", re.sub(r"(?<=\d)(t(?=\d)|st|nd|rd|th)", " ", text.lower())) for text in texts)
+    spaced = pd.Series([re.sub(_MONTH, r"\1", " ".join(parts)) for parts in fields])
+    readings = (pd.to_datetime(spaced, format=form, errors="coerce") for form in _FORMATS)
+    return [dates for dates in readings if dates.notna().all()]
+
+
+def time_ranks(texts: Sequence[str]) -> list[int] | None:
+    """Each text's place in time, from 1, the same for two spellings of one period; None if they are not periods."""
+    if parts := _parts_of_years(texts):
+        readings = [pd.Series(parts)]
+    elif all(
+        re.fullmatch(r"\d{4}-\d\d(-\d\d([ T][\d:.+Z-]*)?)?", text) and len(text) == len(texts[0]) for text in texts
+    ):
+        readings = [pd.Series(texts)]  # ISO dates, and years like 2010-11
+    else:
+        readings = _readings(texts)
+    orders = [dates.rank(method="dense").astype(int).tolist() for dates in readings]
+    if any(order != orders[0] for order in orders):
+        raise InputError(
+            f"In dates like '{texts[0]}' the day and the month could be swapped, and that changes their order. "
+            "Write them like 2011-07-31."
+        )
+    if not orders and all(re.fullmatch(r"\d{4}\D[\d\W_TQqMm]*", text) and len(text) == len(texts[0]) for text in texts):
+        return pd.Series(texts).rank(method="dense").astype(int).tolist()
+    return orders[0] if orders else None

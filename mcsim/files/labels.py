@@ -1,0 +1,97 @@
+"""Columns of ids and categories. A label is its value, to the last digit."""
+
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mcsim.errors import plural, warn
+from mcsim.files.text import NO_NUMBER, NUMBER, Text, as_text, first, is_text, matches, substitute, to_floats
+from mcsim.kernels.jit import Array
+
+_IMMATERIAL = r"[\x{300}-\x{36f}\p{Cf}]|\x1b\[[\d;]*m|</?[a-z]+/?>|\*\*|\.+$"
+_MAYBE_MISSING = r"NA|N/A|n/a|na|NaN|nan|NULL|null|None|#N/A|<NA>|\?|-+|#[A-Z/0]+[!?]"
+
+
+def _warn_of_twins(name: str, one: str, other: str) -> None:
+    unseen = [c for c in one + other if not c.isprintable() and (c in one) != (c in other)]
+    difference = f" One has a {unicodedata.name(unseen[0], 'control character').lower()}." if unseen else ""
+    warn(
+        f"Column '{name}' has both {one!r} and {other!r}, which count as different.{difference} "
+        "If they are the same, spell them alike."
+    )
+
+
+def _warn_of_lookalikes(text: Text, name: str) -> None:
+    """Labels that differ only in case, accents, spacing, leading zeros, leftover markup or a final full stop."""
+    plain = substitute(pc.utf8_lower(pc.utf8_normalize(text, "NFKD")), _IMMATERIAL, "")
+    plain = substitute(substitute(plain, r"\s+", ""), r"(^|[^\d.])0+(\d)", r"\1\2").to_pandas()
+    if (repeated := plain.duplicated()).any():
+        _warn_of_twins(name, *text.filter((plain == plain[repeated].iloc[0]).to_numpy())[:2].to_pylist())
+
+
+def _warn_of_rounding(name: str, example: object) -> None:
+    warn(
+        f"Column '{name}' has ids like {example}, which may have lost their last digits, so that different ids count "
+        "as one. Save them as text or as whole numbers."
+    )
+
+
+def _numeric_labels(text: Text, is_number: Array, name: str) -> pd.Series:
+    """Numbers keep their order. Two that are spelt differently, like 01 and 1, stay apart, and then all are text."""
+    values, spellings = pd.Series(to_floats(text, is_number)), text.to_pandas().where(is_number)
+    if (shortened := matches(text, r"\d\.\d{1,5}E\+\d\d")).any():
+        _warn_of_rounding(name, first(text, shortened))
+    is_long = values.abs().max() >= 2**53 and (matches(text, r"[-+]?\d+") == is_number).all()
+    if is_long:
+        values = pd.Series([int(each) if pd.notna(each) else None for each in spellings], dtype=object)
+    distinct = values[is_number & ~spellings.duplicated()]
+    if (repeated := distinct.duplicated()).any():
+        _warn_of_twins(name, *spellings[distinct.index[distinct == distinct[repeated].iloc[0]]].iloc[:2])
+        return spellings
+    return values
+
+
+def _read_labels(text: Text, counts: Array, name: str) -> pd.Series:
+    """Only an empty cell or a dot is missing, for NA may be a name, unless the rest are numbers."""
+    is_number = matches(text, NUMBER)
+    if is_number.any() and (is_number | matches(text, NO_NUMBER)).all():
+        return _numeric_labels(text, is_number, name)
+    for i in np.flatnonzero(matches(text, _MAYBE_MISSING)):
+        warn(
+            f"Column '{name}' has '{text[i]}' in {plural(counts[i], 'row')}, and it counts as a name like the others. "
+            f"If it means a missing value, say so with --missing={text[i]}."
+        )
+    is_present = ~matches(text, r"\.?")
+    _warn_of_lookalikes(pa.array(pc.unique(text.filter(is_present))), name)
+    return text.to_pandas().where(is_present)
+
+
+def _check_floats(column: pd.Series) -> None:
+    largest = column[np.isfinite(column)].abs().max()
+    if pd.notna(largest) and largest > 2.0 ** (24 if column.dtype.itemsize == 4 else 53):
+        _warn_of_rounding(str(column.name), f"{largest:.0f}")
+
+
+def as_labels(column: pd.Series, keep_order: bool = False) -> pd.Series:
+    """Numbers or dates as they are; anything else as categories, which are sorted unless they came with an order.
+
+    The order of categories that are not marked as ordered counts only with `keep_order`.
+    """
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        used = column.cat.remove_unused_categories().cat
+        codes, distinct, keep_order = used.codes.to_numpy(), used.categories, keep_order or used.ordered
+    elif is_text(column):
+        (codes, distinct), keep_order = pd.factorize(column), False
+    else:
+        if pd.api.types.is_float_dtype(column):
+            _check_floats(column)
+        return column
+    labels = pd.Series(distinct)
+    if is_text(labels):
+        labels = _read_labels(as_text(labels), np.bincount(codes + 1, minlength=1)[1:], str(column.name))
+    places, levels = pd.factorize(labels, sort=not keep_order)
+    categories = pd.Categorical.from_codes(np.append(places, -1).astype(np.int32)[codes], levels, ordered=keep_order)
+    return pd.Series(categories, column.index, name=column.name)

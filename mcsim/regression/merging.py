@@ -1,0 +1,116 @@
+"""Many observations as a few weighted rows with the same sums.
+
+A cell is the observations with the same cluster, period, fixed effects and dummies. It becomes one row, at its
+means. What varies within cells enters a regression only through each cluster's sums of squares and products, so
+one cell of each cluster is split into rows, on either side of its means, that have those sums. Only the tests
+that weigh each observation on its own go back to the observations.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mcsim.kernels.jit import Array
+from mcsim.kernels.sums import sums_by_code
+from mcsim.regression.basis import has_large_offset
+from mcsim.regression.build import Regression, build_regression, regression_on_rows
+from mcsim.regression.codes import combine_codes
+from mcsim.regression.ordering import arrange, cluster_ranks
+from mcsim.regression.variables import Variables
+from mcsim.sample import Layout, Rows, Sample, Streams
+from mcsim.sample.layout import bounds_of
+
+_LEAST_GAIN = 2  # observations a row; with fewer, there is little to save
+
+
+def _dummies(v: Variables) -> Iterator[Array]:
+    """The regressors that take two values, as booleans."""
+    for column in v.columns[1:]:
+        high = column == column.max()
+        if (high | (column == column.min())).all():
+            yield high
+
+
+def _triangular_factors(columns: list[Array], cluster: Array) -> Array:
+    """(G, m, m) each cluster's F with F′F = D′D, by modified Gram–Schmidt, which overwrites D's columns."""
+    sizes = np.bincount(cluster)
+    F = np.zeros((len(sizes), len(columns), len(columns)))
+    for i, column in enumerate(columns):
+        F[:, i, i] = norms = np.sqrt(sums_by_code(cluster, column**2, sizes))
+        column /= np.where(norms > 0, norms, 1)[cluster]
+        for j in range(i + 1, len(columns)):
+            F[:, i, j] = sums_by_code(cluster, column * columns[j], sizes)
+            columns[j] -= F[:, i, j][cluster] * column
+    return F
+
+
+def _split(cells: Variables, varying: list[int], F: Array) -> tuple[Variables, Array]:
+    """Each cluster's first cell as 2m rows of equal weight, two for each row of F, and the cell of every row."""
+    m, times, first = len(varying), np.ones(len(cells.y), np.int64), bounds_of(cells.cluster)[:-1]
+    times[first] = 2 * m
+    source = np.repeat(np.arange(len(times)), times)
+    rows = replace(cells.take(source), weights=(cells.weights / times)[source])
+    steps = np.concatenate([F, -F], axis=1) * np.sqrt(m / cells.weights[first])[:, None, None]
+    for j, i in enumerate(varying):
+        rows.columns[i][times[source] > 1] += steps[..., j].ravel()
+    return rows, source
+
+
+def _layout(rows: Variables, cell: Array, counts: Array, weight_squares: Array) -> Layout:
+    """A cell's observations are counted in the first of its rows."""
+    is_first = 1.0 * (np.diff(cell, prepend=-1) != 0)
+    n, squares = ((x[cell] * is_first)[:, None] for x in (counts, weight_squares))
+    root, T = np.sqrt(rows.weights)[:, None], len(rows.period_labels)
+    return Layout(Rows.MERGED, bounds_of(rows.cluster), rows.period, T, root, n, squares, n)
+
+
+def _merge(v: Variables) -> Regression | None:
+    """The regression on merged rows; None if they would be too many to be worth it."""
+    cell = combine_codes(v.cluster, v.period, *v.effects.values(), *_dummies(v))
+    counts = np.bincount(cell)
+    member = np.empty_like(counts)
+    member[cell] = np.arange(len(cell))
+    varying = [0, *(i for i, x in enumerate(v.columns[1:], 1) if (x[member][cell] != x).any())]  # y always counts
+    if _LEAST_GAIN * (len(counts) + 2 * len(varying) * len(v.cluster_labels)) > len(cell):
+        return None
+    if any(has_large_offset(v.columns[i]) for i in varying):
+        return None  # its means would lose digits
+
+    cells, deviations = replace(v.take(member), weights=sums_by_code(cell, v.weights, counts)), []
+    for i in varying:
+        values = v.columns[i] - (v.columns[i].min() if v.needs_centring(v.columns[i]) else 0.0)
+        cells.columns[i][:] = sums_by_code(cell, v.weights * values, counts) / cells.weights
+        values -= cells.columns[i][cell]
+        values *= np.sqrt(v.weights)
+        deviations.append(values)
+
+    ranks = cluster_ranks(v)
+    cells, order = arrange(cells, ranks)
+    rows, source = _split(cells, varying, _triangular_factors(deviations, v.cluster)[np.argsort(ranks)])
+    layout = _layout(rows, order[source], counts, sums_by_code(cell, v.weights**2, counts))
+    return regression_on_rows(rows, layout, v)
+
+
+class _MergedSample(Sample):
+    def __init__(self, regression: Regression, observed: Variables, streams: Streams) -> None:
+        super().__init__(regression.regressors(), regression.y, streams)
+        self._observed = observed
+
+    @property
+    def observations(self) -> Sample:
+        return self.regressors.memo.keep("observations", lambda: _unmerged(self._observed, self.streams)[1])
+
+    def influence_squares(self) -> Array:
+        return self.observations.influence_squares()
+
+
+def _unmerged(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
+    regression = build_regression(v)
+    return regression, Sample(regression.regressors(), regression.y, streams)
+
+
+def sample_of(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
+    """A user's regression and its sample, on merged rows where that saves work."""
+    merged = _merge(v)
+    return (merged, _MergedSample(merged, v, streams)) if merged else _unmerged(v, streams)

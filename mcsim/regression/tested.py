@@ -1,0 +1,73 @@
+"""Which regressor a coefficient's name stands for."""
+
+import itertools
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+from mcsim.errors import InputError, suggest
+from mcsim.expressions.factors import Factor
+from mcsim.expressions.syntax import split_outside_brackets
+from mcsim.regression.levels import find_level
+from mcsim.regression.terms import Part, Regressor
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"[\s`]", "", text).replace('"', "'")
+
+
+def _names_factor(head: str, factor: Factor) -> bool:
+    return _bare(head) in map(_bare, (factor.text, factor.inner, f"C({factor.inner})"))
+
+
+def _pieces(name: str) -> list[tuple[str, str | None]]:
+    """Each factor of a name like C(a)[T.x]:b or a::1:b, and its level if one is given."""
+    pieces: list[tuple[str, str | None]] = []
+    for piece in split_outside_brackets(name.replace("::", "\0"), ":"):
+        match = re.fullmatch(r"(.+?)\0(.*)", piece) or re.fullmatch(r"(.+?)\[(?:T\.)?(.*)\]", piece)
+        pieces.append((match[1], match[2]) if match else (piece, None))
+    return pieces
+
+
+def _fits(piece: tuple[str, str | None], part: Part) -> bool:
+    head, level = piece
+    if not _names_factor(head, part.factor):
+        return False
+    return level is None or part.level is not None and find_level(level, part.levels) == part.level
+
+
+def mentioned(names: Sequence[str], factors: Iterable[Factor]) -> set[Factor]:
+    """The factors that these names may be about."""
+    heads = [head for name in names for head in (name.partition("[")[0], *(head for head, _ in _pieces(name)))]
+    return {factor for factor in factors if any(_names_factor(head, factor) for head in heads)}
+
+
+def _candidates(name: str, regressors: Mapping[str, Regressor]) -> list[str]:
+    """By its exact name; else by its factors, in any order, and their levels' values; else as version 1.0 named it."""
+    if name in regressors:
+        return [name]
+    pieces = _pieces(name)
+
+    def fits(regressor: Regressor) -> bool:
+        if len(regressor.parts) != len(pieces) or not all(any(_fits(a, b) for b in regressor.parts) for a in pieces):
+            return False
+        return any(all(map(_fits, pieces, parts)) for parts in itertools.permutations(regressor.parts))
+
+    return [key for key, regressor in regressors.items() if fits(regressor)] or [
+        key for key, regressor in regressors.items() if _bare(regressor.name(released=True)) == _bare(name)
+    ]
+
+
+def find_tested(names: Sequence[str], regressors: Mapping[str, Regressor]) -> list[str]:
+    """A categorical term with two levels can go by the term's name."""
+    found = []
+    for name in names:
+        matches = _candidates(name, regressors)
+        if len(matches) != 1:
+            about = mentioned([name], {part.factor for each in regressors.values() for part in each.parts})
+            related = [key for key, each in regressors.items() if any(part.factor in about for part in each.parts)]
+            choices = suggest("" if related else name, matches or related or regressors)
+            raise InputError(f"'{name}' is not one regressor of the formula. {choices}", "coef")
+        found += matches
+    if len(set(found)) < len(found):
+        raise InputError("A coefficient is named twice. Name each once.", "coef")
+    return found

@@ -1,0 +1,220 @@
+"""From a table and a formula to arrays of numbers, with the unusable rows dropped and counted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcsim import limits
+from mcsim.config.settings import listed
+from mcsim.errors import InputError, plural, suggest, warn
+from mcsim.expressions.factors import Factor
+from mcsim.expressions.formula import Formula, parse_formula
+from mcsim.files.dates import time_ranks
+from mcsim.files.table import Table
+from mcsim.kernels.jit import Array
+from mcsim.regression.codes import combine_codes, encode
+from mcsim.regression.factors import evaluate_factors, is_numbers
+from mcsim.regression.levels import find_level, level_name
+from mcsim.regression.rows import total_row, usable_rows
+from mcsim.regression.terms import expand_terms, notes_on_dummies
+from mcsim.regression.tested import find_tested, mentioned
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A regression as the user names it."""
+
+    formula: str
+    cluster: str
+    tested: tuple[str, ...] = ()
+    period: str | None = None
+    weights: str | None = None
+    controls: str | None = None
+
+    @cached_property
+    def model(self) -> Formula:
+        return parse_formula(self.formula, self.controls)
+
+    @property
+    def id_columns(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, [self.cluster, self.period, *self.model.effect_columns])))
+
+    @property
+    def columns(self) -> set[str]:
+        """All that the regression needs."""
+        in_factors = (name for factor in self.model.factors for name in factor.columns)
+        return {*in_factors, *self.id_columns, *filter(None, [self.weights])}
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """One value an observation in each array. Clusters, periods and effects are codes from 0. Regressors are
+    floats, or bytes if they are the dummies of a categorical term."""
+
+    y: Array
+    tested: dict[str, Array]
+    controls: dict[str, Array]
+    effects: dict[str, Array]
+    intercept: bool
+    cluster: Array
+    period: Array
+    weights: Array
+    cluster_labels: Array
+    period_labels: Array
+    notes: tuple[str, ...]
+    released_names: dict[str, str]  # of the regressors, as version 1.0 had them
+
+    @property
+    def columns(self) -> list[Array]:
+        """The outcome and the regressors."""
+        return [self.y, *self.tested.values(), *self.controls.values()]
+
+    @property
+    def has_constant(self) -> bool:
+        return self.intercept or bool(self.effects)
+
+    def needs_centring(self, values: Array) -> bool:
+        """Whether a column's mean dwarfs its spread, and may be taken out."""
+        return self.has_constant and abs(values @ self.weights / self.weights.sum()) > 100 * values.std()
+
+    def take(self, rows: Array) -> "Variables":
+        """Some of the observations, with the codes renumbered to leave no gaps."""
+
+        def renumber(codes: Array) -> tuple[Array, Array]:
+            codes = codes[rows]
+            present = np.bincount(codes) > 0
+            return codes if present.all() else (np.cumsum(present) - 1)[codes], np.flatnonzero(present)
+
+        (cluster, clusters), (period, periods) = renumber(self.cluster), renumber(self.period)
+        return replace(
+            self,
+            y=self.y[rows],
+            tested={name: v[rows] for name, v in self.tested.items()},
+            controls={name: v[rows] for name, v in self.controls.items()},
+            effects={name: renumber(codes)[0] for name, codes in self.effects.items()},
+            cluster=cluster,
+            period=period,
+            weights=self.weights[rows],
+            cluster_labels=self.cluster_labels[clusters],
+            period_labels=self.period_labels[periods],
+        )
+
+
+def _periods(table: Table, name: str, keep: Array) -> tuple[Array, Array]:
+    """Codes in order of time, and the periods' labels."""
+    is_ordered = getattr(table.frame[name].dtype, "ordered", False)
+    codes, values = encode(table.labels(name)[keep])
+    if len(values) > limits.PERIODS:
+        raise InputError(
+            f"There are {len(values):,} periods, past the limit of {limits.PERIODS:,}. Use coarser ones.", "period"
+        )
+    if is_ordered or not isinstance(values[0], str):
+        return codes, values
+    if ranks := time_ranks(values.tolist()):
+        _, first, place = np.unique(ranks, return_index=True, return_inverse=True)
+        return place[codes], values[first]
+    codes, as_given = encode(table.labels(name, keep_order=True)[keep])
+    if as_given.tolist() == values.tolist():  # an order that is just the alphabet's says nothing
+        raise InputError(
+            f"The order of periods like '{values[0]}' is unclear. "
+            "Use numbers, ordered categories, or dates like 2011-07-01 or 2011Q3.",
+            "period",
+        )
+    return codes, as_given
+
+
+def _numbers(column: pd.Series, what: str) -> pd.Series:
+    if not is_numbers(column):
+        example = next(iter(column.dropna()), "")
+        raise InputError(f"{what} holds text such as '{example}'. Give a column of numbers.")
+    return column
+
+
+def _weights(table: Table, name: str) -> pd.Series:
+    weights = _numbers(table.values(name), f"The weight {name}")
+    if (negative := (weights < 0).to_numpy()).any():
+        row = int(negative.argmax())
+        raise InputError(
+            f"The weight {name} is negative, {weights.iloc[row]:g}, in {table.place(row)}. Correct or drop it."
+        )
+    return weights
+
+
+def _clusters(labels: pd.Series) -> tuple[Array, Array]:
+    codes, values = encode(labels)
+    if not 2 <= len(values) <= limits.CLUSTERS:
+        raise InputError(
+            f"'{labels.name}' gives {plural(len(values), 'cluster')}, and there must be "
+            f"between 2 and {limits.CLUSTERS:,}. Cluster by another column.",
+            "cluster",
+        )
+    return codes, values
+
+
+def select_rows(table: Table, where: Mapping[str, Any]) -> Table:
+    """The rows where each column has one of the wanted values."""
+    keep = np.ones(len(table.frame), bool)
+    for name, wanted in where.items():
+        codes, levels = encode(table.labels(name))
+        found = [find_level(int(one) if isinstance(one, bool) else one, levels.tolist()) for one in listed(wanted)]
+        if None in found:
+            absent = listed(wanted)[found.index(None)]
+            warn(f"Column '{name}' is never {absent!r}. {suggest(absent, map(level_name, levels))}")
+        keep &= np.isin(codes, [index for index in found if index is not None])
+    return table if keep.all() else table.with_frame(table.frame[keep])
+
+
+def _order_matters(formula: Formula, tested: set[Factor]) -> set[Factor]:
+    """The factors whose base level can change what a tested coefficient means."""
+    interacted = {factor for term in formula.terms if len(term) > 1 for factor in term}
+    return tested | interacted | {factor for factor in formula.factors if factor.coding == "i"} if tested else set()
+
+
+def read_variables(table: Table, spec: Specification) -> Variables:
+    formula = spec.model
+    for message in formula.warnings:
+        warn(message)
+    about = mentioned(spec.tested, formula.factors)
+    values = evaluate_factors(table, formula.factors, _order_matters(formula, about))
+    _numbers(values[formula.outcome], f"The outcome {formula.outcome.text}")
+    weights = _weights(table, spec.weights) if spec.weights else None
+    labels = {name: table.labels(name) for name in spec.id_columns}
+
+    needed = {factor.text: column for factor, column in values.items()} | labels
+    keep, notes = usable_rows(needed | ({} if weights is None else {str(spec.weights): weights}), weights)
+    numbers = {factor.text: column for factor, column in values.items() if factor.is_column and is_numbers(column)}
+    if (total := total_row(table, needed, numbers)) is not None:
+        keep[total] = False
+    del needed, numbers
+    if not keep.all():
+        for factor in values:
+            values[factor] = values[factor][keep]
+        for name in labels:
+            labels[name] = labels[name][keep]
+
+    cluster, cluster_labels = _clusters(labels[spec.cluster])
+    no_periods = np.zeros(len(cluster), np.int64), np.array([1])
+    period, period_labels = _periods(table, spec.period, keep) if spec.period else no_periods
+    regressors, effects = expand_terms(formula, values, about, cluster)
+    codes = {name: cluster if name == spec.cluster else encode(labels[name])[0] for name in formula.effect_columns}
+    absorbed = {"^".join(names): combine_codes(*(codes[name] for name in names)) for names in formula.effects}
+    tested = find_tested(spec.tested, regressors)
+    scaled = np.ones(len(cluster)) if weights is None else (weights[keep] / weights[keep].mean()).to_numpy()
+    return Variables(
+        y=values[formula.outcome].to_numpy(),
+        tested={name: regressors[name].values for name in tested},
+        controls={name: regressor.values for name, regressor in regressors.items() if name not in tested},
+        effects=absorbed | effects,
+        intercept=formula.intercept,
+        cluster=cluster,
+        period=period,
+        weights=scaled,
+        cluster_labels=cluster_labels,
+        period_labels=period_labels,
+        notes=(*notes, *notes_on_dummies(formula, values)),
+        released_names={name: regressor.name(released=True) for name, regressor in regressors.items()},
+    )

@@ -1,0 +1,44 @@
+"""From a checked study to its results."""
+
+from dataclasses import dataclass
+
+import joblib
+
+from mcsim.errors import InputError, collecting_warnings, warn
+from mcsim.results import tidy
+from mcsim.results.two_way import failures_in_words
+from mcsim.runner.schedule import ENGINE
+from mcsim.runner.simulate import simulate
+from mcsim.runner.store import Store
+from mcsim.study import Study
+from mcsim.workflow.results import Results
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where the blocks run, and whether the user watches."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < 1 and self.jobs != -1):
+            raise InputError(
+                f"jobs is {self.jobs!r}. Give a whole number of at least 1, or leave it out to use every core."
+            )
+
+    @property
+    def workers(self) -> int:
+        return joblib.cpu_count() if self.jobs is None or self.jobs == -1 else self.jobs
+
+
+def execute(study: Study, store: Store, how: Execution) -> Results:
+    tallies = simulate(study, store, how.workers, how.scheduler, how.progress)
+    table, measures = tidy.rates_table(study, tallies), tidy.measures_table(study, tallies)
+    facts = tidy.facts(study, tallies)
+    with collecting_warnings() as raised:
+        for failure in failures_in_words(facts["errors"]):
+            warn(failure)
+    warnings = [*study.warnings, *raised]
+    return Results.new(study.name, study.config, table, measures, engine=ENGINE, warnings=warnings, **facts)

@@ -1,0 +1,36 @@
+"""What `mcsim.run` returns."""
+
+from typing import TYPE_CHECKING
+
+from mcsim.errors import printable
+from mcsim.results.record import Record
+from mcsim.results.two_way import overview
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Results(Record):
+    """A study's results: `table` is its CSV, `measures` its other measures, `metadata` its JSON file."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that the run raised about the study, its data and its functions."""
+        return self.metadata.get("warnings", [])
+
+    def plot(self) -> list["Figure"]:
+        """The study's figures, made with pyplot so that they show in a notebook or with `plt.show()`."""
+        from matplotlib import pyplot
+
+        from mcsim.plots.figures import draw
+
+        return list(draw(self, pyplot.figure).values())
+
+    def __repr__(self) -> str:
+        table, remarks = overview(self)
+        return printable("\n".join([table.text(), *remarks]))
+
+    def _repr_html_(self) -> str:
+        from mcsim.plots.report import fragment, study_section
+
+        return fragment(study_section(self))
