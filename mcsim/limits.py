@@ -14,6 +14,10 @@ CLUSTER_PERIODS = 2_000_000
 OBSERVATIONS = 1_000_000_000
 DRAWN_OBSERVATIONS = 1_000_000  # for the tests and errors that handle observations one by one
 
+VARIABLES = 200  # of the equations design, and as many parameters
+DRAWN_REGRESSORS = 300
+OPERATIONS = 5_000  # in all of its equations
+
 DATA_BYTES = 4_000_000_000  # after decompression
 DATA_ROWS = 20_000_000
 COLUMNS = 2_000  # regressors, and fixed effects that are not nested in clusters

@@ -15,12 +15,13 @@ from mcsim.config.schema import Config
 from mcsim.config.source import Source
 from mcsim.config.sweep import Point, expand, swept_keys
 from mcsim.config.views import RESERVED, check_views
-from mcsim.dgp.base import Design, DrawFailed
+from mcsim.dgp.base import Design, DrawFailed, impossible
 from mcsim.dgp.registry import build_design
 from mcsim.errors import InputError, collecting_warnings, warn
 from mcsim.inference.base import Test, why_not
 from mcsim.inference.bootstrap import Bootstrap
 from mcsim.inference.registry import build_tests
+from mcsim.inference.wald import Wald
 from mcsim.sample import Sample, Streams
 
 _PROBES = 50  # replications to try before a design is declared impossible
@@ -83,30 +84,35 @@ def _shown_values(point: Point, design: Design, keys: list[str]) -> dict[str, An
     """Numbers and names in the form that validation gave them; lists and mappings as they were written."""
     values = {}
     for key in keys:
-        checked, written = vars(design).get(key), point.values.get(key)
+        checked, written = design.value_of(key), point.values.get(key)
         values[key] = shown(checked if isinstance(checked, int | float | str) or written is None else written)
     return values
 
 
 def _probes(design: Design, identity: str) -> Iterator[Sample]:
     """Samples in which the effect can be estimated: each of the design's own probes, then others."""
-    failure = "the treatment is collinear with the controls, or reaches no observation"
+    failure: Sample | DrawFailed | None = None
+    found = False
     for replication in dict.fromkeys([*design.probes(), *range(min(_PROBES, design.most_replications() or _PROBES))]):
         try:
             sample = design.draw(Streams(identity, replication))
         except DrawFailed as error:
-            failure = str(error)
+            failure = error
             continue
-        if not np.isnan(sample.regressors.zz[0]):
-            failure = ""
+        joint = sample.controls.joint if design.tests_jointly else ()
+        is_lost = not all(sample.controls.kept[sample.controls.position(name), 0] for name in joint)
+        if sample.error or is_lost or np.isnan(sample.regressors.zz[0]):
+            failure = sample
+        else:
+            found = True
             yield sample
-    if failure:
-        raise InputError(
-            f"the effect cannot be estimated in any of the first replications: {failure}. Change the design."
-        )
+    if not found:
+        raise design.why_impossible(failure) if isinstance(failure, Sample) else impossible(str(failure))
 
 
 def _refusal(test: Test, sample: Sample, design: Design, identity: str) -> str | None:
+    if design.tests_jointly and not isinstance(test, Wald):
+        return "it tests one coefficient, and coef lists several. The joint tests are wald, wald_wcr and wald_wcu"
     reason = why_not(test, sample)
     if reason or not np.isnan(sample.score_squares[0] * sample.regressors.residual_df[0]):
         return reason
@@ -132,7 +138,9 @@ def _cell(point: Point, design: Design, values: dict[str, Any], study: Study) ->
     try:
         samples = [sample for _, sample in zip(design.probes(), _probes(scratch, identity), strict=False)]
     except InputError as error:
-        raise source.error(point.path("design"), f"{error}{f' This is the cell{where}.' * bool(where)}") from None
+        cell = f" This is the cell{where}." if where else ""
+        raise source.error(point.path(error.key or "design"), f"{error}{cell}") from None
+    scratch.review(samples[0])
     for i, (label, test) in enumerate(study.tests.items()):
         if reason := next(filter(None, (_refusal(test, sample, scratch, identity) for sample in samples)), None):
             raise source.error(
@@ -176,8 +184,8 @@ def _build(name: str, config: Config, source: Source, allow_code: bool) -> Study
     tests = build_tests(config.tests, {"bootstraps": config.bootstraps}, source, code)
     points, shared = expand(config, source), dict[Any, Any]()
     designs = [build_design(point, source, code, shared) for point in points]
-    for key in set(keys) & set(RESERVED):
-        raise source.error(("sweep", key), "the results have a column of this name. Rename the parameter.")
+    if clashes := [key for key in keys if key in RESERVED]:
+        raise source.error(("sweep", clashes[0]), "the results have a column of this name. Rename the parameter.")
     check_views(config, keys, source)
     if "size_adjusted_power" in config.measures and not any(design.effect == 0 for design in designs):
         raise source.error(

@@ -23,6 +23,7 @@ FLOW = [
     "sample",
     "files",
     "regression",
+    "drawing",
     "dgp",
     "inference",
     "study",

@@ -89,6 +89,9 @@ def _choose_tests(options: Options, sample: Sample, source: Source, code: CodeLo
     known = {key for test in tests.values() for key in type(test).model_fields} - {"name"}
     if unknown := sorted(set(options.options) - known):
         raise InputError(f"None of these tests has an option '{unknown[0]}'. {suggest(unknown[0], sorted(known))}")
+    for key, value in options.options.items():
+        if not any(key in test.model_fields_set for test in tests.values()):
+            raise InputError(f"None of these tests can have {key}={value}. Leave it out, or choose other tests.")
     for label, test in tests.items():
         one_only = joint and not isinstance(test, Wald)
         reason = "it tests one coefficient; use t, wcr or wcu" if one_only else why_not(test, sample)

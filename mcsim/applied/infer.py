@@ -52,7 +52,7 @@ def run_tests(analysis: Analysis) -> Inference:
     diagnostics, estimate = diagnose(regression, sample), float(sample.estimate[0])
     warnings = [*analysis.warnings, *failures, *cautions(sample, diagnostics, tests, outcomes, level)]
     *others, last = regression.variables.tested
-    coefficients = (sample.fit[1] - estimate * sample.regressors.fit[1])[:, 0]
+    coefficients = (sample.fit.coefficients - estimate * sample.regressors.fit.coefficients)[:, 0]
     joint = {name: float(coefficients[sample.controls.position(name)]) for name in others}
     return Inference(
         estimate=joint | {last: estimate} if joint else estimate,

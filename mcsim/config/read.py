@@ -18,7 +18,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
             raise InputError(f"'{assignment}' is not key=value. Write rho=0.1, for example.")
-        plain = key.split(".")[-1] in ("data", "formula", "controls", "title", "sheet")
+        plain = key.split(".")[-1] in ("data", "formula", "controls", "title", "sheet") or "variables." in key
         values[key] = text if plain else parse_yaml(text, assignment)[0]
     return values
 
@@ -26,6 +26,10 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
 def _override(values: dict[str, Any], key: str, value: Any, top_level: set[str]) -> list[KeyPath]:
     """Set a top-level key, `dgp.key`, `sweep.key`, or a bare dgp key wherever the study has it."""
     section, _, inner = key.rpartition(".")
+    dgp = values.get("dgp")
+    if (mapping := section.removeprefix("dgp.")) in ("variables", "parameters") and isinstance(dgp, Mapping):
+        values["dgp"] = {**dgp, mapping: {**(dgp.get(mapping) or {}), inner: value}}
+        return [("dgp", mapping, inner)]
     if key in top_level or "dgp" not in top_level or section not in ("", "dgp", "sweep"):
         values[key] = value
         return [(key,)]
@@ -36,7 +40,7 @@ def _override(values: dict[str, Any], key: str, value: Any, top_level: set[str])
             product[inner] = value
             values["sweep"] = products
     if section != "sweep" and not all(inner in product for product in products):
-        dgp = values.get("dgp") or {}
+        dgp = dgp or {}
         values["dgp"] = {**dgp, inner: value} if isinstance(dgp, Mapping) else dgp
     return [("dgp", inner), ("sweep", inner), *(("sweep", i, inner) for i in range(len(products)))]
 

@@ -20,7 +20,9 @@ class Point:
     swept: dict[str, KeyPath]
 
     def path(self, key: str | None) -> KeyPath:
-        return self.swept.get(key, ("dgp", key)) if key else ("dgp",)
+        """Where a key was written. A dot leads into a mapping, as in variables.x."""
+        outer, *inner = str(key).split(".", 1)
+        return (*self.swept.get(outer, ("dgp", outer)), *inner) if key else ("dgp",)
 
 
 def is_number(value: Any) -> bool:

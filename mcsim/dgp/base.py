@@ -1,19 +1,25 @@
 """What every design provides."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
 
 from mcsim.config.settings import Settings
-from mcsim.errors import McsimError
+from mcsim.errors import InputError, McsimError
 from mcsim.sample import Sample, Streams
 from mcsim.sample.arrays import as_frame
 
 
 class DrawFailed(McsimError):
     """A user's function could not make this replication's data."""
+
+
+class Failure(NamedTuple):
+    replication: int
+    message: str
 
 
 class Design(Settings):
@@ -25,6 +31,20 @@ class Design(Settings):
     effect: float = 0.0
     """The true coefficient. The null is always 0, so a non-zero effect gives power."""
 
+    @classmethod
+    def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
+        """A cell's values, with any keys that the user has made up put where they belong."""
+        return values
+
+    def value_of(self, key: str) -> Any:
+        """A key's value as it was checked."""
+        return vars(self).get(key)
+
+    @property
+    def tests_jointly(self) -> bool:
+        """Whether the user has named several coefficients, so that a test of one would mislead."""
+        return False
+
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         """Check the keys against each other, raising InputError, and load any data.
 
@@ -33,6 +53,17 @@ class Design(Settings):
 
     def draw(self, streams: Streams) -> Sample:
         raise NotImplementedError
+
+    def samples(self, streams: Streams, reads_treatment: bool = True) -> Iterator[Sample | Failure]:
+        """These replications, in as few batches as they allow. Unless `reads_treatment`, they may lack theirs."""
+        yield self.draw(streams)
+
+    def why_impossible(self, sample: Sample) -> InputError:
+        """For a sample like this one, if the effect can be estimated in none of the first."""
+        return impossible("the treatment is collinear with the controls, or reaches no observation")
+
+    def review(self, sample: Sample) -> None:
+        """Warn of anything in a first sample that the user should know."""
 
     def identity(self) -> str:
         """The values that choose the random streams. Defaults are left out, so new keys change nothing."""
@@ -57,3 +88,7 @@ class Design(Settings):
     def probes(self) -> list[int]:
         """Replications that show between them whether a test applies."""
         return [0]
+
+
+def impossible(reason: str) -> InputError:
+    return InputError(f"the effect cannot be estimated in any of the first replications: {reason}. Change the design.")

@@ -10,6 +10,7 @@ from mcsim.dgp.simulated import Simulated
 from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
+from mcsim.kernels.robust import BartlettRows, bartlett_influence
 from mcsim.sample import Controls, Layout, Regressors, Rows, Sample, Streams
 
 
@@ -41,12 +42,9 @@ class Continuous(Simulated):
 
     def draw_micro(self, streams: Streams) -> Sample:
         clusters, controls = self._controls(streams) if self.cell_sizes else self._fixed_controls
-        scale, n = self.scale(clusters, None), clusters.counts
         if not self.from_sums:
-            layout = clusters.observed[0]
-            controls = self.with_covariates(Controls(layout, {"constant": layout.root}), streams)
-            regressors = Regressors(controls, self.draw_regressor(layout, streams, "x"))
-            return self.sample_observations(regressors, self.effect, scale, streams)
+            return self.sample_observations(Controls(clusters, {"constant": clusters.root}), True, streams)
+        scale, n = self.scale(clusters, None), clusters.counts
         x, sd = np.zeros((2 * clusters.G, streams.count)), np.empty((2 * clusters.G, n.shape[1]))
         x[::2] = streams.normals("x", clusters.G, np.sqrt(n * self.rho_x + 1 - self.rho_x))
         if self.rho_x < 1:
@@ -57,12 +55,13 @@ class Continuous(Simulated):
         if self.effect:
             y += self.effect * x
         sample = _BartlettSample(Regressors(controls, x), y, streams, partial(self.variance_of, controls.layout, scale))
-        sample.clusters, sample.noise = clusters, noise
+        sample.clusters, sample.noise, sample.has_drawn_sizes = clusters, noise, bool(self.cell_sizes)
         return sample
 
 
 class _BartlettSample(Sample):
     clusters: Layout
+    has_drawn_sizes: bool
     noise: Array  # (G, R) standard deviation of the errors around their cluster's shock
 
     @cached_property
@@ -87,5 +86,12 @@ class _BartlettSample(Sample):
         y += directions[2] * np.sqrt(self.hidden_squares[1::2])[row]
         return Sample(Regressors(Controls(layout, {"constant": layout.root}), x), y, self.streams)
 
+    @property
+    def influence_needs_observations(self) -> bool:
+        return self.has_drawn_sizes
+
     def influence_squares(self) -> Array:
-        return self.observations.influence_squares()
+        streams, counts = self.streams, self.clusters.counts[:, 0].astype(np.int64)
+        keys = np.array([streams.key("x direction"), streams.key("noise direction")])
+        rows = BartlettRows(self.regressors.z, self.residuals(self.estimate), self.hidden_squares)
+        return bartlett_influence(counts, rows, keys, streams.first)

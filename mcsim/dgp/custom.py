@@ -1,60 +1,128 @@
 """A user's function as a design: a generator and parameters in, data out."""
 
 import inspect
+import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
 from mcsim.config.fingerprint import beyond_signature
 from mcsim.config.signature import signature
-from mcsim.dgp.base import Design, DrawFailed
+from mcsim.dgp.base import Design, DrawFailed, Failure
 from mcsim.errors import InputError, suggest
 from mcsim.kernels.jit import Array
 from mcsim.regression.build import ever_treated_control, read_treatment
-from mcsim.sample import Controls, Layout, Regressors, Sample, Streams
+from mcsim.sample import Controls, Layout, Regressors, Sample, Streams, Treatment
 from mcsim.sample.controls import EVER_TREATED
 
 
-def _columns(data: Any) -> dict[str, Array]:
+class _Ids(NamedTuple):
+    """A replication's clusters and periods: as the function gave them, and as sorted codes."""
+
+    given: tuple[Array, Array | None]
+    order: Array | slice
+    cluster: Array
+    period: Array
+
+
+class _Drawn(NamedTuple):
+    replication: int
+    ids: _Ids
+    columns: dict[str, Array]  # y, x, the weights if any, and the controls, sorted by cluster
+    treatment: Treatment | None
+
+
+def _are_equal(a: Array | None, b: Array | None) -> bool:
+    return a is b or a is not None and b is not None and a.shape == b.shape and bool((a == b).all())
+
+
+def _codes(values: Array, name: str) -> Array:
+    if pd.isna(values).any():
+        raise ValueError(f"{name} has missing values")
+    return np.unique(values, return_inverse=True)[1]
+
+
+def _ids(cluster: Array, period: Array | None, last: _Ids | None) -> _Ids:
+    """Those of the last replication, as far as they are the same."""
+    if last and _are_equal(cluster, last.given[0]) and _are_equal(period, last.given[1]):
+        return last
+    order = np.argsort(cluster, kind="stable")
+    codes = _codes(cluster[order], "cluster")
+    if codes.max() < 1:
+        raise ValueError("the data have a single cluster")
+    periods = np.zeros_like(codes) if period is None else _codes(period[order], "period")
+    if last and _are_equal(codes, last.cluster) and _are_equal(periods, last.period):
+        codes, periods = last.cluster, last.period
+    is_sorted = (order[1:] > order[:-1]).all()
+    return _Ids(
+        (cluster.copy(), None if period is None else period.copy()), slice(None) if is_sorted else order, codes, periods
+    )
+
+
+def _columns(data: Any, last: _Ids | None) -> tuple[_Ids, dict[str, Array]]:
     """What the function returned, by name, checked and sorted by cluster."""
     data = vars(data) if hasattr(data, "__dataclass_fields__") else data
     if not hasattr(data, "keys") or not {"y", "x", "cluster"} <= set(data.keys()):
         raise ValueError("the function must return a dict or DataFrame with y, x and cluster")
-    given = {str(name): np.asarray(data[name]) for name in data.keys() if data[name] is not None}  # noqa: SIM118
+    given = {str(name): np.asarray(values) for name, values in data.items() if values is not None}
     if "controls" in given:
         matrix = given.pop("controls").reshape(len(given["y"]), -1)
         given |= {f"control{i + 1}": column for i, column in enumerate(matrix.T)}
-    order = np.argsort(given["cluster"], kind="stable")
     for name, values in given.items():
         if values.shape != given["cluster"].shape or values.ndim != 1:
             raise ValueError(f"{name} has shape {values.shape}; it needs one value for each observation")
-        is_id = name in ("cluster", "period")
-        given[name] = np.unique(values[order], return_inverse=True)[1] if is_id else values[order].astype(float)
-        if pd.isna(values).any() or not np.isfinite(given[name]).all() or (name == "weights" and values.min() <= 0):
+    ids = _ids(given.pop("cluster"), given.pop("period", None), last)
+    columns = {name: values[ids.order].astype(float) for name, values in given.items()}
+    for name, values in columns.items():
+        if not np.isfinite(values).all() or name == "weights" and values.min() <= 0:
             raise ValueError(f"{name} has missing, infinite or inadmissible values")
-    if given["cluster"].max() < 1:
-        raise ValueError("the data have a single cluster")
-    return given
+    return ids, columns
 
 
-def _sample(given: dict[str, Array], streams: Streams) -> Sample:
-    cluster, y, x = given.pop("cluster"), given.pop("y"), given.pop("x")
-    layout = Layout.of_observations(cluster, given.pop("period", 0 * cluster), given.pop("weights", np.ones(len(y))))
-    root, treatment = layout.root, read_treatment(x, layout)
-    if name := ever_treated_control(given, treatment, layout):
-        assert treatment
-        del given[name]
-        given[EVER_TREATED] = treatment.treated[cluster, 0]
-    controls = Controls(
-        layout,
-        {"constant": root}
-        | {"constant " if name == "constant" else name: root * v[:, None] for name, v in given.items()},
-    )
-    return Sample(Regressors(controls, root * x[:, None], treatment), root * y[:, None], streams)
+def _with_treatment(drawn: _Drawn) -> _Drawn:
+    """With its treatment, if x is one, and with any dummy for the ever-treated marked as such."""
+    ids, columns = drawn.ids, dict(drawn.columns)
+    layout = Layout.of_observations(ids.cluster, ids.period, np.ones(len(ids.cluster)))
+    treatment = read_treatment(columns["x"], layout)
+    controls = {name: values for name, values in columns.items() if name not in ("y", "x", "weights")}
+    if treatment and (name := ever_treated_control(controls, treatment, layout)):
+        del columns[name]
+        columns[EVER_TREATED] = 1.0 * treatment.treated[ids.cluster, 0]
+    return drawn._replace(columns=columns, treatment=treatment)
+
+
+def _kind(drawn: _Drawn | Failure) -> Any:
+    """The same for replications that can share a batch."""
+    if isinstance(drawn, Failure):
+        return drawn
+    treatment = drawn.treatment and (drawn.treatment.G1, drawn.treatment.staggered)
+    return id(drawn.ids.cluster), tuple(drawn.columns), treatment
+
+
+def _stacked(columns: list[Array]) -> Array:
+    """(N, R), or (N, 1) if they are all the same."""
+    rows = np.array(columns)
+    return np.ascontiguousarray((rows[:1] if (rows == rows[0]).all() else rows).T)
+
+
+def _sample(batch: list[_Drawn], streams: Streams) -> Sample:
+    first = batch[0]
+    given = {name: _stacked([each.columns[name] for each in batch]) for name in first.columns}
+    layout = Layout.of_observations(first.ids.cluster, first.ids.period, given.pop("weights", np.ones(len(given["y"]))))
+    root, treatment = layout.root, first.treatment
+    y, x = root * np.broadcast_to(given.pop("y"), (layout.C, len(batch))), root * given.pop("x")
+    if treatment:
+        starts = _stacked([each.treatment.starts[:, 0] for each in batch if each.treatment])
+        dates = starts[starts < layout.T]
+        treatment = Treatment(starts, layout.T, treatment.staggered, (int(dates.min()), int(dates.max())))
+    columns = {"constant " if name == "constant" else name: root * values for name, values in given.items()}
+    regressors = Regressors(Controls(layout, {"constant": root} | columns), x, treatment)
+    return Sample(regressors, np.ascontiguousarray(y), replace(streams, first=first.replication, count=len(batch)))
 
 
 class CustomDesign(Design):
@@ -85,12 +153,24 @@ class CustomDesign(Design):
     def fingerprint(self) -> str:
         return signature(self.function) + beyond_signature([self.function, self.parameters])
 
-    def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
-        return 1
+    def _replications(self, streams: Streams, reads_treatment: bool) -> Iterator[_Drawn | Failure]:
+        last: _Drawn | None = None
+        for r in range(streams.count):
+            try:
+                data = self.function(streams.generator("data", r), **self.parameters)
+                last = _Drawn(streams.first + r, *_columns(data, last.ids if last else None), None)
+            except Exception as error:
+                yield Failure(streams.first + r, f"{self.design} raised {type(error).__name__}: {error}")
+            else:
+                yield _with_treatment(last) if reads_treatment else last
+
+    def samples(self, streams: Streams, reads_treatment: bool = True) -> Iterator[Sample | Failure]:
+        for kind, alike in itertools.groupby(self._replications(streams, reads_treatment), _kind):
+            yield kind if isinstance(kind, Failure) else _sample(cast(list[_Drawn], list(alike)), streams)
 
     def draw(self, streams: Streams) -> Sample:
-        try:
-            given = _columns(self.function(streams.generator("data"), **self.parameters))
-        except Exception as error:
-            raise DrawFailed(f"{self.design} raised {type(error).__name__}: {error}") from error
-        return _sample(given, streams)
+        """Only the first of the replications, unless they can share a batch."""
+        sample = next(self.samples(streams))
+        if isinstance(sample, Failure):
+            raise DrawFailed(sample.message)
+        return sample

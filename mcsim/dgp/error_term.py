@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtr
 
 from mcsim.config.settings import Settings
+from mcsim.drawing.graph import Graph, Node
+from mcsim.drawing.grid import Level
 from mcsim.errors import InputError
 from mcsim.kernels.draws import draw_deviations
 from mcsim.kernels.jit import Array
@@ -55,15 +56,19 @@ class NormalErrors(Settings):
         if layout.C == layout.G and self.is_normal:
             return streams.normals("noise", layout.C, root * np.sqrt(self.rho + noise))
         errors = self.innovations(streams, "noise", layout.C, root * np.sqrt(noise))
+        self.add_shocks(errors, layout, root, streams)
+        return errors
+
+    def add_shocks(self, errors: Array, layout: Layout, factor: Array, streams: Streams) -> None:
+        """Add to each row `factor` (C, R) times its √ρ·shock."""
         if self.rho and self.shock == "cluster":
             shocks = self.innovations(streams, "shock", layout.G)
-            subtract_groups(errors, layout.bounds, -np.sqrt(self.rho) * root, shocks)
+            subtract_groups(errors, layout.bounds, -np.sqrt(self.rho) * factor, shocks)
         elif self.rho:
             shocks = self.innovations(streams, "shock", layout.G * layout.T).reshape(layout.G, layout.T, -1)
             for t in range(1, layout.T if self.ar else 0):
                 shocks[:, t] = self.ar * shocks[:, t - 1] + np.sqrt(1 - self.ar**2) * shocks[:, t]
-            errors += np.sqrt(self.rho) * root * shocks.reshape(layout.G * layout.T, -1)[layout.cell]
-        return errors
+            errors += np.sqrt(self.rho) * factor * shocks.reshape(layout.G * layout.T, -1)[layout.cell]
 
     @property
     def is_normal(self) -> bool:
@@ -155,11 +160,17 @@ class Errors(NormalErrors):
             return sd * (squares - self.df) / np.sqrt(2 * self.df)
         return streams.normals(purpose, n, sd) * np.sqrt((self.df - 2) / squares)
 
-    def sample_observations(self, regressors: Regressors, effect: float, scale: Array, streams: Streams) -> Sample:
-        """Samples drawn one observation at a time."""
-        u = self.draw_errors(regressors.layout, scale, streams)
-        if self.outcome == "binary":
-            return Sample(regressors, 1.0 * (ndtr(u) < self.probability + effect * regressors.x), streams)
-        return Sample(
-            regressors, effect * regressors.x + u, streams, partial(self.variance_of, regressors.layout, scale)
-        )
+    def error_node(self, graph: Graph, sd: Node, shock: Node) -> Node:
+        """shock + sd·noise, with the draws of `innovations` for each observation."""
+        each = Level.OBSERVATION
+        if self.errors == "normal":
+            return graph.draw("normal", "noise", each, sd, shock)
+        if self.errors == "lognormal":
+            centred = graph.add(graph.apply("exp", graph.draw("normal", "noise", each, 1, 0)), -np.exp(0.5))
+            return graph.add(shock, graph.multiply(sd, 1 / np.sqrt(math.e * (math.e - 1)), centred))
+        assert self.df
+        squares = graph.draw("chi2", "noise squares", each, self.df)
+        if self.errors == "chi2":
+            return graph.add(shock, graph.multiply(sd, 1 / np.sqrt(2 * self.df), graph.add(squares, -self.df)))
+        stretch = graph.apply("sqrt", graph.apply("divide", self.df - 2, squares))
+        return graph.add(shock, graph.multiply(graph.draw("normal", "noise", each, sd, 0), stretch))

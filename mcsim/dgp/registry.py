@@ -8,12 +8,13 @@ from mcsim.config.sweep import Point, is_number
 from mcsim.dgp.base import Design
 from mcsim.dgp.continuous import Continuous
 from mcsim.dgp.custom import CustomDesign
+from mcsim.dgp.equations.design import Equations
 from mcsim.dgp.observed import Observed
 from mcsim.dgp.placebo import Placebo
 from mcsim.dgp.treatment_designs import Did, Pure
 from mcsim.errors import InputError, suggest
 
-FAMILIES: tuple[type[Design], ...] = (Pure, Did, Continuous, Placebo, Observed)
+FAMILIES: tuple[type[Design], ...] = (Pure, Did, Continuous, Equations, Placebo, Observed)
 DESIGNS = {name: family for family in FAMILIES for name in family.names}
 
 
@@ -36,10 +37,13 @@ def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
     name = str(name).lower()
     if name not in DESIGNS:
         raise InputError(f"unknown design '{name}'. {suggest(name, DESIGNS)}", "design")
-    for key in values:
-        owners = [other for other, family in DESIGNS.items() if key in family.model_fields]
-        if owners and name not in owners:
-            raise InputError(f"the {name} design has no such key. Remove it, or use design: {owners[0]}.", key)
+    values = DESIGNS[name].with_own_keys(values)
+    for key in (key for key in values if key not in DESIGNS[name].model_fields):
+        if name == "equations":
+            choices = suggest(key, [*Equations.model_fields, *(values.get("parameters") or ())])
+            raise InputError(f"unknown key. {choices} Numbers of your own go in parameters.", key)
+        if owner := next((other for other, family in DESIGNS.items() if key in family.model_fields), None):
+            raise InputError(f"the {name} design has no such key. Remove it, or use design: {owner}.", key)
     return source.validate(DESIGNS[name], values | {"design": name}, ("dgp",), point.swept)
 
 

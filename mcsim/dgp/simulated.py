@@ -1,20 +1,25 @@
 """What the pure, did and continuous designs have in common."""
 
-from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
+from scipy.special import ndtri
 
 from mcsim import limits
 from mcsim.dgp.base import Design
 from mcsim.dgp.error_term import Errors
 from mcsim.dgp.sizes import Sizes
+from mcsim.drawing.graph import Graph, Node
+from mcsim.drawing.grid import Grid, Level
+from mcsim.drawing.sampler import Batch, Model, Sampler
 from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
-from mcsim.sample import Controls, Layout, Sample, Streams
+from mcsim.sample import Controls, Regressors, Sample, Streams
 from mcsim.sample.aggregate import aggregate
+from mcsim.sample.regressors import Memo
 
 
 class Simulated(Design, Sizes, Errors):
@@ -40,23 +45,75 @@ class Simulated(Design, Sizes, Errors):
         self.check_errors()
         self.check_size(self.periods, limits.OBSERVATIONS)
         if not self.from_sums:
-            limit = limits.DRAWN_OBSERVATIONS // (1 + self.covariates // 10)
-            self.check_size(self.periods, limit, " that covariates, binary outcomes and non-normal errors have")
+            reason = " that covariates, binary outcomes and non-normal errors have"
+            self.check_size(self.periods, limits.DRAWN_OBSERVATIONS, reason)
 
     def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
         return 1 if self.cell_sizes and (needs_observations or not self.from_sums) else None
 
-    def draw_regressor(self, layout: Layout, streams: Streams, name: str) -> Array:
-        """(N, R) a standard normal regressor with within-cluster correlation rho_x."""
-        shared = streams.normals(f"{name} shock", layout.G, np.sqrt(self.rho_x))
-        return shared[layout.cluster] + streams.normals(f"{name} noise", layout.C, np.sqrt(1 - self.rho_x))
+    def _regressor(self, graph: Graph, name: str) -> Node:
+        """A standard normal regressor with within-cluster correlation rho_x."""
+        shared = graph.draw("normal", f"{name} shock", Level.CLUSTER, np.sqrt(self.rho_x), 0)
+        return graph.draw("normal", f"{name} noise", Level.OBSERVATION, np.sqrt(1 - self.rho_x), shared)
 
-    def with_covariates(self, controls: Controls, streams: Streams) -> Controls:
-        if not self.covariates:
-            return controls
-        names = tuple(f"w{i + 1}" for i in range(self.covariates))
-        extra = {name: self.draw_regressor(controls.layout, streams, name) for name in names}
-        return replace(controls, columns=controls.columns | extra, joint=names)
+    def _outcome(self, graph: Graph, x: Node) -> Node:
+        u = self.error_node(graph, graph.input("sd", Level.CLUSTER), graph.input("shock", Level.CELL))
+        if self.outcome == "continuous":
+            return graph.add(u, graph.multiply(self.effect, x) if self.effect else 0)
+        if x.level == Level.CELL or not self.effect:
+            return graph.apply("less", u, graph.input("threshold", Level.CELL))
+        chance = graph.add(self.probability, graph.multiply(self.effect, x))
+        return graph.apply("less", graph.apply("normal_cdf", u), chance)
+
+    def _sampler(self, controls: Controls, x: Array | None, is_fixed: bool) -> Sampler:
+        graph = Graph(Grid(controls.layout))
+
+        def column(name: str, values: Array) -> Node:
+            if is_fixed or name == "constant":
+                return graph.fixed(values / controls.layout.root, Level.CELL)
+            return graph.input(name, Level.CELL)
+
+        tested = self._regressor(graph, "x") if x is None else column("x", x)
+        covariates = {f"w{i + 1}": self._regressor(graph, f"w{i + 1}") for i in range(self.covariates)}
+        columns = {name: column(name, values) for name, values in controls.columns.items()} | covariates
+        dummies = {name: graph.fixed(codes, Level.CELL) for name, codes in controls.dummies.items()}
+        absorbed = graph.fixed(np.arange(self.clusters), Level.CLUSTER) if controls.absorbed else None
+        return Sampler(
+            graph,
+            Model(
+                self._outcome(graph, tested),
+                tested,
+                columns,
+                dummies,
+                absorbed,
+                tuple(covariates),
+                is_standard=abs(self.effect) < 10 * self.sd,
+            ),
+        )
+
+    @cached_property
+    def _memo(self) -> Memo:
+        return Memo()
+
+    def sample_observations(self, cells: Controls | Regressors, is_fixed: bool, streams: Streams) -> Sample:
+        """Samples drawn one observation at a time. Given only controls, x is a continuous regressor."""
+        controls, x, treatment = (
+            (cells, None, None) if isinstance(cells, Controls) else (cells.controls, cells.x, cells.treatment)
+        )
+        make = partial(self._sampler, controls, x, is_fixed)
+        sampler, layout = make() if self.cell_sizes else self._memo.keep("sampler", make), controls.layout
+        scale = self.scale(layout, treatment.treated if treatment else None)
+        inputs = {name: values / layout.root for name, values in controls.columns.items()}
+        inputs |= {"x": 0 * layout.root if x is None else x / layout.root, "shock": np.zeros((layout.C, streams.count))}
+        if sampler.grid.N == layout.G and self.is_normal:  # one draw then stands for the shock too
+            inputs["sd"] = scale
+        else:
+            inputs["sd"] = scale * np.sqrt(1 - self.rho)
+            self.add_shocks(inputs["shock"], layout, scale[layout.cluster], streams)
+        if self.outcome == "binary":
+            inputs["threshold"] = ndtri(self.probability + self.effect * inputs["x"])
+            return sampler.draw(Batch(streams, inputs, treatment))
+        return sampler.draw(Batch(streams, inputs, treatment, lambda rows, a: self.variance_of(rows.layout, scale, a)))
 
     def draw(self, streams: Streams) -> Sample:
         sample = self.draw_micro(streams)

@@ -45,6 +45,11 @@ def gamma_sizes(N: int, G: int, gamma: float) -> Array:
     return sizes
 
 
+def _filled_cells(counts: Array, T: int) -> Layout:
+    filled = np.flatnonzero(counts[:, 0])
+    return Layout.unweighted(Rows.CELLS, bounds_of(filled // T), filled % T, T, counts[filled])
+
+
 class CellSizes(Settings):
     uniform: tuple[Count, Count]
     """Lowest and highest size, both included."""
@@ -128,5 +133,10 @@ class Sizes(Settings):
         else:
             assert self.fixed_sizes is not None
             counts = ((self.fixed_sizes[:, None] + T - 1 - np.arange(T)) // T).reshape(-1, 1)
-        filled = np.flatnonzero(counts[:, 0])
-        return Layout.unweighted(Rows.CELLS, bounds_of(filled // T), filled % T, T, counts[filled])
+        return _filled_cells(counts, T)
+
+    def largest_cells(self, T: int) -> Layout:
+        """The same, with the most observations that any replication can have."""
+        if self.cell_sizes:
+            return _filled_cells(np.full((self.clusters * T, 1), self.cell_sizes.uniform[1]), T)
+        return self.cells(T, Streams(""))

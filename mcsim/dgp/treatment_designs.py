@@ -58,15 +58,10 @@ class _Treated(Simulated, Assignment):
     def draw_micro(self, streams: Streams) -> Sample:
         regressors = self._fixed_regressors if self.treatment_is_fixed else self._regressors(streams)
         assert regressors.treatment
+        if not self.from_sums:
+            return self.sample_observations(regressors, self.treatment_is_fixed, streams)
         scale = self.scale(regressors.layout, regressors.treatment.treated)
-        if self.from_sums:
-            return self.sample_cells(regressors, self.effect, scale, streams)
-        regressors = regressors.observed
-        if self.covariates:
-            regressors = Regressors(
-                self.with_covariates(regressors.controls, streams), regressors.x, regressors.treatment
-            )
-        return self.sample_observations(regressors, self.effect, scale, streams)
+        return self.sample_cells(regressors, self.effect, scale, streams)
 
 
 class Pure(_Treated):

@@ -37,6 +37,7 @@ class Test(Settings):
 
     __test__: ClassVar[bool] = False  # not one of pytest's
     names: ClassVar[tuple[str, ...]] = ()
+    reads_treatment: ClassVar[bool] = False  # whether it uses which clusters are treated, and when
 
     name: str
 
@@ -94,6 +95,12 @@ class MomentTest(SumsTest):
 
     def footprint(self, sample: Sample) -> int:
         return sample.G * sample.regressors.k**2
+
+
+def no_treatment(sample: Sample) -> str:
+    """The refusal of a test that needs a treatment, where the sample has none."""
+    usual = "it needs a 0/1 treatment that is constant within clusters or, given the period, stays on once it starts"
+    return sample.unmovable or usual
 
 
 def why_not(test: Test, sample: Sample) -> str | None:

@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from mcsim.sample.arrays import as_data
 
 class CustomTest(Test):
     """Calls function(data, **options), and adds `rng` if the function has a parameter of that name."""
+
+    reads_treatment: ClassVar[bool] = True
 
     function: Callable[..., Any]
     options: dict[str, Any] = {}
@@ -38,6 +40,8 @@ class CustomTest(Test):
         p, error = np.full(sample.R, np.nan), None
         wants_rng = "rng" in inspect.signature(self.function).parameters
         for r in range(sample.R):
+            if np.isnan(sample.y[0, min(r, sample.y.shape[1] - 1)]):
+                continue
             data = as_data(sample, r)
             rng = {"rng": sample.streams.generator(f"test {self.name}", r)} if wants_rng else {}
             try:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from mcsim.inference.base import Outcome, against_t
-from mcsim.inference.student import ClusterT, cv1_se
+from mcsim.inference.student import Cv1Test, cv1_se
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
 from mcsim.sample import Regressors, Sample, multiply
@@ -55,7 +55,7 @@ def effective_clusters(sample: Sample, rho: float | None = None, drop_dummy: boo
     return gamma.sum(0) ** 2 / np.where(squares > 0, squares, np.nan)
 
 
-class EffectiveT(ClusterT):
+class EffectiveT(Cv1Test):
     """The CV1 statistic against t(G* − 1)."""
 
     names: ClassVar[tuple[str, ...]] = ("t_gstar",)

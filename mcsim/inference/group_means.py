@@ -4,9 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcsim.inference.base import Outcome, Test, against_t
+from mcsim.inference.base import Outcome, Test, against_t, no_treatment
 from mcsim.inference.panel import PanelTest, is_post, net_outcome, shares, staggered_refusal
-from mcsim.inference.randomization import NO_TREATMENT
 from mcsim.kernels.blocks import TIE
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
@@ -52,11 +51,12 @@ class IbragimovMuller(Test):
     """
 
     names: ClassVar[tuple[str, ...]] = ("ibragimov_muller",)
+    reads_treatment: ClassVar[bool] = True
 
     def refusal(self, sample: Sample) -> str | None:
         treatment = sample.treatment
         if treatment is None:
-            return NO_TREATMENT
+            return no_treatment(sample)
         if min(treatment.G0, treatment.G1) < 2:
             return "it has min(G0, G1) − 1 degrees of freedom, so it needs two treated and two control clusters"
         seen = sample.layout.cell_weights > 0

@@ -1,8 +1,7 @@
-"""Leave-one-cluster-out estimates and the variance estimators CV2 and CV3, from k×k matrices alone.
+"""Leave-one-cluster-out estimates and the variance estimator CV3, from k×k matrices alone.
 
 MacKinnon, Nielsen and Webb, "Fast and Reliable Jackknife and Bootstrap Methods for Cluster-Robust
-Inference"; Bell and McCaffrey, "Bias Reduction in Standard Errors for Linear Regression with Multi-Stage
-Samples".
+Inference".
 """
 
 from typing import ClassVar
@@ -10,10 +9,11 @@ from typing import ClassVar
 import numpy as np
 
 from mcsim.inference.base import MomentTest, Outcome, against_t
+from mcsim.inference.student import Df, degrees_of_freedom
 from mcsim.kernels.jit import Array
-from mcsim.kernels.linear import generalized_inverse
+from mcsim.kernels.linear import leave_out_inverses
 from mcsim.sample import Regressors, Sample, multiply
-from mcsim.sample.controls import diagonal
+from mcsim.sample.controls import diagonal, inner
 
 
 def _leave_out_inverses(regressors: Regressors, k: int) -> Array:
@@ -24,11 +24,8 @@ def _leave_out_inverses(regressors: Regressors, k: int) -> Array:
 
     def compute() -> Array:
         grams = regressors.cluster_grams[:, :k, :k]
-        G, R, whole = len(grams), grams.shape[3], grams.sum(0)
-        rest = np.moveaxis(whole - grams, 0, 2).reshape(k, k, G * R)
-        inverses = generalized_inverse(np.ascontiguousarray(rest), np.tile(diagonal(whole), G))
-        inverses = inverses.reshape(k, k, G, R)
-        return np.ascontiguousarray(np.moveaxis(inverses, 2, 0))
+        whole = grams.sum(0)
+        return leave_out_inverses(np.ascontiguousarray(grams), whole, diagonal(whole))
 
     return regressors.memo.keep(("leave out", k), compute)
 
@@ -59,43 +56,20 @@ def cv3_terms(regressors: Regressors) -> tuple[Array, Array]:
 def cv3_se(sample: Sample, centre: float) -> Array:
     """With an unidentified β̂₍g₎ set to `centre`."""
     (J, W), scores = cv3_terms(sample.regressors), sample.scores(centre)
-    changes = (J * scores).sum(1) - (W * scores.sum(0)).sum(1)
+    changes = inner(J, scores) - inner(W, scores.sum(0))
     squares = (changes**2).sum(0)
     return (
         np.sqrt((sample.G - 1) / sample.G * np.where(squares > sample.rounding, squares, np.nan)) / sample.regressors.zz
     )
 
 
-def _cv2_terms(regressors: Regressors) -> tuple[Array, Array]:
-    """q (G, k, R) such that the adjusted score of cluster g is q_g′[X z]_g′û_g, and the degrees of freedom.
+class Cv3T(MomentTest):
+    """CV3 against t(G − 1)."""
 
-    In an orthonormal basis Q, z_g′f(Q_g·Q_g′) = z′Q·f(Q_g′Q_g)·Q_g′ for f(h) = (1 − h)^(−½), or 0 at h = 1.
-    """
-    inverse = np.moveaxis(np.nan_to_num(regressors.inverse), -1, 0)
-    scale = np.sqrt(np.einsum("rii->ri", inverse))
-    safe = np.where(scale > 0, scale, 1)
-    correlations = inverse / safe[:, :, None] / safe[:, None] + (scale == 0)[:, None] * np.eye(regressors.k)
-    basis = scale[:, :, None] * np.linalg.cholesky(correlations)  # Q = [X z]·basis
-    P = basis.swapaxes(1, 2) @ np.moveaxis(regressors.cluster_grams, -1, 1) @ basis
-    h, vectors = np.linalg.eigh(P)
-    adjusted = np.where(h < 1 - 1e-9, np.maximum(1 - h, 1e-9) ** -0.5, 0) * vectors[..., -1, :]
-    q = np.einsum("grij,grj->gri", vectors, adjusted)
-    Pq = np.einsum("grij,grj->gri", P, q)
-    own, shared = (q * Pq).sum(2), (Pq**2).sum(2)
-    outer = np.einsum("gri,grj->rij", Pq, Pq)
-    squares = (own**2 - 2 * own * shared).sum(0) + (outer**2).sum((1, 2))
-    df = (own - shared).sum(0) ** 2 / np.where(squares > 0, squares, np.nan)
-    return np.einsum("rij,grj->gir", basis, q) / np.sqrt(regressors.zz), df
+    names: ClassVar[tuple[str, ...]] = ("t_cv3",)
 
-
-class JackknifeT(MomentTest):
-    """CV2 with Bell and McCaffrey's degrees of freedom, or CV3 against t(G − 1)."""
-
-    names: ClassVar[tuple[str, ...]] = ("t_cv2", "t_cv3")
+    df: Df = "clusters"
+    """Of the reference distribution: normal, clusters for G − 1, or a number."""
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        if self.name == "t_cv3":
-            return against_t(sample, cv3_se(sample, 0.0), sample.G - 1.0, cutoff)
-        q, df = sample.regressors.memo.keep("cv2", lambda: _cv2_terms(sample.regressors))
-        se = np.sqrt(((q * sample.scores(sample.estimate)).sum(1) ** 2).sum(0))
-        return against_t(sample, np.where(np.isnan(sample.score_squares), np.nan, se), df, cutoff)
+        return against_t(sample, cv3_se(sample, 0.0), degrees_of_freedom(self.df, sample), cutoff)

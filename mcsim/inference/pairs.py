@@ -17,7 +17,7 @@ class Pairs(Bootstrap, MomentTest):
 
     def footprint(self, sample: Sample) -> int:
         """Only the controls' X′X is stored, and only once if they are fixed."""
-        return super().footprint(sample) if sample.controls.sparse[2].shape[1] == sample.R else 0
+        return super().footprint(sample) if sample.controls.sparse.values.shape[1] == sample.R else 0
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         controls, layout, se = sample.controls, sample.layout, cv1_se(sample)

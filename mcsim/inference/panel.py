@@ -1,9 +1,10 @@
 """What the tests that work on cluster-period means share."""
 
+from typing import ClassVar
+
 import numpy as np
 
-from mcsim.inference.base import Test
-from mcsim.inference.randomization import NO_TREATMENT
+from mcsim.inference.base import Test, no_treatment
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 
@@ -11,10 +12,12 @@ from mcsim.sample import Sample
 class PanelTest(Test):
     """A test for treated and control clusters that are all seen in every period, before and after."""
 
+    reads_treatment: ClassVar[bool] = True
+
     def refusal(self, sample: Sample) -> str | None:
         treatment = sample.treatment
         if treatment is None:
-            return NO_TREATMENT
+            return no_treatment(sample)
         if treatment.window[0] == 0:
             return "it compares periods before and after treatment, and a treated cluster has none before"
         if treatment.G0 == 0:

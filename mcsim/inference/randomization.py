@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from mcsim import limits
-from mcsim.inference.base import MomentTest, Outcome
+from mcsim.inference.base import MomentTest, Outcome, no_treatment
 from mcsim.inference.bootstrap import Resampling, WildWeights, most_exceedances
 from mcsim.inference.student import cv1_factor, cv1_se
 from mcsim.kernels.blocks import ABOVE, DRAWN, TIED
@@ -17,8 +17,6 @@ from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
 from mcsim.kernels.randomization import Sums, randomize, randomize_wild_samples
 from mcsim.sample import Sample
-
-NO_TREATMENT = "it needs a 0/1 treatment that is constant within clusters or, given the period, stays on once it starts"
 
 
 def _sums(sample: Sample, y: Array) -> tuple[Sums, Array]:
@@ -44,15 +42,17 @@ def _outcome_sums(sample: Sample) -> tuple[Sums, Array]:
         if sample.controls.unmoved is sample.controls:
             return _sums(sample, sample.residuals(sample.null))
         y = sample.y - sample.null * sample.regressors.x if sample.null else sample.y
-        return _sums(sample, sample.controls.unmoved.fit(y)[0])
+        return _sums(sample, sample.controls.unmoved.fit(y).residuals)
 
     return sample.memo.keep("randomization sums", compute)
 
 
 class _Randomization(Resampling, MomentTest):
+    reads_treatment: ClassVar[bool] = True
+
     def refusal(self, sample: Sample) -> str | None:
-        if sample.treatment is None:
-            return NO_TREATMENT
+        if sample.treatment is None or sample.unmovable:
+            return no_treatment(sample)
         if sample.treatment.G0 == 0:
             return "every cluster is treated, so there is no other set of clusters to treat"
         return super().refusal(sample)

@@ -3,27 +3,32 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from pydantic import ValidationError
+
 from mcsim.config.code import CodeLoader, is_reference, name_of
 from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError, suggest
 from mcsim.inference.base import Test
 from mcsim.inference.custom import CustomTest
+from mcsim.inference.cv2 import Cv2T
 from mcsim.inference.effective_clusters import EffectiveT
 from mcsim.inference.ferman_pinto import ConleyTaber, FermanPintoFgls, ResidualBootstrap
 from mcsim.inference.group_means import Andrews, DonaldLang, IbragimovMuller
-from mcsim.inference.jackknife import JackknifeT
+from mcsim.inference.jackknife import Cv3T
 from mcsim.inference.pairs import Pairs
 from mcsim.inference.randomization import Randomization, WildRandomization
-from mcsim.inference.student import ClusterT, Oracle, RobustT
+from mcsim.inference.student import ClassicalT, ClusterT, Oracle, RobustT
 from mcsim.inference.wald import Wald, WildWald
 from mcsim.inference.wild_cluster import JackknifeWildCluster, WildCluster
 from mcsim.inference.wild_ordinary import WildOrdinary
 
 FAMILIES: tuple[type[Test], ...] = (
     ClusterT,
+    ClassicalT,
     RobustT,
     EffectiveT,
-    JackknifeT,
+    Cv2T,
+    Cv3T,
     WildCluster,
     WildOrdinary,
     Pairs,
@@ -43,6 +48,21 @@ FAMILIES: tuple[type[Test], ...] = (
 TESTS = {name: family for family in FAMILIES for name in family.names}
 
 
+def _accepts(family: type[Test], key: str, value: Any) -> bool:
+    try:
+        family.model_validate({"name": family.names[0], key: value})
+    except ValidationError:
+        return False
+    return True
+
+
+def _takes(family: type[Test], key: str, value: Any) -> bool:
+    """A value like df=normal goes to the tests that know it. One that none knows is an error of each."""
+    if key not in family.model_fields:
+        return False
+    return _accepts(family, key, value) or not any(_accepts(other, key, value) for other in FAMILIES)
+
+
 def _build(spec: dict[str, Any], defaults: Mapping[str, Any], source: Source, path: KeyPath, code: CodeLoader) -> Test:
     name = spec.pop("function") if "function" in spec else spec.pop("name", None)
     if callable(name) or is_reference(name):
@@ -59,7 +79,7 @@ def _build(spec: dict[str, Any], defaults: Mapping[str, Any], source: Source, pa
     name = str(name).strip().lower().replace("-", "_")
     if name not in TESTS:
         raise source.error(path, f"unknown test '{name}'. {suggest(name, TESTS)}")
-    inherited = {key: value for key, value in defaults.items() if key in TESTS[name].model_fields}
+    inherited = {key: value for key, value in defaults.items() if _takes(TESTS[name], key, value)}
     return source.validate(TESTS[name], inherited | spec | {"name": name}, path)
 
 

@@ -1,12 +1,14 @@
 """t tests with cluster-robust, heteroskedasticity-robust or true standard errors."""
 
-from typing import ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field
 
 from mcsim.inference.base import Outcome, SumsTest, Test, against_t
 from mcsim.kernels.jit import Array
-from mcsim.sample import Rows, Sample
+from mcsim.sample import Sample
+from mcsim.sample.regressors import dot
 
 
 def cv1_factor(sample: Sample, count_nested: bool = True) -> Array:
@@ -21,11 +23,14 @@ def cv1_se(sample: Sample, count_nested: bool = True) -> Array:
     return np.sqrt(cv1_factor(sample, count_nested) * sample.score_squares) / sample.regressors.zz
 
 
-class ClusterT(SumsTest):
-    """The CV1 statistic against t(G − 1)."""
+Df = Literal["normal", "clusters"] | Annotated[float, Field(gt=0)]
 
-    names: ClassVar[tuple[str, ...]] = ("t",)
 
+def degrees_of_freedom(df: str | float, sample: Sample) -> float:
+    return {"normal": np.inf, "clusters": sample.G - 1.0}[df] if isinstance(df, str) else df
+
+
+class Cv1Test(SumsTest):
     count_nested: bool = True
     """Whether k counts fixed effects nested in clusters. reghdfe and fixest leave them out."""
 
@@ -33,8 +38,29 @@ class ClusterT(SumsTest):
         controls = sample.controls
         return "nested" if not self.count_nested and 0 < controls.absorbed < controls.nested_rank else ""
 
+
+class ClusterT(Cv1Test):
+    """The CV1 statistic against t(G − 1)."""
+
+    names: ClassVar[tuple[str, ...]] = ("t",)
+
+    df: Df = "clusters"
+    """Of the reference distribution: normal, clusters for G − 1, or a number."""
+
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        return against_t(sample, cv1_se(sample, self.count_nested), sample.G - 1.0, cutoff)
+        return against_t(sample, cv1_se(sample, self.count_nested), degrees_of_freedom(self.df, sample), cutoff)
+
+
+class ClassicalT(Test):
+    """The textbook statistic, for errors that are independent and of one variance, against t(N − k)."""
+
+    names: ClassVar[tuple[str, ...]] = ("t_iid",)
+
+    def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
+        residuals, df, zz = sample.residuals(sample.estimate), sample.regressors.residual_df, sample.regressors.zz
+        squares = dot(residuals, residuals) + sample.hidden_squares.sum(0)
+        squares = np.where(squares * zz > sample.rounding, squares, np.nan)
+        return against_t(sample, np.sqrt(squares / df / zz), df, cutoff)
 
 
 class RobustT(Test):
@@ -43,7 +69,7 @@ class RobustT(Test):
     names: ClassVar[tuple[str, ...]] = ("t_hc1",)
 
     def needs_observations(self, sample: Sample) -> bool:
-        return sample.layout.kind is Rows.ROTATED and sample.treatment is None
+        return sample.influence_needs_observations
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         squares = sample.influence_squares()
@@ -57,8 +83,16 @@ class Oracle(Test):
 
     names: ClassVar[tuple[str, ...]] = ("oracle",)
 
+    def needs_observations(self, sample: Sample) -> bool:
+        return sample.variance_needs_observations
+
+    def view(self, sample: Sample) -> Sample:
+        return sample.as_rows(sample.observations) if self.needs_observations(sample) else super().view(sample)
+
     def refusal(self, sample: Sample) -> str | None:
-        return "the true variance of the estimate is not known here" if sample.variance is None else None
+        if sample.variance is None:
+            return "the true variance of the estimate is known only where y is linear in errors of known variance"
+        return None
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         assert sample.variance

@@ -34,8 +34,8 @@ def _hypothesis(sample: Sample, r: int) -> _Hypothesis:
     inverse, grams = own(regressors.inverse), own(regressors.cluster_grams)
     positions = [sample.controls.position(name) for name in sample.controls.joint]
     rows = np.eye(regressors.k)[[*positions, -1]]
-    rows[:-1, -1] = -own(regressors.fit[1])[positions]
-    distance, influence = rows @ np.append(own(sample.fit[1]), estimate) - sample.null, rows @ inverse
+    rows[:-1, -1] = -own(regressors.fit.coefficients)[positions]
+    distance, influence = rows @ np.append(own(sample.fit.coefficients), estimate) - sample.null, rows @ inverse
     scores = own(sample.products) - estimate * own(regressors.z_products)
     shift = influence.T @ np.linalg.pinv(influence @ rows.T, hermitian=True) @ distance
     return _Hypothesis(distance, influence, influence @ grams @ inverse, scores, scores + grams @ shift)

@@ -15,6 +15,7 @@ from mcsim.inference.student import cv1_factor
 from mcsim.kernels.jit import Array
 from mcsim.kernels.wild_cluster import bootstrap_clusters, screen_clusters
 from mcsim.sample import Sample
+from mcsim.sample.controls import inner
 
 
 class WildCluster(Wild, SumsTest):
@@ -63,4 +64,4 @@ class JackknifeWildCluster(WildCluster, MomentTest):
         if self.name.endswith("_s"):
             return super().studentize(sample, S)
         (J, W), factor = cv3_terms(sample.regressors), (sample.G - 1) / sample.G
-        return (J * S).sum(1), W, cv3_se(sample, sample.null) * sample.regressors.zz / np.sqrt(factor), factor
+        return inner(J, S), W, cv3_se(sample, sample.null) * sample.regressors.zz / np.sqrt(factor), factor

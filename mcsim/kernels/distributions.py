@@ -32,21 +32,24 @@ def flip(value: Lanes, word: Lanes) -> Lanes:
 
 
 @helper
-def _log(x: Lanes) -> Lanes:
-    """With x = m·2ᵉ and m in [√½, √2): log x = e·log 2 + 2·artanh((m − 1)/(m + 1))."""
+def _log(x: Lanes, shift: int, c: float) -> Lanes:
+    """c·log(x·2^shift). With c a power of two, neither costs an operation or changes a rounding.
+
+    With x = m·2ᵉ and m in [√½, √2), log x = e·log 2 + 2·artanh((m − 1)/(m + 1)).
+    """
     bits = reinterpret(x, np.uint32) + (0x3F800000 - _ROOT_HALF)
     m = reinterpret((bits & 0x007FFFFF) + _ROOT_HALF, np.float32)
     s = (m - 1) / (m + 1)
     q = s * s
-    artanh = s * (2 + q * (2 / 3 + q * (2 / 5 + q * (2 / 7 + q * (2 / 9)))))
-    return (convert(bits >> 23, np.float32) - 127) * np.log(2.0) + artanh
+    artanh = s * (2 * c + q * (2 / 3 * c + q * (2 / 5 * c + q * (2 / 7 * c + q * (2 / 9 * c)))))
+    return (convert(bits >> 23, np.float32) - (127 - shift)) * (np.log(2.0) * c) + artanh
 
 
 @helper
 def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
     """Box and Muller's transform. The angle is drawn in one octant and three bits reflect it."""
-    radius = sqrt(_log(uniform(first)) * -2)
-    angle = uniform(second << 3) * (np.pi / 4)
+    radius = sqrt(_log(convert(first, np.float32) + 0.5, -32, -2.0))
+    angle = (convert(second << 3, np.float32) + 0.5) * (np.pi / 4 * 2.0**-32)
     q = angle * angle
     sine = angle * (1 + q * (-1 / 6 + q * (1 / 120 + q * (-1 / 5040 + q * (1 / 362880)))))
     cosine = 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320))))
@@ -62,7 +65,7 @@ def _log_acceptance(w: Lanes, d: Lanes) -> Lanes:
     series = q * q * (-1 / 4 + w * (1 / 5 + w * (-1 / 6 + w * (1 / 7 + w * (-1 / 8 + w * (1 / 9))))))
     if count(q < 0.01) == WIDTH:
         return d * 3 * series
-    direct = _log(w + 1) - w * (1 - w * (1 / 2 - w * (1 / 3)))
+    direct = _log(w + 1, 0, 1.0) - w * (1 - w * (1 / 2 - w * (1 / 3)))
     return d * 3 * where(q < 0.01, series, direct)
 
 
@@ -82,7 +85,7 @@ def chi_squared(df: Lanes, key: Array, replications: Lanes, row: int) -> Lanes:
         result = where((result < 0) & (df < 2), x * x, result)
         for normal, word in (x, words[2]), (spare, words[3]):
             w = c * normal
-            accepted = (result < 0) & (w > -1) & (_log(uniform(word)) < _log_acceptance(w, d))
+            accepted = (result < 0) & (w > -1) & (_log(uniform(word), 0, 1.0) < _log_acceptance(w, d))
             result = where(accepted, d * 2 * (w + 1) * (w + 1) * (w + 1), result)
             if count(result >= 0) == WIDTH:
                 break

@@ -2,37 +2,16 @@
 
 import numpy as np
 
+from mcsim.kernels.columns import get, put
 from mcsim.kernels.distributions import chi_squared, normal_pair
 from mcsim.kernels.jit import Array, helper, kernel
-from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, extract, lane_numbers, load, splat, sqrt, store, where
+from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, lane_numbers, load, splat, sqrt, store, where
 from mcsim.kernels.threefry import Quad, threefry
 
 
 @helper
-def _put(out: Array, row: int, column: int, values: Lanes) -> None:
-    """out[row, column : column + 16] = values, as far as `out` reaches."""
-    if row >= len(out):
-        return
-    if column + WIDTH <= out.shape[1]:
-        store(out[row, column:], 0, values)
-    else:
-        for lane in range(out.shape[1] - column):
-            out[row, column + lane] = extract(values, lane)
-
-
-@helper
-def _get(array: Array, row: int, column: int) -> Lanes:
-    """array[row, column : column + 16] in single precision; the last column repeats as needed."""
-    if column + WIDTH <= array.shape[1]:
-        return convert(load(array[row, column:], 0), np.float32)
-    values = splat(array[row, -1], np.float32)
-    for lane in range(array.shape[1] - column - 1):
-        values = where(lane_numbers() == lane, array[row, column + lane], values)
-    return values
-
-
-@helper
-def _four_normals(key: Array, first: int, quad: int) -> Quad:
+def four_normals(key: Array, first: int, quad: int) -> Quad:
+    """Rows 4·quad to 4·quad + 3 of a stream of normal draws, for the replications from `first` on."""
     words = threefry(key, lane_numbers() + first, quad, 0, 0)
     a, b = normal_pair(words[0], words[1])
     c, d = normal_pair(words[2], words[3])
@@ -46,7 +25,7 @@ def draw_words(out: Array, key: Array, first: int) -> None:
         for column in range(0, out.shape[1], WIDTH):
             words = threefry(key, lane_numbers() + (first + column), quad, 0, 0)
             for i in range(4):
-                _put(out, 4 * quad + i, column, words[i])
+                put(out, 4 * quad + i, column, words[i])
 
 
 @kernel
@@ -55,10 +34,10 @@ def draw_normals(out: Array, sd: Array, key: Array, first: int) -> None:
     last = len(out) - 1
     for quad in range((len(out) + 3) // 4):
         for column in range(0, out.shape[1], WIDTH):
-            normals = _four_normals(key, first + column, quad)
+            normals = four_normals(key, first + column, quad)
             for i in range(4):
                 row = 4 * quad + i
-                _put(out, row, column, convert(normals[i], np.float64) * sd[min(row, last)])
+                put(out, row, column, convert(normals[i], np.float64) * sd[min(row, last)])
 
 
 @kernel
@@ -66,8 +45,8 @@ def draw_chi_squared(out: Array, df: Array, key: Array, first: int) -> None:
     """Fill out (n, R) with chi-squared draws on df (n, R) degrees of freedom."""
     for row in range(len(out)):
         for column in range(0, out.shape[1], WIDTH):
-            draws = chi_squared(_get(df, row, column), key, lane_numbers() + (first + column), row)
-            _put(out, row, column, convert(draws, np.float64))
+            draws = chi_squared(convert(get(df, row, column), np.float32), key, lane_numbers() + (first + column), row)
+            put(out, row, column, convert(draws, np.float64))
 
 
 @helper
@@ -100,11 +79,11 @@ def draw_deviations(counts: Array, squares: Array, key: Array, first: int) -> Ar
         normals, drawn, start = out[group], 0, 0
         for row, n in enumerate(counts):
             while drawn < start + n:
-                four = _four_normals(key, first + group * WIDTH, drawn // 4)
+                four = four_normals(key, first + group * WIDTH, drawn // 4)
                 for i in range(4):
                     store(normals, drawn + i, four[i])
                 drawn += 4
-            _condition(normals, start, start + n, _get(squares, row, group * WIDTH))
+            _condition(normals, start, start + n, convert(get(squares, row, group * WIDTH), np.float32))
             start += n
     return out
 

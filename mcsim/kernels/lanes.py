@@ -288,6 +288,16 @@ def sqrt(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def floor(typing: Any, lanes: Any) -> Any:
+    return lanes(lanes), lambda _, builder, __, values: _call(builder, "floor", lanes, list(values))
+
+
+@intrinsic
+def absolute(typing: Any, lanes: Any) -> Any:
+    return lanes(lanes), lambda _, builder, __, values: _call(builder, "fabs", lanes, list(values))
+
+
+@intrinsic
 def popcount(typing: Any, words: Any) -> Any:
     """How many bits are set in each lane."""
     return words(words), lambda _, builder, __, values: _call(builder, "ctpop", words, list(values))

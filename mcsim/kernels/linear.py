@@ -6,7 +6,7 @@ offsets[c]..offsets[c+1]. Groups of consecutive rows are given by their `bounds`
 
 import numpy as np
 
-from mcsim.kernels.jit import Array, helper, kernel
+from mcsim.kernels.jit import Array, helper, kernel, subroutine
 
 COLLINEAR = 1e-10  # a column is dropped when less than this share of its sum of squares is its own
 
@@ -80,24 +80,21 @@ def add_dots(out: Array, bounds: Array, a: Array, b: Array) -> None:
 
 @kernel
 def add_grams(out: Array, bounds: Array, offsets: Array, columns: Array, values: Array) -> None:
-    """out[g] += X_g′X_g, for out (groups, k, k, R)."""
+    """out[g] = X_g′X_g, for out (groups, k, k, R) of zeros. A row's columns must rise."""
     for g in range(len(out)):
         for c in range(bounds[g], bounds[g + 1]):
             for e in range(offsets[c], offsets[c + 1]):
-                for f in range(offsets[c], offsets[c + 1]):
+                for f in range(offsets[c], e + 1):
                     _add_product(out[g, columns[e], columns[f]], values[e], values[f], 1.0)
+        for i in range(out.shape[1]):
+            for j in range(i):
+                for r in range(out.shape[3]):
+                    out[g, j, i, r] = out[g, i, j, r]
 
 
-@kernel
-def generalized_inverse(grams: Array, scale: Array) -> Array:
-    """Invert symmetric matrices (k, k, R) by sweeping their columns in order.
-
-    A column is left out, with zeros in the inverse, when the earlier ones explain all of it but
-    `COLLINEAR` times its scale (k, R).
-    """
-    k, R = len(grams), grams.shape[2]
-    a = grams.copy()
-    pivot, factor = np.empty(R), np.empty(R)
+@subroutine
+def _sweep(a: Array, scale: Array, pivot: Array, factor: Array) -> None:
+    k, R = len(a), a.shape[2]
     for p in range(k):
         for r in range(R):
             pivot[r] = 1 / a[p, p, r] if a[p, p, r] > COLLINEAR * scale[p, at(scale, r)] else 0.0
@@ -111,7 +108,30 @@ def generalized_inverse(grams: Array, scale: Array) -> Array:
                     factor[r], a[i, p, r] = a[i, p, r], 0.0
                 for j in range(k):
                     _add_product(a[i, j], factor, a[p, j], -1.0)
+
+
+@kernel
+def generalized_inverse(grams: Array, scale: Array) -> Array:
+    """Invert symmetric matrices (k, k, R) by sweeping their columns in order.
+
+    A column is left out, with zeros in the inverse, when the earlier ones explain all of it but
+    `COLLINEAR` times its scale (k, R).
+    """
+    a = grams.copy()
+    _sweep(a, scale, np.empty(a.shape[2]), np.empty(a.shape[2]))
     return a
+
+
+@kernel
+def leave_out_inverses(grams: Array, whole: Array, scale: Array) -> Array:
+    """(G, k, k, R) the generalized inverse of the whole less each of its parts."""
+    out, pivot, factor = np.empty_like(grams), np.empty(whole.shape[2]), np.empty(whole.shape[2])
+    for g in range(len(grams)):
+        rest, own, total = out[g].ravel(), grams[g].ravel(), whole.ravel()
+        for i in range(len(rest)):
+            rest[i] = total[i] - own[i]
+        _sweep(out[g], scale, pivot, factor)
+    return out
 
 
 @kernel
@@ -122,4 +142,16 @@ def score_squares(products: Array, z_products: Array, estimate: Array) -> Array:
         zy, zz = products[g, -1], z_products[g, -1]
         for r in range(len(out)):
             out[r] += (zy[r] - estimate[r] * zz[at(zz, r)]) ** 2
+    return out
+
+
+@kernel
+def multiply_stacks(matrices: Array, vectors: Array) -> Array:
+    """(n, i, R) from (n or 1, i, j, R) and (n or 1, j, R or 1)."""
+    out = np.zeros((max(len(matrices), len(vectors)), matrices.shape[1], matrices.shape[3]))
+    for g in range(len(out)):
+        matrix, vector = matrices[g if len(matrices) > 1 else 0], vectors[g if len(vectors) > 1 else 0]
+        for i in range(matrix.shape[0]):
+            for j in range(matrix.shape[1]):
+                _add_product(out[g, i], matrix[i, j], vector[j], 1.0)
     return out

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.blocks import combine
-from mcsim.kernels.jit import Array, kernel
-from mcsim.kernels.lanes import WIDTH, buffer, fma, load, splat, store
+from mcsim.kernels.columns import get, put
+from mcsim.kernels.draws import four_normals
+from mcsim.kernels.jit import Array, helper, kernel
+from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, fma, load, splat, sqrt, store
 
 
 class Patterns(NamedTuple):
@@ -46,3 +48,67 @@ def squared_influence(patterns: Patterns, z: Array, u: Array) -> Array:
         for lane in range(min(WIDTH, R - column)):
             out[column + lane] = result[0, lane]
     return out
+
+
+class BartlettRows(NamedTuple):
+    """Two rows a cluster, (2G, R): along the constant, and along x's deviations from its mean."""
+
+    z: Array
+    residuals: Array
+    hidden_squares: Array  # in the second row: of the residuals, along a third direction
+
+
+@helper
+def _centre(v: Array, n: int) -> Lanes:
+    """Take the mean out of v[:n], and return the sum of squares that is left."""
+    mean = squares = splat(0, np.float64)
+    for i in range(n):
+        mean += load(v, i)
+    mean /= n
+    for i in range(n):
+        store(v, i, load(v, i) - mean)
+        squares = fma(load(v, i), load(v, i), squares)
+    return squares
+
+
+@helper
+def _take_out(w: Array, v: Array, squares: Lanes, n: int) -> Lanes:
+    """Make w[:n] orthogonal to v, which has this sum of squares, and return its own."""
+    slope = left = splat(0, np.float64)
+    for i in range(n):
+        slope = fma(load(v, i), load(w, i), slope)
+    slope /= squares
+    for i in range(n):
+        store(w, i, load(w, i) - slope * load(v, i))
+        left = fma(load(w, i), load(w, i), left)
+    return left
+
+
+@kernel
+def bartlett_influence(counts: Array, rows: BartlettRows, keys: Array, first: int) -> Array:
+    """Σ_i (z_i·û_i)² for each replication, with the rows turned back into observations along two random directions."""
+    R, room = rows.z.shape[1], counts.max() + 8
+    out, directions = np.empty((1, R)), buffer(2 * room, np.float64).reshape(2, room, WIDTH)
+    for column in range(0, R, WIDTH):
+        total, start = splat(0, np.float64), 0
+        for g, n in enumerate(counts):
+            for which in range(2):
+                for quad in range(start // 4, (start + n + 3) // 4):
+                    normals = four_normals(keys[which], first + column, quad)
+                    for j in range(4):
+                        store(directions[which], 4 * (quad - start // 4) + j, convert(normals[j], np.float64))
+            v, w = directions[0, start % 4 :], directions[1, start % 4 :]
+            squares, third = _centre(v, n), splat(0, np.float64)
+            second = 1 / sqrt(squares) if n > 1 else third
+            if n > 2:
+                _centre(w, n)
+                third = sqrt(get(rows.hidden_squares, 2 * g + 1, column) / _take_out(w, v, squares, n))
+            z_mean, z_slope = get(rows.z, 2 * g, column) / np.sqrt(n), get(rows.z, 2 * g + 1, column) * second
+            u_mean = get(rows.residuals, 2 * g, column) / np.sqrt(n)
+            u_slope = get(rows.residuals, 2 * g + 1, column) * second
+            for i in range(n):
+                score = fma(z_slope, load(v, i), z_mean) * fma(third, load(w, i), fma(u_slope, load(v, i), u_mean))
+                total = fma(score, score, total)
+            start += n
+        put(out, 0, column, total)
+    return out[0]

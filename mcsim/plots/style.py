@@ -53,6 +53,7 @@ class Look(NamedTuple):
 
 _TESTS = {
     "t": Look(BLACK, "o"),
+    "t_iid": Look(GREY, "1"),
     "t_hc1": Look(GREY, "X"),
     "t_gstar": Look(PURPLE, "^"),
     "t_cv2": Look(ORANGE, "<"),

@@ -62,9 +62,9 @@ def _take_out_effects(columns: Array, effects: Controls) -> None:
     for start in range(0, len(columns) if effects.k or effects.absorbed else 0, step):
         block = columns[start : start + step]
         before = _lengths(block)
-        block[:] = effects.fit(block.T)[0].T
+        block[:] = effects.fit(block.T).residuals.T
         if (_lengths(block) < 1e-2 * before).any():
-            block[:] = effects.fit(block.T)[0].T
+            block[:] = effects.fit(block.T).residuals.T
 
 
 def _project_out(columns: Array, basis: Array, blur: Array) -> Array:

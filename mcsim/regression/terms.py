@@ -40,7 +40,7 @@ class Part(NamedTuple):
 
 class Regressor(NamedTuple):
     parts: tuple[Part, ...]
-    values: Array
+    values: Any  # an array, or the node of a graph
 
     def name(self, released: bool = False) -> str:
         return ":".join(part.name(released) for part in self.parts)
@@ -59,7 +59,7 @@ def _references(factor: Factor, levels: Sequence[Any]) -> list[int]:
     return [index for index in found if index is not None]
 
 
-def _left_out(factor: Factor, term: Term, levels: Sequence[Any], formula: Formula) -> list[int]:
+def left_out(factor: Factor, term: Term, levels: Sequence[Any], formula: Formula) -> list[int]:
     """A factor loses a level, its first unless it names one, if the rest of the term is in the model.
 
     As in fixest, i() always loses the levels that it names, and i(x, z) no others.
@@ -84,9 +84,9 @@ def _expand(term: Term, values: Values, formula: Formula) -> list[Regressor]:
             raise InputError(
                 f"{factor.text} has too many levels, {len(levels):,}, for a term. Put it after the |.", "formula"
             )
-        left_out = _left_out(factor, term, levels, formula)
-        kept = [i for i in range(len(levels)) if i not in left_out]
-        choices.append([(Part(factor, levels, i, bool(left_out)), (codes == i).view(np.int8)) for i in kept])
+        omitted = left_out(factor, term, levels, formula)
+        kept = [i for i in range(len(levels)) if i not in omitted]
+        choices.append([(Part(factor, levels, i, bool(omitted)), (codes == i).view(np.int8)) for i in kept])
     return [
         Regressor(tuple(part for part, _ in product), reduce(np.multiply, [column for _, column in product]))
         for product in itertools.product(*choices)

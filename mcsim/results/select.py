@@ -26,6 +26,7 @@ SYMBOLS = {
 }
 TEST_NAMES = {
     "t": "t(G − 1)",
+    "t_iid": "Classical t",
     "t_hc1": "HC1",
     "t_gstar": "t(G* − 1)",
     "t_cv2": "CV2",

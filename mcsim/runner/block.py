@@ -1,5 +1,6 @@
 """One block of replications: the unit that a worker runs and the store keeps."""
 
+import threading
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -8,12 +9,13 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mcsim.dgp.base import Design, DrawFailed
+from mcsim.dgp.base import Design, Failure
 from mcsim.inference.base import Test
 from mcsim.runner.tally import Request, Tally, count_batch, count_failure
 from mcsim.sample import Sample, Streams
 
 _BUDGET = 600_000  # numbers in a batch: enough to hide Python's overhead, few enough to stay in cache
+_latest = threading.local()
 
 
 @dataclass(frozen=True)
@@ -37,41 +39,53 @@ def _batch_size(sample: Sample, tests: list[Test]) -> int:
 
     def footprint(test: Test) -> int:
         view = test.view(sample)
-        observations = int(sample.layout.N.max()) // 4 if test.needs_observations(sample) else 0
-        return view.layout.C * (1 + len(view.controls.columns) // 4) + observations + test.footprint(view)
+        width = 1 + len(view.controls.columns) // 4
+        observations = int(sample.layout.N.max()) * width // 4 if test.needs_observations(sample) else 0
+        return view.layout.C * width + observations + test.footprint(view)
 
     fits = _BUDGET // (max(map(footprint, tests)) + sample.G * sample.regressors.k)
     return min(fits // 32 * 32 + 16, 2064) if fits > 1 else 1
 
 
-def batches(
-    design: Design, identity: str, tests: Iterable[Test], start: int, stop: int
-) -> Iterator[Sample | tuple[int, str]]:
-    """The samples of these replications in turn, or for one that cannot be drawn its number and the cause."""
-    design, tests = design.model_copy(), list(tests)  # what the copy caches is freed with it
-    size, needs_observations = 0, True
-    while start < stop:
-        count = min(size or 2, stop - start, design.most_in_batch(start, needs_observations) or stop)
-        try:
-            sample = design.draw(Streams(identity, start, count))
-        except DrawFailed as failure:
-            yield start, str(failure)
-        else:
-            if not size:
-                size, needs_observations = (
-                    _batch_size(sample, tests),
-                    any(test.needs_observations(sample) for test in tests),
-                )
-            yield sample
-        start += count
+class Batches:
+    """Draws a cell's replications in batches that suit its tests. What its design works out once is kept with it."""
+
+    def __init__(self, design: Design, identity: str, tests: Iterable[Test], by_size: bool = False) -> None:
+        self.design, self.identity, self.tests = design.model_copy(), identity, list(tests)
+        self.size, self.needs_observations = 0, True
+        self.reads_treatment = by_size or any(test.reads_treatment for test in self.tests)
+
+    def between(self, start: int, stop: int) -> Iterator[Sample | Failure]:
+        while start < stop:
+            count = min(self.size or 2, stop - start, self.design.most_in_batch(start, self.needs_observations) or stop)
+            for batch in self.design.samples(Streams(self.identity, start, count), self.reads_treatment):
+                if not self.size and isinstance(batch, Sample):
+                    self.size = _batch_size(batch, self.tests)
+                    self.needs_observations = any(test.needs_observations(batch) for test in self.tests)
+                yield batch
+            start += count
+
+
+def _batches(block: Block) -> Batches:
+    """A cell's blocks mostly come one after another, and setting it up again can cost more than a block."""
+    key = block.identity, tuple(block.tests)
+    if getattr(_latest, "key", None) != key:
+        forget_cell()
+        _latest.batches = Batches(block.design, block.identity, block.tests.values(), "by_size" in block.request.tables)
+        _latest.key = key
+    return _latest.batches
+
+
+def forget_cell() -> None:
+    _latest.key = _latest.batches = None
 
 
 def run_block(block: Block) -> dict[str, Tally]:
     began, tallies = time.thread_time(), {key: Tally() for key in block.tests}
     with _prepare_process().limit(limits=1):
-        for batch in batches(block.design, block.identity, block.tests.values(), block.start, block.stop):
+        for batch in _batches(block).between(block.start, block.stop):
             for key, test in block.tests.items():
-                if isinstance(batch, tuple):
+                if isinstance(batch, Failure):
                     count_failure(tallies[key], block.request, *batch)
                 else:
                     count_batch(tallies[key], block.request, test, batch, block.design.effect)

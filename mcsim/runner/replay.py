@@ -4,7 +4,7 @@ import numpy as np
 
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
-from mcsim.runner.block import batches
+from mcsim.runner.block import Batches
 from mcsim.runner.histogram import Histogram, bin_of
 from mcsim.sample import Streams
 from mcsim.study import Cell
@@ -17,7 +17,7 @@ def bootstrap_at_quantile(cell: Cell, test: Test, actual: Histogram, share: floa
     if not isinstance(test, Resampling):
         return None
     target = actual.bins[np.searchsorted(actual.counts.cumsum(), share * actual.n)]
-    for batch in batches(cell.design, cell.identity, [test], 0, cell.replications):
+    for batch in Batches(cell.design, cell.identity, [test]).between(0, cell.replications):
         if isinstance(batch, tuple):
             continue
         statistics = test.run(test.view(batch), 1e-9).statistic

@@ -64,7 +64,8 @@ class Schedule:
             start = gap.start
             while start < gap.stop:
                 seconds = min(_BLOCK_SECONDS, max(self.seconds_left / (4 * jobs), 0.1))
-                size = max(int(seconds / self.pace), 1) if self.pace else _FIRST_BLOCK
+                size = max(int(seconds / self.pace), 16 if self.pace < 0.25 else 1) if self.pace else _FIRST_BLOCK
+                size -= size % 16 if size > 16 else 0  # whole vectors
                 stop = gap.stop if gap.stop - start < 1.3 * size else start + size
                 yield replace(gap, start=start, stop=stop)
                 start = stop

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcsim.runner.block import forget_cell
 from mcsim.runner.progress import progress
 from mcsim.runner.schedule import Schedule
 from mcsim.runner.store import Store, open_store
@@ -33,6 +34,7 @@ def simulate(study: Study, store: Store, jobs: int, scheduler: str | None, visib
     """For each cell, each test's tally, from the store where it has them."""
     schedule = Schedule(study, store)
     with ExitStack() as stack:
+        stack.callback(forget_cell)
         if scheduler:
             threads = stack.enter_context(dask_cluster(scheduler))
         finished = on_cluster(schedule.blocks(threads), threads) if scheduler else _locally(schedule, jobs)

@@ -107,6 +107,7 @@ def count_batch(tally: Tally, request: Request, test: Test, sample: Sample, effe
     tally.add(
         "counts", _treated_sizes(sample) if "by_size" in request.tables else None, _counts(outcome.p, request.levels)
     )
+    tally.note(sample.error)
     tally.note(outcome.error)
     valid = ~np.isnan(outcome.p)
     if "gstar" in outcome.diagnostics:

@@ -30,27 +30,37 @@ class Data:
         return getattr(self, name)
 
 
+def _own(array: Array, r: int) -> Array:
+    return array[:, min(r, array.shape[1] - 1)]
+
+
 def _plain(sample: Sample, v: Array, r: int) -> Array:
     """One replication of a variable, without its weights."""
-    return v[:, min(r, v.shape[1] - 1)] / sample.layout.root[:, 0]
+    return _own(v, r) / _own(sample.layout.root, r)
+
+
+def _control_matrix(sample: Sample, r: int) -> Array:
+    controls = sample.controls
+
+    def indicators(codes: Array) -> Array:
+        return codes[:, None] == np.arange(codes.max() + 1)
+
+    parts = [np.empty((sample.layout.C, 0)), *map(indicators, controls.dummies.values())]
+    explicit = np.column_stack([*parts, *(_plain(sample, v, r) for v in controls.columns.values())])
+    matrix = explicit[:, _own(controls.kept, r)]
+    return np.column_stack([indicators(codes_of(controls.groups)), matrix]) if controls.absorbed else matrix
 
 
 def as_data(batch: Sample, r: int) -> Data:
     """The batch's r-th replication, with the null hypothesis moved to zero. The arrays are the caller's."""
     sample = batch.observations
-    layout, controls = sample.layout, sample.controls
-
-    def indicators(codes: Array) -> Array:
-        return codes[:, None] == np.arange(codes.max() + 1)
-
-    parts = [np.empty((layout.C, 0)), *map(indicators, controls.dummies.values())]
-    explicit = np.column_stack([*parts, *(_plain(sample, v, r) for v in controls.columns.values())])
-    matrix = explicit[:, controls.kept[:, min(r, controls.kept.shape[1] - 1)]]
-    if controls.absorbed:
-        matrix = np.column_stack([indicators(codes_of(controls.groups)), matrix])
-    x = _plain(sample, sample.regressors.x, r)
+    if sample.R > 1 and sample.controls.sparse.values.shape[1] == 1:
+        matrix = sample.memo.keep("control matrix", lambda: _control_matrix(sample, 0)).copy()
+    else:
+        matrix = _control_matrix(sample, r)
+    layout, x = sample.layout, _plain(sample, sample.regressors.x, r)
     y = _plain(sample, sample.y, r) - batch.null * x
-    return Data(y, x, matrix, layout.cluster.copy(), layout.period.copy(), layout.root[:, 0] ** 2)
+    return Data(y, x, matrix, layout.cluster.copy(), layout.period.copy(), _own(layout.root, r) ** 2)
 
 
 def as_frame(batch: Sample) -> pd.DataFrame:

@@ -98,8 +98,8 @@ class _CompressedSample(Sample):
     def influence_squares(self) -> Array:
         data, means = self._data, self.layout.root[:, 0] > 0
         root, dense = self.layout.root[means], slice(self.controls.k - len(self.controls.columns), None)
-        on_x = np.broadcast_to(self.regressors.fit[1][dense], (len(self.controls.columns), self.R))
+        on_x = np.broadcast_to(self.regressors.fit.coefficients[dense], (len(self.controls.columns), self.R))
         z = np.vstack([self.regressors.z[means] / root, -on_x, np.zeros(self.R)])
-        on_y = self.fit[1][dense] - self.estimate * on_x
+        on_y = self.fit.coefficients[dense] - self.estimate * on_x
         u = np.vstack([self.residuals(self.estimate)[means] / root, -on_y, np.ones(self.R)])
         return squared_influence(data.patterns, z, u)

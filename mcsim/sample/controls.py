@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,40 @@ EVER_TREATED = "ever_treated"  # the control that moves with the treatment in ra
 
 
 def multiply(matrices: Array, vectors: Array) -> Array:
-    """(..., i, j, R) times (..., j, R), replication by replication."""
+    """(n, i, j, R) times (n, j, R), replication by replication. Either may lack the first axis."""
     if matrices.shape[-1] == 1:
         return matrices[..., 0] @ vectors
-    return np.einsum("...ijr,...jr->...ir", matrices, vectors)
+    stack = np.broadcast_shapes(matrices.shape[:-3], vectors.shape[:-2])
+    matrices, vectors = (np.ascontiguousarray(each) for each in (matrices, vectors))
+    out = linear.multiply_stacks(_stacked(matrices, 3), _stacked(vectors, 2))
+    return out.reshape(*stack, *out.shape[1:])
+
+
+def inner(a: Array, b: Array) -> Array:
+    """(n, R) the inner products of vectors (n, k, R); b may lack the first axis."""
+    return multiply(a[:, None], b)[:, 0]
+
+
+def _stacked(array: Array, dimensions: int) -> Array:
+    return array if array.ndim > dimensions else array[None]
 
 
 def diagonal(matrices: Array) -> Array:
     """(k, R) from (k, k, R)."""
     return np.einsum("iir->ir", matrices).copy()
+
+
+class Sparse(NamedTuple):
+    """A matrix by rows: row c has values[e] in columns[e], for e from offsets[c] to offsets[c + 1]."""
+
+    offsets: Array
+    columns: Array
+    values: Array  # (entries, R)
+
+
+class Fit(NamedTuple):
+    residuals: Array  # (C, R)
+    coefficients: Array  # (k, R) on the explicit columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +82,8 @@ class Controls:
         return self._first_columns[-1] + list(self.columns).index(name)
 
     @cached_property
-    def sparse(self) -> tuple[Array, Array, Array]:
-        """The explicit columns by rows: offsets, column numbers and values (entries, R)."""
+    def sparse(self) -> Sparse:
+        """The explicit columns."""
         C, width = self.layout.C, len(self.dummies) + len(self.columns)
         parts = [self.layout.root] * len(self.dummies) + list(self.columns.values())
         R = max(part.shape[1] for part in [self.layout.root, *parts])
@@ -65,7 +91,7 @@ class Controls:
         shifted = [first + codes for first, codes in zip(self._first_columns, self.dummies.values(), strict=False)]
         for i, number in enumerate([*shifted, *range(self._first_columns[-1], self.k)]):
             numbers[:, i], values[:, i] = number, parts[i]
-        return np.arange(C + 1) * width, numbers.ravel(), values.reshape(C * width, R)
+        return Sparse(np.arange(C + 1) * width, numbers.ravel(), values.reshape(C * width, R))
 
     @cached_property
     def group_weights(self) -> Array:
@@ -73,7 +99,7 @@ class Controls:
         return linear.group_dots(self.groups, self.layout.root, self.layout.root)
 
     def _sums(self, bounds: Array, v: Array, extra: int = 0, R: int = 1) -> Array:
-        out = np.zeros((len(bounds) - 1, self.k + extra, max(v.shape[1], self.sparse[2].shape[1], R)))
+        out = np.zeros((len(bounds) - 1, self.k + extra, max(v.shape[1], self.sparse.values.shape[1], R)))
         linear.add_products(out, bounds, *self.sparse, v)
         return out
 
@@ -90,7 +116,7 @@ class Controls:
 
     def _grams(self, bounds: Array) -> tuple[Array, Array | float]:
         """X′X over each run of rows, and the part of it that the absorbed effects explain."""
-        grams = np.zeros((len(bounds) - 1, self.k, self.k, self.sparse[2].shape[1]))
+        grams = np.zeros((len(bounds) - 1, self.k, self.k, self.sparse.values.shape[1]))
         linear.add_grams(grams, bounds, *self.sparse)
         if not self.absorbed:
             return grams, 0.0
@@ -136,16 +162,15 @@ class Controls:
             linear.subtract_groups(v, self.groups, self.layout.root, means)
         return v
 
-    def fit(self, v: Array) -> tuple[Array, Array]:
-        """The residuals (C, R) of v, and its coefficients (k, R) on the explicit columns."""
+    def fit(self, v: Array) -> Fit:
         residuals = np.empty((len(v), max(v.shape[1], self.inverse.shape[2])))
         residuals[:] = v
         self.absorb(residuals)
         if not self.kept.any():
-            return residuals, np.zeros((self.k, 1))
+            return Fit(residuals, np.zeros((self.k, 1)))
         coefficients = multiply(self.inverse, self._sums(np.array([0, len(v)]), residuals)[0])
         linear.subtract_fit(residuals, *self.sparse, np.ascontiguousarray(coefficients))
-        return self.absorb(residuals), coefficients
+        return Fit(self.absorb(residuals), coefficients)
 
     @cached_property
     def within_clusters(self) -> "Controls":

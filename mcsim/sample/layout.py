@@ -57,8 +57,8 @@ class Layout:
 
     @classmethod
     def of_observations(cls, cluster: Array, period: Array, weights: Array) -> "Layout":
-        """From codes and weights (N), sorted by cluster."""
-        ones, w, T = np.ones((len(cluster), 1)), weights[:, None], int(period.max()) + 1
+        """From codes (N) and weights (N) or (N, R), sorted by cluster."""
+        ones, w, T = np.ones((len(cluster), 1)), weights.reshape(len(cluster), -1), int(period.max()) + 1
         return cls(Rows.OBSERVATIONS, bounds_of(cluster), period, T, np.sqrt(w), ones, w**2, ones)
 
     @property

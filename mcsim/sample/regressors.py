@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import COLLINEAR, group_dots
-from mcsim.sample.controls import Controls, multiply
+from mcsim.sample.controls import Controls, Fit, multiply
 from mcsim.sample.layout import Layout
 from mcsim.sample.treatment import Treatment
 
@@ -52,13 +52,13 @@ class Regressors:
         return self.controls.k + 1
 
     @cached_property
-    def fit(self) -> tuple[Array, Array]:
+    def fit(self) -> Fit:
         """z, and the coefficients of x on the controls."""
         return self.controls.fit(self.x)
 
     @property
     def z(self) -> Array:
-        return self.fit[0]
+        return self.fit.residuals
 
     @cached_property
     def z_products(self) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import score_squares
+from mcsim.sample.controls import Fit
 from mcsim.sample.layout import Rows
 from mcsim.sample.regressors import Memo, Regressors, dot
 from mcsim.sample.streams import Streams
@@ -16,9 +17,14 @@ from mcsim.sample.streams import Streams
 class Sample:
     """R regressions of y on the same rows, to test that x's coefficient is `null`.
 
-    Here a row is an observation. Subclasses with fewer rows override the last five members, which
-    supply what their rows leave out.
+    Here a row is an observation. Subclasses with fewer rows override the members from `hidden_squares` on,
+    which supply what their rows leave out.
     """
+
+    may_fit_exactly = False  # even though its rows are not observations
+    variance_needs_observations = False
+    unmovable = ""  # why the treatment cannot be given to other clusters, if there is a reason of the design's own
+    error: tuple[int, str] | None = None  # the first replication whose data are not finite, and where
 
     def __init__(
         self, regressors: Regressors, y: Array, streams: Streams, variance: Callable[[Array], Array] | None = None
@@ -42,14 +48,14 @@ class Sample:
         return finer if finer.null == self.null else self.memo.keep(id(finer), lambda: finer.with_null(self.null))
 
     @cached_property
-    def fit(self) -> tuple[Array, Array]:
+    def fit(self) -> Fit:
         """ỹ, which is y net of the controls, and its coefficients on them."""
         return self.controls.fit(self.y)
 
     @cached_property
     def products(self) -> Array:
         """(G, k, R) [X z]_g′ỹ_g."""
-        return self.controls.products(self.regressors.z, self.fit[0])
+        return self.controls.products(self.regressors.z, self.fit.residuals)
 
     @cached_property
     def estimate(self) -> Array:
@@ -58,9 +64,9 @@ class Sample:
 
     def residuals(self, coefficient: Array | float) -> Array:
         """(C, R) residuals with x's coefficient held at the null, say, or at the estimate."""
-        if isinstance(coefficient, float) and coefficient == 0 and self.fit[0].shape[1] == self.R:
-            return self.fit[0]
-        return self.fit[0] - coefficient * self.regressors.z
+        if isinstance(coefficient, float) and coefficient == 0 and self.fit.residuals.shape[1] == self.R:
+            return self.fit.residuals
+        return self.fit.residuals - coefficient * self.regressors.z
 
     def scores(self, coefficient: Array | float) -> Array:
         """(G, k, R) [X z]_g′r_g for those residuals r."""
@@ -74,7 +80,7 @@ class Sample:
     def rounding(self) -> Array:
         """(R) the size below which a sum of squared scores is nothing but rounding error."""
         floor = 1e-20 * (self.estimate * self.regressors.zz) ** 2
-        if self.layout.kind in (Rows.OBSERVATIONS, Rows.MERGED):  # a discrete outcome can be fitted exactly
+        if self.may_fit_exactly or self.layout.kind in (Rows.OBSERVATIONS, Rows.MERGED):  # y may be discrete
             floor = floor + 1e-26 * self.regressors.zz * dot(self.y, self.y)
         return floor
 
@@ -108,6 +114,10 @@ class Sample:
     def observations(self) -> "Sample":
         """The same samples with one row an observation."""
         return self
+
+    @property
+    def influence_needs_observations(self) -> bool:
+        return False
 
     def influence_squares(self) -> Array:
         """(R) Σ_i (z_i·û_i)² over the observations."""

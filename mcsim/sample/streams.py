@@ -2,11 +2,17 @@
 
 import hashlib
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from mcsim.kernels.draws import draw_chi_squared, draw_normals, draw_words
 from mcsim.kernels.jit import Array
+
+
+@lru_cache(1024)
+def _digest(identity: str, purpose: str) -> bytes:
+    return hashlib.blake2b(f"{identity}\n{purpose}".encode(), digest_size=16).digest()
 
 
 @dataclass(frozen=True)
@@ -18,8 +24,7 @@ class Streams:
     count: int = 1
 
     def key(self, purpose: str) -> Array:
-        digest = hashlib.blake2b(f"{self.identity}\n{purpose}".encode(), digest_size=16).digest()
-        return np.frombuffer(digest, "<u4").astype(np.uint32)
+        return np.frombuffer(_digest(self.identity, purpose), "<u4").astype(np.uint32)
 
     def words(self, purpose: str, n: int) -> Array:
         out = np.empty((n, self.count), np.uint32)
@@ -46,5 +51,5 @@ class Streams:
 
     def generator(self, purpose: str, r: int = 0) -> np.random.Generator:
         """A NumPy generator that belongs to the batch's r-th replication, for users' functions."""
-        key = int.from_bytes(self.key(purpose).astype("<u4").tobytes(), "little")
+        key = int.from_bytes(_digest(self.identity, purpose), "little")
         return np.random.Generator(np.random.Philox(key=key, counter=(self.first + r) << 128))

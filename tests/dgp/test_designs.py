@@ -142,7 +142,7 @@ def test_variance_can_depend_on_cluster_size():
 
 def test_covariates_are_in_the_sample_with_their_correlation():
     assert {"w1", "w2"} <= set(frame_of(PURE | {"covariates": 2}))
-    w = draw(PURE | {"covariates": 2, "rho_x": 0.3}, 20_000).controls.columns["w2"]
+    w = draw(PURE | {"covariates": 2, "rho_x": 0.3}, 20_000).observations.controls.columns["w2"]
     assert np.cov(w[[0, 1, 20]])[0] == pytest.approx([1, 0.3, 0], abs=0.03)
 
 

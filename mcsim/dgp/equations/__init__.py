@@ -1,0 +1,1 @@
+"""The design that a study states as equations."""

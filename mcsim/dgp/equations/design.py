@@ -1,0 +1,263 @@
+"""The equations design: its keys, and the way from them to samples."""
+
+import ast
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from mcsim import limits
+from mcsim.config.schema import Keys, Text
+from mcsim.dgp.assignment import Assignment, Timing, assign
+from mcsim.dgp.base import Design
+from mcsim.dgp.equations.laws import fix_for_range
+from mcsim.dgp.equations.regression import Regression, build_regression
+from mcsim.dgp.equations.scope import GIVEN, TREATMENT, Scope
+from mcsim.dgp.equations.variance import Variance, linear_in_errors
+from mcsim.dgp.sizes import Sizes
+from mcsim.drawing.compiler import Program, compile_program
+from mcsim.drawing.graph import Graph, Node
+from mcsim.drawing.grid import Grid, Level
+from mcsim.drawing.sampler import Batch, Sampler
+from mcsim.errors import InputError, warn
+from mcsim.expressions.formula import parse_formula
+from mcsim.expressions.syntax import parse
+from mcsim.kernels.jit import Array
+from mcsim.sample import Sample, Streams, Treatment
+
+
+class _Built(NamedTuple):
+    scope: Scope
+    regression: Regression
+    sampler: Sampler
+
+
+@contextmanager
+def _blaming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(str(error), error.key or key) from None
+
+
+class Equations(Design, Sizes, Assignment, Timing):
+    names: ClassVar[tuple[str, ...]] = ("equations",)
+
+    T: Annotated[int, Field(ge=1, le=limits.PERIODS)] = 1
+    """Periods."""
+    parameters: dict[str, float] = {}
+    """Numbers of your own. Each can be swept and set by its name."""
+    variables: dict[str, Text]
+    """In order; each may use those above it."""
+    formula: str
+    """outcome ~ terms | fixed effects"""
+    coef: Keys
+    """The tested regressor. Several are tested jointly."""
+    weights: str | None = None
+    """A variable, for weighted least squares."""
+
+    @classmethod
+    def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
+        parameters = values.get("parameters")
+        if not isinstance(parameters, Mapping):
+            return values
+        if clashes := [name for name in parameters if name in (*cls.model_fields, *GIVEN)]:
+            raise InputError("the design already uses this name. Rename the parameter.", f"parameters.{clashes[0]}")
+        rest = {key: value for key, value in values.items() if key not in parameters}
+        return rest | {"parameters": {name: values.get(name, value) for name, value in parameters.items()}}
+
+    def value_of(self, key: str) -> Any:
+        return self.parameters.get(key, super().value_of(key))
+
+    @property
+    def is_treated(self) -> bool:
+        return self.G1 is not None or isinstance(self.treated, tuple)
+
+    @property
+    def start_range(self) -> tuple[int, int]:
+        return (1, 1) if self.start is None and self.T == 1 else super().start_range
+
+    @property
+    def treatment_is_fixed(self) -> bool:
+        return not (self.is_random or self.cell_sizes) and self.start_range[0] == self.start_range[1]
+
+    def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
+        for key in "variables", "parameters":
+            if len(getattr(self, key)) > limits.VARIABLES:
+                raise InputError(f"this passes the limit of {limits.VARIABLES}. Use fewer.", key)
+        if self.clusters * self.T > limits.CLUSTER_PERIODS:
+            raise InputError(f"G·T passes the limit of {limits.CLUSTER_PERIODS:,}. Lower one of them.", "T")
+        self.check_size(self.T, limits.DRAWN_OBSERVATIONS, " that equations have")
+        if self.is_treated:
+            self.check_assignment(self.clusters)
+            self.check_timing(self.T)
+        elif unused := self.model_fields_set & {"treated", "start", "timing"}:
+            raise InputError("no cluster is treated. Add G1, or remove this key.", min(unused))
+        for message in parse_formula(self.formula).warnings:
+            warn(message)
+        self._build()
+
+    def _trees(self) -> dict[str, ast.expr]:
+        trees, operations = {}, 0
+        for name, text in self.variables.items():
+            with _blaming(f"variables.{name}"):
+                if name in GIVEN or name in self.parameters:
+                    raise InputError("this name is already given. Call the variable something else.")
+                trees[name] = parse(text)
+            operations += sum(isinstance(node, ast.operator | ast.cmpop | ast.Call) for node in ast.walk(trees[name]))
+        if operations > limits.OPERATIONS:
+            raise InputError(f"these pass the limit of {limits.OPERATIONS:,} operations. Use fewer.", "variables")
+        return trees
+
+    def scope(self, graph: Graph, start: Node | None, units: Node | None) -> Scope:
+        """All the variables, given each cluster's first treated period."""
+        numbers = {"effect": self.effect, "G": self.clusters, "T": self.T, **self.parameters}
+        scope = Scope(graph, numbers | ({"G1": self.treated_count} if start else {}), start, units)
+        trees = self._trees()
+        for i, (name, tree) in enumerate(trees.items()):
+            with _blaming(f"variables.{name}"):
+                scope.define(name, tree, list(trees)[i:])
+        return scope
+
+    def _weight(self, scope: Scope) -> Node | None:
+        if self.weights is None:
+            return None
+        with _blaming("weights"):
+            weight = scope.lookup(self.weights)
+            if weight.values is not None and not (weight.values > 0).all():
+                raise InputError(f"{self.weights} is not always positive. Change its equation.")
+        return scope.graph.apply("where", scope.graph.apply("less", 0, weight), weight, np.nan)
+
+    def _build(self) -> _Built:
+        graph, start, possible = Graph(Grid(self.largest_cells(self.T))), None, {}
+        if self.is_treated and self.treatment_is_fixed:
+            start = graph.fixed(self._treatment(graph.grid.cells.sizes, Streams("")).starts, Level.CLUSTER)
+        elif self.is_treated:
+            start, (low, high) = graph.input("start", Level.CLUSTER), self.start_range
+            possible["start"] = np.array([*range(low - 1, high), self.T], float)
+        scope = self.scope(graph, start, graph.input("units", Level.CLUSTER) if self.cell_sizes else None)
+        weight = self._weight(scope)
+        with _blaming("formula"):
+            regression = build_regression(scope, parse_formula(self.formula), self.coef, weight, possible)
+        for node in [regression.model.y, *regression.model.regressors]:
+            if node.values is not None and not np.isfinite(node.values).all():
+                raise self._never_finite(scope)
+        return _Built(scope, regression, Sampler(graph, regression.model))
+
+    def _never_finite(self, scope: Scope) -> InputError:
+        for name in self.variables:
+            if (values := scope.nodes[name].values) is not None and not np.isfinite(values).all():
+                return InputError("some of its values are never finite. Change its equation.", f"variables.{name}")
+        return InputError("some values of a term are never finite. Change it.", "formula")
+
+    @cached_property
+    def _built(self) -> _Built:
+        return self._build()
+
+    @cached_property
+    def _variance(self) -> Variance | None:
+        sampler, draws = self._built.sampler, self._built.scope.laws.draws
+        loadings = linear_in_errors(sampler, draws)
+        return Variance(sampler, draws, loadings) if loadings else None
+
+    def _treatment(self, sizes: Array, streams: Streams) -> Treatment:
+        clusters, staggered = self.treated_clusters(sizes, streams), self.timing == "staggered"
+        return assign(clusters, self.clusters, self.T, self.start_range, staggered, streams)
+
+    def _batch(self, streams: Streams) -> Batch:
+        scope, model = self._built.scope, self._built.regression.model
+        inputs, sizes, treatment = {}, scope.graph.grid.cells.sizes, None
+        if self.cell_sizes:
+            inputs["units"] = sizes = streams.integers("sizes", self.clusters, *self.cell_sizes.uniform)
+        if self.is_treated:
+            treatment = self._treatment(sizes, streams)
+            inputs["start"] = treatment.starts
+            is_dummy = model.x is scope.nodes["d"] or model.x is scope.nodes["ever"] and treatment.window[1] == 0
+            treatment = treatment if is_dummy and not model.joint else None
+        batch = Batch(streams, inputs, treatment)
+        if self._variance is None:
+            return batch
+        return replace(batch, variance=partial(self._variance, batch), variance_needs_observations=True)
+
+    def draw(self, streams: Streams) -> Sample:
+        sample = self._built.sampler.draw(self._batch(streams))
+        if sample.treatment is None:
+            sample.unmovable = "it needs the treatment as the tested regressor: G1 in dgp, and coef: d"
+        elif moving := self._built.regression.moving:
+            sample.unmovable = f"{moving[0]} is made from the treatment, and would have to move with it"
+        if len(failed := np.flatnonzero(np.isnan(sample.y[0]))):
+            replication = streams.first + int(failed[0])
+            sample.error = replication, self._fault(replace(streams, first=replication, count=1)).args[0]
+        return sample
+
+    def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
+        return 1 if self.cell_sizes and (needs_observations or not self._built.sampler.cells) else None
+
+    @property
+    def tests_jointly(self) -> bool:
+        return len(self.coef) > 1
+
+    def _values(self, program: Program, streams: Streams) -> list[Array]:
+        """What a program stores for one replication's observations, by cluster, unit and period."""
+        sampler, batch = self._built.sampler, self._batch(streams)
+        source = np.sort(sampler.rows_of(batch).source)
+        order = source[
+            np.argsort(sampler.grid.index(sampler.grid.unit_level, Level.OBSERVATION)[source], kind="stable")
+        ]
+        return [values[order, 0] for values in program.run(streams, batch.inputs).stored]
+
+    @cached_property
+    def _shown(self) -> tuple[list[str], Program]:
+        """The columns of a sample's frame, and a program for them and for the laws' arguments."""
+        scope = self._built.scope
+        names = ["cluster", "period", "unit", "size", *(TREATMENT if self.is_treated else ()), *self.variables]
+        nodes = [*(scope.nodes[name] for name in names), *(each.node for each in scope.laws.ranges)]
+        return names, compile_program(scope.graph, [(node, Level.OBSERVATION) for node in nodes])
+
+    def frame(self, streams: Streams) -> pd.DataFrame:
+        names, program = self._shown
+        frame = pd.DataFrame(dict(zip(names, self._values(program, streams), strict=False)))
+        return frame.astype({name: int for name in names if name in GIVEN})
+
+    def _fault(self, streams: Streams) -> InputError:
+        """What first goes wrong in a replication whose values are not all finite."""
+        names, program = self._shown
+        stored = self._values(program, streams)
+        columns, arguments = dict(zip(names, stored, strict=False)), stored[len(names) :]
+
+        def place(is_wrong: Array) -> str:
+            return ", ".join(f"{name} {columns[name][is_wrong.argmax()]:.0f}" for name in ("cluster", "period", "unit"))
+
+        for name in self.variables:
+            key, values = f"variables.{name}", columns[name]
+            for limit, given in zip(self._built.scope.laws.ranges, arguments, strict=True):
+                if limit.variable == name and (outside := (given < 0) | (given > limit.high)).any():
+                    found = f"in {name}, {limit.what} is {given[outside][0]:.3g} ({place(outside)})"
+                    return InputError(f"{found}, outside 0..{limit.high:,.0f}. {fix_for_range(limit.high)[:-1]}", key)
+            if (wrong := ~(np.abs(values) < 1e150)).any():
+                return InputError(f"{name} is {values[wrong][0]:g}, not finite, in {place(wrong)}", key)
+            if name == self.weights and (values <= 0).any():
+                return InputError(f"the weight {name} is not positive in {place(values <= 0)}", key)
+        return InputError("a term of the formula is not finite, or too large", "formula")
+
+    def why_impossible(self, sample: Sample) -> InputError:
+        if sample.error:
+            fault = self._fault(sample.streams)
+            return InputError(f"{fault}. Each of the first replications fails so: change the equation.", fault.key)
+        return InputError(
+            f"{', '.join(self.coef)} cannot be estimated, being constant or collinear with the other regressors and "
+            "fixed effects. Remove whichever absorbs it.",
+            "formula",
+        )
+
+    def review(self, sample: Sample) -> None:
+        controls, optional = sample.controls, self._built.regression.optional
+        lost = [name for name in controls.columns if not controls.kept[controls.position(name), 0]]
+        if dropped := [name.strip() for name in lost if name not in optional]:
+            warn(f"Dropped as collinear with the other controls: {', '.join(dropped)}.")

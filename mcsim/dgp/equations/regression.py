@@ -1,0 +1,160 @@
+"""From a formula on a study's variables to the model that a sampler needs."""
+
+import ast
+import itertools
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim import limits
+from mcsim.dgp.equations.scope import Scope
+from mcsim.drawing.graph import DRAWS, IN_NUMPY, Graph, Node, ancestors
+from mcsim.drawing.grid import Level
+from mcsim.drawing.sampler import Model
+from mcsim.errors import InputError
+from mcsim.expressions.factors import Factor
+from mcsim.expressions.formula import Formula, Term
+from mcsim.kernels.jit import Array
+from mcsim.regression.codes import combine_codes
+from mcsim.regression.terms import Part, Regressor, left_out
+from mcsim.regression.tested import find_tested, mentioned
+from mcsim.sample.controls import EVER_TREATED
+from mcsim.sample.layout import is_nested
+
+
+class Regression(NamedTuple):
+    model: Model
+    moving: list[str]  # the terms, besides x and the ever-treated dummy, that are made from the treatment
+    optional: set[str]  # the dummies of levels that a replication may lack
+
+
+def _possible_values(node: Node, inputs: dict[str, Array]) -> Array | None:
+    """All the values that a node can take, and perhaps some more; None if they are too many to list."""
+    found: dict[Node, Array | None] = {}
+    for each in ancestors([node]):
+        given = [values for argument in each.arguments if (values := found[argument]) is not None]
+        values = each.values if each.is_fixed else inputs.get(each.name) if each.operation == "input" else None
+        if each.operation in ("less", "at_most", "equal"):
+            values = np.array([0.0, 1.0])
+        elif each.operation in IN_NUMPY and each.operation not in DRAWS and len(given) == len(each.arguments):
+            with np.errstate(all="ignore"):
+                values = IN_NUMPY[each.operation](*np.ix_(*given)) if math.prod(map(len, given)) < 1e6 else None
+        found[each] = None if values is None else np.unique(values[np.isfinite(values)])
+    return found[node]
+
+
+def _codes(graph: Graph, nodes: Sequence[Node]) -> Node:
+    """Of the combinations of some fixed nodes, in their order."""
+    level = reduce(Level.__or__, (node.level for node in nodes))
+    each = (np.unique(graph.values(node, level), return_inverse=True)[1] for node in nodes)
+    return graph.fixed(combine_codes(*each), level)
+
+
+def _is_nested(graph: Graph, inner: Node, outer: Node) -> bool:
+    level = inner.level | outer.level
+    return is_nested(*(graph.values(node, level).astype(np.int64) for node in (inner, outer)))
+
+
+def _count(codes: Node) -> int:
+    assert codes.values is not None
+    return int(codes.values.max()) + 1
+
+
+class _Terms:
+    def __init__(self, scope: Scope, formula: Formula, inputs: dict[str, Array]) -> None:
+        self.scope, self.graph, self.formula, self.inputs = scope, scope.graph, formula, inputs
+
+    def levels(self, factor: Factor, node: Node) -> list[float]:
+        values = _possible_values(node, self.inputs)
+        if values is None or len(values) > limits.DRAWN_REGRESSORS:
+            raise InputError(
+                f"{factor.text} cannot be categories, as it has too many possible values. "
+                "Make them from comparisons, as in (x > 0) + (x > 1)."
+            )
+        return values.tolist()
+
+    def expand(self, term: Term) -> list[Regressor]:
+        choices = []
+        for factor in term:
+            node = self.scope.translate(factor.tree)
+            if not factor.coding:
+                choices.append([(Part(factor), node)])
+                continue
+            levels = self.levels(factor, node)
+            omitted = left_out(factor, term, levels, self.formula)
+            kept = [i for i in range(len(levels)) if i not in omitted]
+            choices.append(
+                [(Part(factor, levels, i, bool(omitted)), self.graph.apply("equal", node, levels[i])) for i in kept]
+            )
+        _check_size(math.prod(map(len, choices)))
+        return [
+            Regressor(tuple(part for part, _ in product), self.graph.multiply(*(node for _, node in product)))
+            for product in itertools.product(*choices)
+        ]
+
+
+def _check_size(regressors: int) -> None:
+    if regressors > limits.DRAWN_REGRESSORS:
+        raise InputError(f"this passes the limit of {limits.DRAWN_REGRESSORS:,} regressors. Use fewer.")
+
+
+def _fixed_effects(scope: Scope, effects: dict[str, Node]) -> tuple[Node | None, dict[str, Node]]:
+    """The largest set that is nested in clusters, to be absorbed, and the others that it does not cover."""
+    graph, cluster = scope.graph, scope.nodes["cluster"]
+    nested = [codes for codes in effects.values() if _is_nested(graph, codes, cluster)]
+    absorbed = _codes(graph, [cluster, max(nested, key=_count)]) if nested else None
+    rest = {name: codes for name, codes in effects.items() if not (absorbed and _is_nested(graph, absorbed, codes))}
+    if sum(map(_count, rest.values())) > limits.COLUMNS:
+        raise InputError(f"the fixed effects that are not nested in clusters pass the limit of {limits.COLUMNS:,}.")
+    return absorbed, rest
+
+
+def _centred(graph: Graph, node: Node) -> Node:
+    """A fixed regressor whose mean dwarfs its spread, like a year, less that mean."""
+    if node.values is not None and abs(node.values.mean()) > 100 * node.values.std() > 0:
+        return graph.add(node, -node.values.mean())
+    return node
+
+
+def build_regression(
+    scope: Scope, formula: Formula, coef: Sequence[str], weight: Node | None, inputs: dict[str, Array]
+) -> Regression:
+    """`inputs` has the values that each input node can take."""
+    graph, terms, about = scope.graph, _Terms(scope, formula, inputs), mentioned(coef, formula.factors)
+    as_effects = [tuple(Factor(name, ast.Name(name), True, "C") for name in names) for names in formula.effects]
+    regressors, effects, moving = dict[str, Regressor](), dict[str, Node](), list[str]()
+    for term in [*as_effects, *formula.terms]:
+        nodes, name = [scope.translate(factor.tree) for factor in term], "^".join(factor.text for factor in term)
+        is_category = len(term) == 1 and term[0].coding and term[0] not in about and not term[0].references
+        moves = any(scope.moves(factor.tree) for factor in term)
+        if (term in as_effects or is_category) and all(node.is_fixed for node in nodes) and not moves:
+            effects[name] = _codes(graph, nodes)
+            continue
+        expanded = {regressor.name(): regressor for regressor in terms.expand(term)}
+        regressors |= expanded
+        moving += expanded if moves else ()
+        _check_size(len(regressors))
+
+    *joint, tested = find_tested(coef, regressors)
+    has_constant = formula.intercept or bool(formula.effects)
+    nodes_of = {
+        name: _centred(graph, each.values) if has_constant else each.values for name, each in regressors.items()
+    }
+    x, ever = (
+        nodes_of.pop(tested),
+        next((name for name in moving if regressors[name].values is scope.nodes.get("ever")), ""),
+    )
+    columns = {"constant": graph.node(1)} if has_constant and not effects else {}
+    for name in sorted(nodes_of, key=lambda name: name in joint):
+        is_ever = name == ever and name not in joint
+        columns[EVER_TREATED if is_ever else f"{name} " if name in ("constant", EVER_TREATED) else name] = nodes_of[
+            name
+        ]
+    absorbed, dummies = _fixed_effects(scope, effects)
+    y = scope.translate(formula.outcome.tree)
+    model = Model(y, x, columns, dummies, absorbed, tuple(joint), weight, scope.present)
+    optional = {name for name, each in regressors.items() if any(part.level is not None for part in each.parts)}
+    return Regression(model, [name for name in moving if name not in (tested, ever)], optional)

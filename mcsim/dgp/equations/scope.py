@@ -1,0 +1,106 @@
+"""From the expressions of a study to the nodes of a graph."""
+
+import ast
+from collections.abc import Mapping
+from functools import partial, reduce
+
+import numpy as np
+
+from mcsim.dgp.equations.laws import LAWS, Laws
+from mcsim.drawing.graph import Graph, Node
+from mcsim.drawing.grid import Level
+from mcsim.errors import InputError, suggest
+from mcsim.expressions.evaluate import as_float, check_call
+from mcsim.expressions.syntax import function_name, names_in
+
+TREATMENT = ("ever", "d", "exposure")
+GIVEN = ("cluster", "period", "unit", "size", *TREATMENT, "effect", "G", "G1", "T")
+_OPERATIONS: dict[type, str] = {
+    ast.Add: "add",
+    ast.Sub: "subtract",
+    ast.Mult: "multiply",
+    ast.Div: "divide",
+    ast.Pow: "power",
+    ast.And: "minimum",
+    ast.Or: "maximum",
+    ast.Lt: "less",
+    ast.LtE: "at_most",
+    ast.Eq: "equal",
+}
+
+
+class Scope:
+    """The names that are known so far, and their nodes."""
+
+    def __init__(self, graph: Graph, numbers: Mapping[str, float], start: Node | None, units: Node | None) -> None:
+        """`start` is each cluster's first treated period, from 0, and `units` its number of them if that is drawn."""
+        grid = graph.grid
+        self.graph, self.start = graph, start
+        self.nodes = {name: graph.node(value) for name, value in numbers.items()} | {
+            "cluster": graph.fixed(np.arange(grid.G) + 1, Level.CLUSTER),
+            "period": graph.fixed(np.arange(grid.T) + 1, Level.PERIOD),
+            "unit": graph.fixed(grid.unit_numbers + 1, grid.unit_level),
+            "size": graph.multiply(units, grid.T) if units else graph.fixed(grid.cells.sizes, Level.CLUSTER),
+        }
+        self.present = graph.apply("at_most", self.nodes["unit"], units) if units else None
+        if start:
+            period = self.nodes["period"]
+            self.nodes["ever"] = graph.apply("less", start, grid.T)
+            self.nodes["d"] = graph.apply("less", start, period)
+            self.nodes["exposure"] = graph.apply("maximum", graph.apply("subtract", period, start), 0)
+        self.from_treatment = set(TREATMENT)  # the names whose values change if other clusters are treated
+        self.laws = Laws(graph, self.present)
+
+    def define(self, name: str, tree: ast.expr, later: list[str]) -> None:
+        """`later` are this variable and those below it."""
+        if early := next((used for used in names_in(tree) if used in later), None):
+            fix = "Use another name on one side" if early == name else f"Move {early} above {name}"
+            raise InputError(f"{early} is used before it is defined. {fix}.")
+        self.laws.begin(name)
+        self.nodes[name] = self.translate(tree)
+        if self.moves(tree):
+            self.from_treatment.add(name)
+
+    def moves(self, tree: ast.expr) -> bool:
+        return not self.from_treatment.isdisjoint(names_in(tree))
+
+    def lookup(self, name: str) -> Node:
+        if name in self.nodes:
+            return self.nodes[name]
+        if name in (*TREATMENT, "G1"):
+            raise InputError(f"{name} needs treated clusters. Add G1 to dgp.")
+        if name in LAWS:
+            raise InputError(f"{name} is a function. Call it: {name}(...).")
+        raise InputError(f"unknown name '{name}'. {suggest(name, self.nodes)}")
+
+    def translate(self, tree: ast.expr) -> Node:
+        apply = self.graph.apply
+        match tree:
+            case ast.Name(name):
+                return self.lookup(name)
+            case ast.Constant(int() | float() as number):
+                return self.graph.node(as_float(number))
+            case ast.UnaryOp(op, operand):
+                return self.graph.multiply(-1 if isinstance(op, ast.USub) else 1, self.translate(operand))
+            case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]):
+                return self._binary(type(op), self.translate(left), self.translate(right))
+            case ast.BoolOp(op, operands):
+                return reduce(partial(apply, _OPERATIONS[type(op)]), map(self.translate, operands))
+            case ast.Call() if function_name(tree) in LAWS:
+                return self.laws.call(tree, self.translate)
+            case ast.Call(_, arguments):
+                check_call(tree, LAWS)
+                nodes = [self.translate(argument) for argument in arguments]
+                return nodes[0] if function_name(tree) == "I" else apply(function_name(tree), *nodes)
+        raise InputError(f"{ast.unparse(tree)} is not a number. Use numbers, with a decimal point, and names.")
+
+    def _binary(self, sign: type, a: Node, b: Node) -> Node:
+        apply = self.graph.apply
+        if sign in (ast.Gt, ast.GtE):
+            return apply("less" if sign is ast.Gt else "at_most", b, a)
+        if sign is ast.NotEq:
+            return apply("subtract", 1, apply("equal", a, b))
+        if sign in (ast.FloorDiv, ast.Mod):
+            whole = apply("floor", apply("divide", a, b))
+            return whole if sign is ast.FloorDiv else apply("subtract", a, apply("multiply", whole, b))
+        return apply(_OPERATIONS[sign], a, b)

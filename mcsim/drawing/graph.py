@@ -1,0 +1,129 @@
+"""Variables as a graph of operations on draws, inputs and fixed values."""
+
+import ast
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mcsim.drawing.grid import Grid, Level
+from mcsim.expressions.evaluate import FUNCTIONS, compare
+from mcsim.kernels.jit import Array
+
+DRAWS = ("normal", "uniform", "chi2")
+IN_NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: function.compute for name, function in FUNCTIONS.items()},
+    **{name: getattr(np, name) for name in ("add", "subtract", "multiply", "divide", "power")},
+    **{name: partial(compare, sign) for name, sign in (("less", ast.Lt), ("at_most", ast.LtE), ("equal", ast.Eq))},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A variable. Its operation is one of the kernel's, or `fixed`, or `input` for what each batch is given."""
+
+    number: int  # higher than those of its arguments
+    operation: str
+    level: Level
+    arguments: tuple["Node", ...] = field(default=(), repr=False)
+    name: str = ""  # of an input, or of a draw's stream
+    values: Array | None = field(default=None, repr=False)  # one for each entry of its level, if it is fixed
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.values is not None
+
+    @property
+    def constant(self) -> float | None:
+        return float(self.values[0]) if self.values is not None and self.level == Level.SAMPLE else None
+
+
+Value: TypeAlias = Node | float
+
+
+def ancestors(nodes: Iterable[Node], stop: Callable[[Node], bool] = lambda node: False) -> list[Node]:
+    """The nodes and all that they are made from, in an order in which they can be computed.
+
+    What a node that meets `stop` is made from is left out.
+    """
+    found, waiting = set[Node](), list(nodes)
+    while waiting:
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            waiting += () if stop(node) else node.arguments
+    return sorted(found, key=lambda node: node.number)
+
+
+class Graph:
+    """Makes nodes. What is the same in every replication is computed at once, and nothing is computed twice."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self._numbers = grid, itertools.count()
+        self._made: dict[Any, Node] = {}
+
+    def fixed(self, values: Any, level: Level) -> Node:
+        return Node(next(self._numbers), "fixed", level, values=np.asarray(values, np.float64).ravel())
+
+    def node(self, value: Value) -> Node:
+        if isinstance(value, Node):
+            return value
+        key = repr(float(value))
+        if key not in self._made:
+            self._made[key] = self.fixed(value, Level.SAMPLE)
+        return self._made[key]
+
+    def input(self, name: str, level: Level) -> Node:
+        return Node(next(self._numbers), "input", level, name=name)
+
+    def draw(self, law: str, stream: str, level: Level, *arguments: Value) -> Node:
+        """A normal takes its standard deviation and its mean, and a chi2 its degrees of freedom."""
+        nodes = tuple(map(self.node, arguments))
+        return Node(next(self._numbers), law, level, nodes, stream)
+
+    def apply(self, operation: str, *values: Value) -> Node:
+        arguments = tuple(map(self.node, values))
+        if simpler := self._without_work(operation, arguments):
+            return simpler
+        key, level = (operation, *arguments), reduce(Level.__or__, (each.level for each in arguments))
+        if key not in self._made and all(each.is_fixed for each in arguments):
+            with np.errstate(all="ignore"):
+                computed = IN_NUMPY[operation](*(self.values(each, level) for each in arguments))
+            self._made[key] = self.node(computed[0]) if level == Level.SAMPLE else self.fixed(computed, level)
+        elif key not in self._made:
+            self._made[key] = Node(next(self._numbers), operation, level, arguments)
+        return self._made[key]
+
+    def _without_work(self, operation: str, arguments: tuple[Node, ...]) -> Node | None:
+        """Adding 0, multiplying by 1, and small whole powers."""
+        first, last = arguments[0], arguments[-1]
+        neutral = {"add": 0, "multiply": 1}.get(operation)
+        if neutral is not None and neutral in (first.constant, last.constant):
+            return last if first.constant == neutral else first
+        if operation == "power" and last.constant in (1, 2, 3, 4) and not first.is_fixed:
+            return reduce(partial(self.apply, "multiply"), [first] * int(last.constant or 0))
+        return self.apply("sqrt", first) if operation == "power" and last.constant == 0.5 else None
+
+    def add(self, *values: Value) -> Node:
+        return self.node(reduce(partial(self.apply, "add"), values))
+
+    def multiply(self, *values: Value) -> Node:
+        return self.node(reduce(partial(self.apply, "multiply"), values))
+
+    def total(self, node: Node, level: Level) -> Node:
+        """The sum over the observations of each entry of a level."""
+        if node.is_fixed:
+            owners = self.grid.index(level, Level.OBSERVATION)
+            return self.fixed(np.bincount(owners, self.values(node), self.grid.size(level)), level)
+        return Node(next(self._numbers), "sum", level, (node,))
+
+    def recur(self, slope: Node, shock: Node, series: Level) -> Node:
+        """slope·(the series' value in the period before) + shock."""
+        return Node(next(self._numbers), "recur", series | Level.PERIOD, (slope, shock))
+
+    def values(self, node: Node, level: Level = Level.OBSERVATION) -> Array:
+        """Those of a fixed node, for each entry of a level."""
+        assert node.values is not None
+        return self.grid.spread(node.values, node.level, level)

@@ -1,0 +1,282 @@
+"""From a regression on a graph's variables to batches of samples."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.drawing.compiler import Cells, Program, compile_program
+from mcsim.drawing.graph import Graph, Node
+from mcsim.drawing.grid import Level
+from mcsim.kernels.jit import Array
+from mcsim.sample import Controls, Layout, Regressors, Rows, Sample, Streams, Treatment
+from mcsim.sample.layout import bounds_of
+
+_LEAST_GAIN = 1.5  # observations a row; with fewer, reducing them saves nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """y on x, the `columns` and fixed effects, which are given by fixed nodes of codes from 0."""
+
+    y: Node
+    x: Node
+    columns: dict[str, Node]
+    dummies: dict[str, Node] = field(default_factory=dict)
+    absorbed: Node | None = None  # its codes rise with the cluster's, within which they are nested
+    joint: tuple[str, ...] = ()
+    weight: Node | None = None
+    present: Node | None = None  # 1 for the units that a replication has, if their number is drawn
+    is_standard: bool = False  # whether no variable's mean can dwarf its spread
+
+    @property
+    def regressors(self) -> list[Node]:
+        return [*self.columns.values(), self.x]
+
+    @property
+    def effects(self) -> list[Node]:
+        return [*filter(None, [self.absorbed]), *self.dummies.values()]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """What some replications are given, besides their streams."""
+
+    streams: Streams
+    inputs: Mapping[str, Array]  # for the input nodes; with `present`, `units` is each cluster's number of them
+    treatment: Treatment | None = None  # if x is its dummy
+    variance: Callable[[Sample, Array], Array] | None = None  # Var(a′y), for an a on that sample's rows
+    variance_needs_observations: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """The rows of a sample: observations, or cells and the rows of each cluster's factor."""
+
+    graph: Graph
+    model: Model
+    kind: Rows
+    source: Array  # (C) an observation of each row's cell, or of its cluster
+    counts: Array  # (C) the observations in each row
+
+    def fixed(self, node: Node) -> Array:
+        return self.graph.values(node)[self.source]
+
+    @cached_property
+    def entries(self) -> dict[Level, Array]:
+        """For each coarse level, the entry that each row belongs to."""
+        levels = Level.SAMPLE, Level.CLUSTER, Level.PERIOD, Level.CELL
+        return {
+            level: self.graph.grid.index(level, Level.OBSERVATION)[self.source].astype(np.int64) for level in levels
+        }
+
+    @cached_property
+    def plain_layout(self) -> Layout:
+        bounds, period = bounds_of(self.entries[Level.CLUSTER]), self.entries[Level.PERIOD]
+        return Layout.unweighted(self.kind, bounds, period, self.graph.grid.T, self.counts[:, None])
+
+    def layout(self, weights: Array, squares: Array, counts: Array) -> Layout:
+        plain = self.plain_layout
+        return Layout(self.kind, plain.bounds, plain.period, plain.T, np.sqrt(weights), counts, squares, counts)
+
+    @cached_property
+    def effects(self) -> tuple[dict[str, Array], Array]:
+        """The dummies' codes, and the bounds of the absorbed groups."""
+        model = self.model
+        dummies = {name: np.unique(self.fixed(node), return_inverse=True)[1] for name, node in model.dummies.items()}
+        return dummies, bounds_of(self.fixed(model.absorbed)) if model.absorbed else np.zeros(1, np.int64)
+
+    def controls(self, layout: Layout, columns: Mapping[Node, Array]) -> Controls:
+        named = {name: columns[node] for name, node in self.model.columns.items()}
+        return Controls(layout, named, *self.effects, self.model.joint)
+
+
+def _finite(arrays: list[Array], R: int) -> Array:
+    """(R) whether all of a replication's values are finite."""
+    totals = np.zeros(R)
+    with np.errstate(all="ignore"):
+        for array in arrays:
+            totals += array.sum(0)
+    return np.abs(totals) < 1e150  # so that their squares are finite too
+
+
+class DrawnSample(Sample):
+    """Samples from a graph. Where a value is not finite, y is nan and the regressors are zero."""
+
+    may_fit_exactly = True
+
+    def __init__(
+        self, sampler: "Sampler", batch: Batch, regressors: Regressors, y: Array, hidden: Array | None
+    ) -> None:
+        super().__init__(regressors, y, batch.streams)
+        self.sampler, self.batch, self._hidden = sampler, batch, hidden
+        self.variance_needs_observations = batch.variance_needs_observations
+        if variance := batch.variance:
+            rows = Sample(regressors, y, batch.streams)  # not self, which would make a cycle
+            self.variance = lambda a: variance(rows, a)
+
+    @property
+    def is_reduced(self) -> bool:
+        return self._hidden is not None
+
+    @property
+    def hidden_squares(self) -> Array:
+        return super().hidden_squares if self._hidden is None else self._hidden
+
+    @property
+    def observations(self) -> Sample:
+        return self._observations if self.is_reduced else self
+
+    @cached_property
+    def _observations(self) -> Sample:
+        return self.sampler.observations(self.batch)
+
+    @property
+    def influence_needs_observations(self) -> bool:
+        return self.is_reduced and (len(self.sampler.varying) > 1 or self.sampler.model.weight is not None)
+
+    def influence_squares(self) -> Array:
+        if self.influence_needs_observations:
+            return self.observations.influence_squares()
+        return super().influence_squares()
+
+
+class Sampler:
+    """Compiles a model's programs, and keeps the regressors that are the same in every replication."""
+
+    def __init__(self, graph: Graph, model: Model) -> None:
+        self.graph, self.grid, self.model = graph, graph.grid, model
+        regressors = list(dict.fromkeys(model.regressors))
+        self.coarse = [node for node in regressors if node.level.is_within(Level.CELL)]
+        self.varying = [*(node for node in regressors if node not in self.coarse), model.y]
+        self._kept: dict[_Rows, Controls | Regressors] = {}
+
+    def draw(self, batch: Batch) -> DrawnSample:
+        return self._reduced(batch) if self.cells else self.observations(batch)
+
+    @cached_property
+    def cells(self) -> tuple[_Rows, Cells] | None:
+        """None if there is no gain, or if fixed effects split a cluster's period."""
+        grid, model, extra = self.grid, self.model, len(self.varying) - 1
+        C = grid.cells.C + grid.G * extra
+        if _LEAST_GAIN * C > grid.N or not all(node.level.is_within(Level.CELL) for node in model.effects):
+            return None
+        ends, cluster, last = grid.counts.cumsum(), grid.cells.cluster, grid.cells.bounds[1:] - 1
+        order = np.argsort(self.graph.values(model.absorbed, Level.CELL) if model.absorbed else cluster, kind="stable")
+        rows = np.argsort(order) + extra * cluster
+        factor_rows = rows + 1 if extra == 0 else np.full(grid.cells.C, -1)
+        if extra:
+            factor_rows[last] = last + 1 + extra * np.arange(grid.G)
+        source, counts = np.zeros(C, np.int64), np.zeros(C)
+        source[rows], counts[rows] = ends - 1, grid.counts
+        source = source[np.maximum.accumulate(np.where(counts > 0, np.arange(C), 0))]
+        variables, weight = self.varying, model.weight
+        if model.present:
+            variables = [self.graph.apply("where", model.present, node, 0) for node in variables]
+            weight = self.graph.apply("where", model.present, weight or 1, 0)
+        return _Rows(self.graph, model, Rows.ROTATED, source, counts), Cells(
+            variables, weight, ends, rows, factor_rows, C, not model.is_standard
+        )
+
+    @cached_property
+    def _reducing(self) -> Program:
+        assert self.cells
+        computed = [node for node in self.coarse if node.operation not in ("fixed", "input")]
+        return compile_program(self.graph, [(node, node.level) for node in computed], self.cells[1])
+
+    def _reduced(self, batch: Batch) -> DrawnSample:
+        assert self.cells
+        rows, (stored, reduced) = self.cells[0], self._reducing.run(batch.streams, batch.inputs)
+        layout = rows.plain_layout
+        computed = dict(
+            zip((node for node in self.coarse if node.operation not in ("fixed", "input")), stored, strict=True)
+        )
+        is_sound = _finite([*stored, reduced.hidden], batch.streams.count)  # any nan reaches the last pivot
+        if self.cells[1].weight:
+            counts = layout.counts
+            if self.model.present:
+                counts = (counts > 0) * batch.inputs["units"][layout.cluster].astype(float)
+            weights, squares = reduced.weights if is_sound.all() else np.where(is_sound, reduced.weights, counts)
+            if self.cells[1].weight.is_fixed and is_sound[0]:
+                weights, squares = weights[:, :1].copy(), squares[:, :1].copy()
+            layout = rows.layout(weights, squares, counts)
+
+        def coarse(node: Node) -> Array:
+            values = computed.get(node, batch.inputs.get(node.name)) if node.values is None else node.values[:, None]
+            assert values is not None
+            with np.errstate(invalid="ignore"):
+                return layout.root * values[rows.entries[node.level]]
+
+        drawn = dict(zip(self.varying[:-1], reduced.values, strict=False))
+        regressors = self._regressors(
+            rows, layout, lambda node: drawn[node] if node in drawn else coarse(node), batch, is_sound
+        )
+        y = reduced.values[-1]
+        y[:, ~is_sound] = reduced.hidden[:, ~is_sound] = np.nan
+        return DrawnSample(self, batch, regressors, y, reduced.hidden)
+
+    def _regressors(
+        self, rows: _Rows, layout: Layout, column: Callable[[Node], Array], batch: Batch, is_sound: Array
+    ) -> Regressors:
+        def cleaned(node: Node) -> Array:
+            values = column(node)
+            return values if is_sound.all() or values.shape[1] < len(is_sound) else np.where(is_sound, values, 0)
+
+        model, kept = self.model, self._kept.get(rows)
+        if isinstance(kept, Regressors):
+            return kept
+        controls = kept or rows.controls(layout, {node: cleaned(node) for node in model.columns.values()})
+        regressors = Regressors(controls, cleaned(model.x), batch.treatment)
+        is_fixed = all(node.is_fixed for node in filter(None, [*model.columns.values(), model.weight, model.present]))
+        if is_fixed and is_sound.all() and controls.sparse.values.shape[1] == 1:
+            self._kept[rows] = regressors if model.x.is_fixed and regressors.x.shape[1] == 1 else controls
+        return regressors
+
+    @cached_property
+    def _observed(self) -> list[Node]:
+        model = self.model
+        nodes = filter(None, [*model.regressors, model.y, model.weight, model.present])
+        return [node for node in dict.fromkeys(nodes) if not node.is_fixed]
+
+    @cached_property
+    def _observing(self) -> Program:
+        return compile_program(self.graph, [(node, Level.OBSERVATION) for node in self._observed])
+
+    @cached_property
+    def observation_rows(self) -> _Rows:
+        absorbed, N = self.model.absorbed, self.grid.N
+        order = np.argsort(self.graph.values(absorbed), kind="stable") if absorbed else np.arange(N)
+        return _Rows(self.graph, self.model, Rows.OBSERVATIONS, order, np.ones(N))
+
+    def rows_of(self, batch: Batch) -> _Rows:
+        """The observations that the batch has. If their number is drawn, the batch must be one replication."""
+        rows = self.observation_rows
+        if not self.model.present:
+            return rows
+        assert batch.streams.count == 1
+        units = self.grid.spread(self.grid.unit_numbers, self.grid.unit_level)[rows.source]
+        source = rows.source[units < batch.inputs["units"][rows.entries[Level.CLUSTER], 0]]
+        return _Rows(self.graph, self.model, Rows.OBSERVATIONS, source, np.ones(len(source)))
+
+    def observations(self, batch: Batch) -> DrawnSample:
+        model, rows, R = self.model, self.rows_of(batch), batch.streams.count
+        stored = self._observing.run(batch.streams, batch.inputs).stored
+        is_in_order = len(rows.source) == self.grid.N and (not model.absorbed or (np.diff(rows.source) > 0).all())
+        drawn = {node: v if is_in_order else v[rows.source] for node, v in zip(self._observed, stored, strict=True)}
+        is_sound = _finite(list(drawn.values()), R)
+
+        def values(node: Node) -> Array:
+            return drawn[node] if node in drawn else rows.fixed(node)[:, None]
+
+        layout = rows.plain_layout
+        if model.weight:
+            weights = values(model.weight) if is_sound.all() else np.where(is_sound, values(model.weight), 1)
+            layout = rows.layout(weights, weights**2, layout.counts)
+
+        def column(node: Node) -> Array:
+            return values(node) * layout.root if model.weight else values(node)
+
+        y = column(model.y)
+        y = y if is_sound.all() and y.shape[1] == R else np.where(is_sound, y, np.nan)
+        return DrawnSample(self, batch, self._regressors(rows, layout, column, batch, is_sound), y, None)

@@ -1,0 +1,185 @@
+"""Observations reduced, a tile at a time, to a few rows with the same weighted sums and products.
+
+Each cell gives a row: its means, times the root of its weight. For m variables, with y last, the Cholesky factor of the
+products around those means gives m − 1 more rows, and its last pivot is what they leave of y's sum of squares.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.kernels.columns import put
+from mcsim.kernels.instructions import Tile
+from mcsim.kernels.jit import Array, allocator, helper, subroutine
+from mcsim.kernels.lanes import WIDTH, buffer, fma, load, splat, sqrt, store, where
+
+_NEGLIGIBLE = 1e-13  # share of a variable's squares below which a pivot is rounding error
+
+
+class Reduction(NamedTuple):
+    m: int
+    base: int  # where in memory the variables' registers begin; the weight's is just before them
+    stride: int  # from one register to the next
+    is_weighted: bool
+    is_shifted: bool  # whether sums are taken around each cell's first observation, lest a large mean cost accuracy
+    ends: Array  # (cells) the observation after each cell's last
+    rows: Array  # (cells) each cell's row
+    factor_rows: Array  # (cells) where the factor begins, if it is complete with this cell; else −1
+
+
+class Reduced(NamedTuple):
+    values: Array  # (m, C, R)
+    hidden: Array  # (C, R) the last pivots
+    weights: Array  # (2, C, R) Σw and Σw² of each cell, if there are weights
+
+
+class Room(NamedTuple):
+    origin: Array  # (m) lanes
+    weight: Array  # (tile) lanes
+    plain: Array  # (m, tile) lanes: the variables, and then the variables less the origin
+    weighted: Array  # the same, times the weight
+    sums: Array  # (m + 2) lanes, with Σw and Σw² last
+    products: Array  # (m, m) lanes
+    between: Array  # (m) lanes: the squares that the means have taken out
+
+
+@allocator
+def allocate_room(reduction: Reduction, memory: Array) -> Room:
+    m, base, stride = reduction.m, reduction.base, reduction.stride
+    even = m + m % 2
+    plain = memory[base : base + even * stride].reshape(even, stride, WIDTH)
+    weighted = buffer(even * stride, np.float64).reshape(even, stride, WIDTH) if reduction.is_weighted else plain
+    products = buffer(even * even, np.float64).reshape(even, even, WIDTH)
+    origin, sums, between = buffer(m, np.float64), buffer(m + 2, np.float64), buffer(m, np.float64)
+    return Room(origin, memory[base - stride : base], plain, weighted, sums, products, between)
+
+
+@helper
+def _prepare_rows(room: Room, reduction: Reduction, start: int, stop: int) -> None:
+    """Shift and weigh some rows of the tile, and add up their weights."""
+    m = len(room.origin)
+    for j in range(m if reduction.is_shifted else 0):
+        plain, origin = room.plain[j], load(room.origin, j)
+        for i in range(start, stop):
+            store(plain, i, load(plain, i) - origin)
+    if not reduction.is_weighted:
+        store(room.sums, m, load(room.sums, m) + (stop - start))
+        return
+    for i in range(start, stop):
+        w = load(room.weight, i)
+        store(room.sums, m, load(room.sums, m) + w)
+        store(room.sums, m + 1, fma(w, w, load(room.sums, m + 1)))
+        for j in range(m):
+            store(room.weighted[j], i, w * load(room.plain[j], i))
+
+
+@helper
+def _add_one(room: Room, j: int, start: int, stop: int) -> None:
+    """A variable's sum, and its sum of squares."""
+    weighted, plain, total, squares = room.weighted[j], room.plain[j], load(room.sums, j), load(room.products[j], j)
+    for i in range(start, stop):
+        total, squares = total + load(weighted, i), fma(load(weighted, i), load(plain, i), squares)
+    store(room.sums, j, total)
+    store(room.products[j], j, squares)
+
+
+@helper
+def _add_pair(room: Room, j: int, start: int, stop: int) -> None:
+    """The sums of variables j and j + 1, their squares, and their product."""
+    upper, lower, first, second = room.products[j], room.products[j + 1], room.weighted[j], room.weighted[j + 1]
+    third, fourth, sum_a, sum_b = room.plain[j], room.plain[j + 1], load(room.sums, j), load(room.sums, j + 1)
+    aa, ab, bb = load(upper, j), load(upper, j + 1), load(lower, j + 1)
+    for i in range(start, stop):
+        a, b, c, d = load(first, i), load(second, i), load(third, i), load(fourth, i)
+        sum_a, sum_b, aa, ab, bb = sum_a + a, sum_b + b, fma(a, c, aa), fma(a, d, ab), fma(b, d, bb)
+    store(room.sums, j, sum_a)
+    store(room.sums, j + 1, sum_b)
+    store(upper, j, aa)
+    store(upper, j + 1, ab)
+    store(lower, j + 1, bb)
+
+
+@helper
+def _add_crossed(room: Room, j: int, k: int, start: int, stop: int) -> None:
+    """The products of variables j and j + 1 with k and k + 1, so that each load serves two of them."""
+    upper, lower, first, second = room.products[j], room.products[j + 1], room.weighted[j], room.weighted[j + 1]
+    third, fourth = room.plain[k], room.plain[k + 1]
+    ac, ad, bc, bd = load(upper, k), load(upper, k + 1), load(lower, k), load(lower, k + 1)
+    for i in range(start, stop):
+        a, b, c, d = load(first, i), load(second, i), load(third, i), load(fourth, i)
+        ac, ad, bc, bd = fma(a, c, ac), fma(a, d, ad), fma(b, c, bc), fma(b, d, bd)
+    store(upper, k, ac)
+    store(upper, k + 1, ad)
+    store(lower, k, bc)
+    store(lower, k + 1, bd)
+
+
+@helper
+def _add_products(room: Room, start: int, stop: int) -> None:
+    m = len(room.origin)
+    for j in range(0, m - 1, 2):
+        _add_pair(room, j, start, stop)
+        for k in range(j + 2, m, 2):
+            _add_crossed(room, j, k, start, stop)
+    if m % 2:
+        _add_one(room, m - 1, start, stop)
+
+
+@helper
+def _close_cell(room: Room, out: Reduced, row: int, column: int) -> None:
+    m, zero = len(room.origin), splat(0, np.float64)
+    mass = load(room.sums, m)
+    root, share = sqrt(mass), 1 / mass
+    for j in range(m):
+        mean = load(room.sums, j) * share
+        put(out.values[j], row, column, root * (load(room.origin, j) + mean))
+        store(room.between, j, fma(mean, load(room.sums, j), load(room.between, j)))
+        for k in range(j, m):
+            store(room.products[j], k, load(room.products[j], k) - mean * load(room.sums, k))
+    put(out.weights[0], row, column, mass)
+    put(out.weights[1], row, column, load(room.sums, m + 1))
+    for j in range(m + 2):
+        store(room.sums, j, zero)
+
+
+@subroutine
+def _close_factor(room: Room, out: Reduced, row: int, column: int) -> None:
+    """A variable that the earlier ones explain gets a row of zeros. A nan stays."""
+    m, products, zero = len(room.origin), room.products, splat(0, np.float64)
+    for j in range(m):
+        store(room.between, j, (load(room.between, j) + load(products[j], j)) * _NEGLIGIBLE)
+    for j in range(m - 1):
+        pivot = load(products[j], j)
+        scale = where(load(room.between, j) >= pivot, 0, 1 / sqrt(pivot))
+        for k in range(m):
+            store(products[j], k, load(products[j], k) * scale if k >= j else zero)
+            put(out.values[k], row + j, column, load(products[j], k))
+        for i in range(j + 1, m):
+            for k in range(i, m):
+                store(products[i], k, load(products[i], k) - load(products[j], i) * load(products[j], k))
+    pivot = load(products[m - 1], m - 1)
+    put(out.hidden, row + m - 2, column, where(load(room.between, m - 1) >= pivot, 0, pivot))
+    for j in range(len(products) ** 2):
+        store(products, j, zero)
+    for j in range(m):
+        store(room.between, j, zero)
+
+
+@subroutine
+def reduce_tile(reduction: Reduction, room: Room, out: Reduced, tile: Tile, cell: int) -> int:
+    """Takes the cell that the tile begins in, and returns the one that the next tile does."""
+    start, stop = tile.start, tile.start + tile.rows
+    while start < stop:
+        if reduction.is_shifted and start == (reduction.ends[cell - 1] if cell else 0):
+            for j in range(len(room.origin)):
+                store(room.origin, j, load(room.plain[j], start - tile.start))
+        end = min(stop, reduction.ends[cell])
+        _prepare_rows(room, reduction, start - tile.start, end - tile.start)
+        _add_products(room, start - tile.start, end - tile.start)
+        if end == reduction.ends[cell]:
+            _close_cell(room, out, reduction.rows[cell], tile.column)
+            if reduction.factor_rows[cell] >= 0:
+                _close_factor(room, out, reduction.factor_rows[cell], tile.column)
+            cell += 1
+        start = end
+    return cell
