@@ -10,12 +10,13 @@ from mcsim.errors import InputError, McsimError, McsimWarning, StorageError
 
 if TYPE_CHECKING:
     from mcsim.api.real_data import audit, infer
-    from mcsim.api.studies import load, read_results, run
+    from mcsim.api.studies import load, read_results, replications, run, solve
     from mcsim.applied.audit_result import Audit
     from mcsim.applied.infer_result import Inference
     from mcsim.sample.arrays import Data
     from mcsim.study import Study
     from mcsim.workflow.results import Results
+    from mcsim.workflow.solution import Solution
 
 __all__ = [
     "Audit",
@@ -25,18 +26,22 @@ __all__ = [
     "McsimError",
     "McsimWarning",
     "Results",
+    "Solution",
     "StorageError",
     "Study",
     "audit",
     "infer",
     "load",
     "read_results",
+    "replications",
     "run",
+    "solve",
 ]
 
 _HOMES = {
     "api.real_data": ("audit", "infer"),
-    "api.studies": ("load", "read_results", "run"),
+    "api.studies": ("load", "read_results", "replications", "run", "solve"),
+    "workflow.solution": ("Solution",),
     "applied.audit_result": ("Audit",),
     "applied.infer_result": ("Inference",),
     "workflow.results": ("Results",),

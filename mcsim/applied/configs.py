@@ -8,7 +8,8 @@ from typing import Any
 from mcsim.applied.example import Example, build_example, run_example
 from mcsim.config import catalog
 from mcsim.config.read import read_config
-from mcsim.config.schema import ExampleConfig
+from mcsim.config.schema import Config, ExampleConfig
+from mcsim.config.source import Source
 from mcsim.errors import InputError
 from mcsim.results.saving import save
 from mcsim.runner.store import Store
@@ -26,23 +27,28 @@ def find_one(study: str | Path) -> tuple[str, Path]:
     return next(iter(found.items()))
 
 
+def read_any(
+    study: StudyLike, overrides: Mapping[str, Any], allow_code: bool
+) -> tuple[str, Config | ExampleConfig, Source, bool]:
+    """Its name, its config, where that was written, and whether it may run code."""
+    if isinstance(study, Study):
+        config = read_config(study.config.model_dump(exclude_unset=True), overrides)[0]
+        return study.name, config, study.source, allow_code or study.allows_code
+    name, settings = ("study", study) if isinstance(study, Mapping) else find_one(study)
+    return name, *read_config(settings, overrides), allow_code
+
+
 def prepare(
     study: StudyLike, overrides: Mapping[str, Any], allow_code: bool, name: str | None = None
 ) -> Study | Example:
     if name is not None and (Path(name).is_absolute() or ".." in Path(name).parts or not name):
         raise InputError(f"'{name}' cannot name files inside the output folder. Use a plain name.")
-    if isinstance(study, Study):
-        if not overrides:
-            return replace(study, name=name or study.name)
-        config, source = read_config(study.config.model_dump(exclude_unset=True), overrides)
-        own_name, source, allow_code = study.name, study.source, allow_code or study.allows_code
-    elif isinstance(study, Mapping):
-        own_name, (config, source) = "study", read_config(study, overrides)
-    else:
-        own_name, path = find_one(study)
-        config, source = read_config(path, overrides)
-    build = build_example if isinstance(config, ExampleConfig) else build_study
-    return build(name or own_name, config, source, allow_code)  # type: ignore[arg-type]
+    if isinstance(study, Study) and not overrides:
+        return replace(study, name=name or study.name)
+    own_name, config, source, allow_code = read_any(study, overrides, allow_code)
+    if isinstance(config, ExampleConfig):
+        return build_example(name or own_name, config, source, allow_code)
+    return build_study(name or own_name, config, source, allow_code)
 
 
 def with_options(overrides: Mapping[str, Any] | None, reps: int | None, seed: int | None) -> dict[str, Any]:
@@ -50,8 +56,20 @@ def with_options(overrides: Mapping[str, Any] | None, reps: int | None, seed: in
     return dict(overrides or {}) | {key: value for key, value in options.items() if value is not None}
 
 
-def run_config(prepared: Study | Example, store: Store, out: Path | None, how: Execution) -> Results:
-    results = run_example(prepared) if isinstance(prepared, Example) else execute(prepared, store, how)
-    if out is not None:
-        save(results, out)
+def run_config(
+    prepared: Study | Example, store: Store, out: Path | None, how: Execution, keep: bool = False
+) -> Results:
+    """With `keep`, every replication's numbers are written too."""
+    if keep and (isinstance(prepared, Example) or prepared.config.exact):
+        raise InputError(f"{prepared.name} simulates nothing, so there are no replications to keep. Leave out --keep.")
+    if keep and out is None:
+        raise InputError("keep needs a folder to write to. Give out, or use mcsim.replications.")
+    kept = out / ".mcsim/replications.part" if keep and out else None
+    try:
+        results = run_example(prepared) if isinstance(prepared, Example) else execute(prepared, store, how, kept)
+        if out is not None:
+            save(results, out, kept)
+    finally:
+        if kept:
+            kept.unlink(missing_ok=True)
     return results

@@ -15,6 +15,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command("list")(studies.list_studies)
 for _command in (
     studies.run,
+    studies.solve,
     stored.plot,
     stored.verify,
     stored.report,

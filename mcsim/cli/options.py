@@ -1,10 +1,13 @@
 """Arguments that several commands share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from mcsim.cli.terminal import complain
 from mcsim.config import catalog
 from mcsim.errors import InputError
 
@@ -26,6 +29,11 @@ SomeStudies = Annotated[list[str] | None, typer.Argument(metavar="[STUDY...]", h
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder of results and figures.")]
 Reps = Annotated[int | None, typer.Option(parser=whole_number, metavar="N", help="Replications for each cell.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. By default, one for each core.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the study's seed.")]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key. May be repeated.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a dask cluster.")]
+AllowCode = Annotated[bool, typer.Option("--allow-code", help="Let a study run the Python files it names.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def find_all(names: list[str]) -> dict[str, Path]:
@@ -34,3 +42,12 @@ def find_all(names: list[str]) -> dict[str, Path]:
         if not found.setdefault(name, path).samefile(path):
             raise InputError(f"{found[name]} and {path} would both write results called {name}. Rename one.")
     return found
+
+
+@contextmanager
+def resumable(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        complain(f"\nInterrupted. Finished blocks are kept in {out}: run the same command to resume.")
+        raise typer.Exit(130) from None

@@ -1,15 +1,13 @@
 """Commands that work on a user's own data."""
 
 import json
-import sys
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mcsim.cli.options import Jobs, Reps, whole_number
-from mcsim.cli.terminal import complain, say
+from mcsim.cli.options import Jobs, Json, Reps, whole_number
+from mcsim.cli.terminal import complain, say, warning_once
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather, .rds or Excel; or a known data set.")
@@ -35,7 +33,6 @@ Missing = Annotated[
     list[str] | None,
     typer.Option(metavar="A,B", help="Values that mean a missing one, as in NA,-99; for one column, age=999."),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def _marks(given: list[str]) -> dict[str, list[str]]:
@@ -45,12 +42,6 @@ def _marks(given: list[str]) -> dict[str, list[str]]:
         column, _, values = option.rpartition("=")
         marks.setdefault(column.strip() or "*", []).extend(values.split(","))
     return marks
-
-
-def _show(raised: list[warnings.WarningMessage], in_the_answer: list[str]) -> None:
-    for text in dict.fromkeys(str(warning.message) for warning in raised):
-        if text not in in_the_answer:
-            complain(f"warning: {text}")
 
 
 def _call(function: str, given: dict[str, Any]) -> Any:
@@ -63,13 +54,9 @@ def _call(function: str, given: dict[str, Any]) -> Any:
     given["options"] = parse_assignments(given.pop("option") or [])
     given["coef"] = split_outside_brackets(given["coef"], ",")
     given["missing"] = _marks(given["missing"] or [])
-    with warnings.catch_warnings(record=True) as raised:
-        try:
-            result = getattr(mcsim, function)(file, **{key: value for key, value in given.items() if value is not None})
-        except BaseException:
-            _show(raised, [])
-            raise
-    _show(raised, result.warnings if sys.stdout.isatty() and not as_json else [])
+    with warning_once(as_json) as in_the_answer:
+        result = getattr(mcsim, function)(file, **{key: value for key, value in given.items() if value is not None})
+        in_the_answer += result.warnings
     say(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
     return result
 

@@ -1,5 +1,6 @@
 """A JSON Schema of study files, for editors."""
 
+import json
 from typing import Any
 
 from pydantic.json_schema import models_json_schema
@@ -8,6 +9,7 @@ from mcsim.config.schema import Config, ExampleConfig
 from mcsim.dgp import registry as designs
 from mcsim.inference import registry as tests
 
+_ARITHMETIC = {"type": "string", "description": "arithmetic in other keys, such as G // 2"}
 _FUNCTION = {"type": "string", "pattern": r"^.+:\w+$", "description": "file.py:function"}
 
 
@@ -32,8 +34,12 @@ def study_schema() -> dict[str, Any]:
         for key, entry in definitions.pop(design.__name__)["properties"].items():
             same = key not in keys or keys[key] == entry
             keys[key] = entry if same else {"anyOf": [entry, keys[key]], "description": entry.get("description", "")}
+    for key, entry in keys.items():
+        if '"integer"' in json.dumps(entry) or '"number"' in json.dumps(entry):
+            keys[key] = {"anyOf": [entry, _ARITHMETIC], "description": entry.get("description", "")}
     keys["design"] = {"anyOf": [{"enum": list(designs.DESIGNS)}, _FUNCTION]}
-    keys["sizes"] = keys["sizes"] | {"anyOf": [*keys["sizes"]["anyOf"], {"type": "array"}]}
+    for key, kind in {"sizes": "array", "start": "array", "parameters": "object", "variables": "object"}.items():
+        keys[key] = {"anyOf": [keys[key], {"type": kind}], "description": keys[key].get("description", "")}
     for test in tests.FAMILIES:
         definitions[test.__name__]["properties"] |= {"name": {"enum": list(test.names)}, "label": {"type": "string"}}
     custom = {"type": "object", "properties": {"function": _FUNCTION}, "required": ["function"]}

@@ -14,7 +14,7 @@ tests:
   - {name: wcr, label: wcr_webb, weights: webb}
 
 dgp:
-  design: pure          # pure, did, continuous or placebo
+  design: pure          # pure, did, continuous, equations or placebo
   G: 20                 # clusters
   cluster_size: 50      # observations per cluster, on average
   rho: 0.05             # within-cluster correlation of the errors

@@ -7,14 +7,30 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mcsim.cli.options import OUTPUT, Jobs, Out, Reps, Studies, find_all
-from mcsim.cli.terminal import complain, say
+from mcsim.cli.options import (
+    OUTPUT,
+    AllowCode,
+    Jobs,
+    Json,
+    Out,
+    Reps,
+    Scheduler,
+    Seed,
+    Set,
+    Studies,
+    find_all,
+    resumable,
+    whole_number,
+)
+from mcsim.cli.terminal import complain, say, warning_once
 from mcsim.config import catalog
-from mcsim.errors import InputError
+from mcsim.errors import InputError, plural, suggest
 
 if TYPE_CHECKING:
     from mcsim.applied.example import Example
     from mcsim.study import Study
+
+_STARTERS = {"pure": "starter.yaml", "equations": "starter-equations.yaml"}
 
 
 def list_studies() -> None:
@@ -39,16 +55,20 @@ def list_studies() -> None:
         say(f"{name:32}{cells:6}{replications:>14}  {config.exhibit}{' (stand-in data)' * bool(config.stand_in)}")
 
 
-def _prepare_all(names: list[str], overrides: dict[str, Any], allow_code: bool) -> dict[Path, "Study | Example"]:
+def _prepare_all(
+    names: list[str], overrides: dict[str, Any], allow_code: bool, results_name: str | None
+) -> dict[Path, "Study | Example"]:
     """Check every study before running any. One of a group is passed over if its data cannot be had."""
     from mcsim.applied.configs import prepare
     from mcsim.files.download import MissingData
 
     alone = {name for given in names if len(found := catalog.find(given)) == 1 for name in found}
-    prepared = {}
-    for name, path in find_all(names).items():
+    prepared, paths = {}, find_all(names)
+    if results_name is not None and len(paths) > 1:
+        raise InputError(f"--name would give {len(paths)} studies the same files. Run them one at a time.")
+    for name, path in paths.items():
         try:
-            prepared[path] = prepare(path, overrides, allow_code)
+            prepared[path] = prepare(path, overrides, allow_code, results_name)
         except MissingData as error:
             if name in alone:
                 raise
@@ -67,34 +87,34 @@ def _dry_run(study: "Study | Example", jobs: int) -> None:
     for i, cell in enumerate(study.cells):
         say(f"cell {i}: {', '.join(f'{key} = {value}' for key, value in cell.values.items()) or 'as in dgp'}")
     samples, time = sum(cell.replications for cell in study.cells), duration(estimate_seconds(study) / jobs)
-    cores = f"{jobs} core{'s' * (jobs > 1)}"
-    say(f"{study.name}: {len(study.cells):,} cells, {samples:,} samples. From scratch, about {time} on {cores}.")
+    cores, at_most = plural(jobs, "core"), "at most " if study.config.precision else ""
+    size = f"{len(study.cells):,} cells, {at_most}{samples:,} samples"
+    say(f"{study.name}: {size}. From scratch, {at_most}about {time} on {cores}.")
 
 
 def run(
     studies: Studies,
     reps: Reps = None,
     jobs: Jobs = None,
-    seed: Annotated[int | None, typer.Option(metavar="N", help="In place of the study's seed.")] = None,
-    set_: Annotated[
-        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key. May be repeated.")
-    ] = None,
+    seed: Seed = None,
+    set_: Set = None,
     out: Out = OUTPUT,
+    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Of the result files.")] = None,
+    keep: Annotated[bool, typer.Option("--keep", help="Also write every replication's P values.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the cells and a measured time estimate.")] = False,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a dask cluster.")] = None,
-    allow_code: Annotated[
-        bool, typer.Option("--allow-code", help="Let a study run the Python files it names.")
-    ] = False,
+    scheduler: Scheduler = None,
+    allow_code: AllowCode = False,
 ) -> None:
     """Run studies, or what is left of them, and draw their figures."""
-    try:
+    with resumable(out):
         from mcsim.applied.configs import prepare, run_config, with_options
         from mcsim.config.read import parse_assignments
+        from mcsim.results.saving import REPLICATIONS
         from mcsim.runner.store import open_store
         from mcsim.workflow.execute import Execution
 
         how, overrides = Execution(jobs, scheduler), with_options(parse_assignments(set_ or []), reps, seed)
-        prepared = _prepare_all(studies, overrides, allow_code)
+        prepared = _prepare_all(studies, overrides, allow_code, name)
         loads_again = allow_code and len(prepared) > 1  # each study's modules make way for the next one's
         if dry_run:
             for study in prepared.values():
@@ -103,24 +123,64 @@ def run(
         with open_store(out) as store:
             for path in list(prepared):
                 study = prepared.pop(path)
-                results = run_config(prepare(path, overrides, True) if loads_again else study, store, out, how)
+                results = run_config(prepare(path, overrides, True) if loads_again else study, store, out, how, keep)
                 from mcsim.plots.figures import save_figures
 
-                paths = [out / "results" / f"{results.name}.csv", *save_figures(results, out)]
+                tables = [out / "results" / f"{results.name}{suffix}" for suffix in (".csv", REPLICATIONS)[: 1 + keep]]
+                paths = [*tables, *save_figures(results, out)]
                 say(results, *(f"Wrote {path}" for path in paths if path.suffix != ".pdf"), "")
-    except KeyboardInterrupt:
-        complain(f"\nInterrupted. Finished blocks are kept in {out}: run the same command to resume.")
-        raise typer.Exit(130) from None
 
 
-def new(name: Annotated[str, typer.Argument(metavar="NAME", help="The file to write, with or without .yaml.")]) -> None:
+def solve(
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="A YAML file or a catalog name.")],
+    key: Annotated[str, typer.Option("--for", metavar="KEY", help="Such as G, cluster_size, G1 or effect.")],
+    between: Annotated[tuple[float, float], typer.Option(metavar="LO HI", help="The range to search.")],
+    power: Annotated[float, typer.Option(metavar="P", help="The power to reach.")] = 0.8,
+    reps: Annotated[
+        int | None, typer.Option(parser=whole_number, metavar="N", help="For each value near an answer.")
+    ] = None,
+    jobs: Jobs = None,
+    seed: Seed = None,
+    set_: Set = None,
+    out: Out = OUTPUT,
+    scheduler: Scheduler = None,
+    allow_code: AllowCode = False,
+    as_json: Json = False,
+) -> None:
+    """Find the smallest value of a key that gives each test a power."""
+    with resumable(out), warning_once(as_json) as in_the_answer:
+        import mcsim
+        from mcsim.config.read import parse_assignments
+        from mcsim.plots.figures import write_figures
+        from mcsim.workflow.solution import draw_solution
+
+        how: dict[str, Any] = {
+            "reps": reps,
+            "jobs": jobs,
+            "seed": seed,
+            "scheduler": scheduler,
+            "allow_code": allow_code,
+        }
+        solution = mcsim.solve(study, key, between, power, out=out, overrides=parse_assignments(set_ or []), **how)
+        in_the_answer += solution.warnings
+        figure = write_figures({f"{solution.name}-solve-{key}": draw_solution(solution)}, out)[0]
+    say(json.dumps(solution.to_list(), indent=1) if as_json else solution)
+    complain(f"Wrote {figure}")
+
+
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The file to write, with or without .yaml.")],
+    design: Annotated[str, typer.Option(metavar="KIND", help="pure, or equations for a design of your own.")] = "pure",
+) -> None:
     """Write a commented starter study."""
     from mcsim.results.files import write_files
 
+    if design.lower() not in _STARTERS:
+        raise InputError(f"There is no starter for the design '{design}'. {suggest(design, _STARTERS)}")
     path = Path(name if name.lower().endswith((".yaml", ".yml")) else f"{name}.yaml")
     if path.exists():
         raise InputError(f"{path} already exists. Choose another name, or move it away.")
-    write_files({path: files("mcsim.cli").joinpath("starter.yaml").read_text("utf-8")})
+    write_files({path: files("mcsim.cli").joinpath(_STARTERS[design.lower()]).read_text("utf-8")})
     say(f"Wrote {path}. Run it with: mcsim run {path}")
 
 

@@ -25,22 +25,22 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
 
 def _override(values: dict[str, Any], key: str, value: Any, top_level: set[str]) -> list[KeyPath]:
     """Set a top-level key, `dgp.key`, `sweep.key`, or a bare dgp key wherever the study has it."""
-    section, _, inner = key.rpartition(".")
-    dgp = values.get("dgp")
-    if (mapping := section.removeprefix("dgp.")) in ("variables", "parameters") and isinstance(dgp, Mapping):
-        values["dgp"] = {**dgp, mapping: {**(dgp.get(mapping) or {}), inner: value}}
-        return [("dgp", mapping, inner)]
-    if key in top_level or "dgp" not in top_level or section not in ("", "dgp", "sweep"):
+    section, inner = key.split(".", 1) if key.startswith(("dgp.", "sweep.")) else ("", key)
+    dgp, (mapping, _, name) = values.get("dgp") or {}, inner.partition(".")
+    if name and mapping in ("variables", "parameters") and isinstance(dgp, Mapping):
+        values["dgp"] = {**dgp, mapping: {**(dgp.get(mapping) or {}), name: value}}
+        return [("dgp", mapping, name)]
+    sweep, section = values.get("sweep") or {}, "sweep" if name and mapping == "option" else section
+    products = [dict(p) for p in (sweep if isinstance(sweep, list | tuple) else [sweep]) if isinstance(p, Mapping)]
+    is_swept = any(inner in product for product in products)
+    if "dgp" not in top_level or key in top_level and not (key == "bootstraps" and is_swept):
         values[key] = value
         return [(key,)]
-    sweep = values.get("sweep") or {}
-    products = [dict(p) for p in (sweep if isinstance(sweep, list | tuple) else [sweep]) if isinstance(p, Mapping)]
     for product in products:
-        if section == "sweep" or inner in product:
+        if section == "sweep" or inner in product or key in top_level:
             product[inner] = value
             values["sweep"] = products
     if section != "sweep" and not all(inner in product for product in products):
-        dgp = dgp or {}
         values["dgp"] = {**dgp, inner: value} if isinstance(dgp, Mapping) else dgp
     return [("dgp", inner), ("sweep", inner), *(("sweep", i, inner) for i in range(len(products)))]
 

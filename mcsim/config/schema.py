@@ -1,9 +1,9 @@
 """The shape of a study. Designs and tests check their own keys, once the sweep is expanded."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from mcsim import limits
 from mcsim.config.settings import Many, Settings, listed
@@ -43,12 +43,29 @@ def _names(value: Any) -> Any:
 Tests = Annotated[tuple[Any, ...], BeforeValidator(_names), Field(min_length=1)]
 
 
+def _title(value: Any) -> Any:
+    if isinstance(value, bool):
+        return None if value else False
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _rising(limits: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
+    low, high = limits
+    if low is not None and high is not None and low >= high:
+        raise ValueError("the lower limit must be below the upper. Write [low, high]")
+    return limits
+
+
+Limits = Annotated[tuple[float | None, float | None], AfterValidator(_rising)]
+
+
 class View(Settings):
     """A part of the results, to draw or to tabulate."""
 
     name: Suffix | None = None
     """Ends the file's name, for all but a study's first figure."""
-    title: Text | None = None
+    title: Annotated[Literal[False] | str | None, BeforeValidator(_title)] = None
+    """The study's, unless given here; false for none."""
     where: dict[str, Any] = {}
     """Keep the rows where each key has this value, one of these values, or a value in this range."""
     y: Keys = ("rate",)
@@ -56,6 +73,9 @@ class View(Settings):
 
 
 class Figure(View):
+    kind: Literal["lines", "heatmap"] = "lines"
+    rows: str | None = None
+    """The key down the side of a heat map."""
     x: str | None = None
     """A swept key, level, size_group, or one of G0, G1/G and N1/M1."""
     color: Many[str] | None = None
@@ -66,6 +86,26 @@ class Figure(View):
     yscale: Literal["auto", "linear", "sqrt", "log"] = "auto"
     secondary: str | None = None
     """A measure for a second vertical axis."""
+    xscale: Literal["linear", "log"] = "linear"
+    xlim: Limits | None = None
+    ylim: Limits | None = None
+    """[low, high]. In a heat map, of the colours."""
+    xlabel: Text | None = None
+    ylabel: Text | None = None
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        if self.kind == "lines" and self.rows:
+            raise ValueError("rows are for a heat map. Add kind: heatmap, or use panel or color")
+        if self.kind == "heatmap" and not (self.x and self.rows and self.x != self.rows):
+            raise ValueError("a heat map needs one key across and another down. Give x and rows")
+        unfit = [key for key in ("color", "style", "secondary", "xlim") if getattr(self, key)]
+        if self.kind == "heatmap" and unfit:
+            raise ValueError(f"a heat map has no {unfit[0]}. Remove it, and use panel or where")
+        for axis, scale, ends in ("x", self.xscale, self.xlim), ("y", self.yscale, self.ylim):
+            if scale == "log" and any(end is not None and end <= 0 for end in ends or ()):
+                raise ValueError(f"a logarithmic axis cannot reach 0. Make {axis}lim positive")
+        return self
 
 
 class Table(View):
@@ -92,6 +132,12 @@ class Config(Common):
     """A simulation study."""
 
     replications: Annotated[int, Field(ge=1, le=limits.REPLICATIONS)] = 10_000
+    precision: Annotated[float, Field(gt=0, lt=0.5)] | None = None
+    """A cell stops once each rate's standard error is this small. `replications` is then the most."""
+    common_draws: bool = False
+    """Cells use the same random numbers, so that curves are smooth and differences sharp."""
+    compare_with: Text | None = None
+    """A test's label. Adds the measure rate_difference, with its paired standard error."""
     levels: Annotated[Many[Level], Field(min_length=1, max_length=1000)] = (0.05,)
     dgp: dict[str, Any] = {}
     sweep: Many[dict[str, Any]] = ({},)

@@ -36,7 +36,7 @@ class Settings(BaseModel):
         allowed = leaves(cls.model_fields[str(info.field_name)].annotation)
 
         def tidy(item: Any) -> Any:
-            if isinstance(item, bool) and bool not in allowed and Any not in allowed:
+            if isinstance(item, bool) and not any(kind is bool or kind is Any or kind is False for kind in allowed):
                 raise ValueError(f"got {str(item).lower()}; give a value, not a yes or no")
             return item.lower() if isinstance(item, str) and item.lower() in allowed else item
 

@@ -1,15 +1,17 @@
 """From a sweep to its cells."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from mcsim import limits
+from mcsim.config.arithmetic import WHOLE_KEYS, Numbers, is_number, names_used
 from mcsim.config.schema import Config
 from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError, suggest
+
+_RANGE_KEYS = ("from", "to", "step", "points", "scale")
 
 
 @dataclass(frozen=True)
@@ -21,39 +23,16 @@ class Point:
 
     def path(self, key: str | None) -> KeyPath:
         """Where a key was written. A dot leads into a mapping, as in variables.x."""
-        outer, *inner = str(key).split(".", 1)
+        outer, *inner = [str(key)] if key in self.swept else str(key).split(".", 1)
         return (*self.swept.get(outer, ("dgp", outer)), *inner) if key else ("dgp",)
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e18
 
 
 def is_range(value: Any) -> bool:
     return isinstance(value, Mapping) and bool({"from", "to", "step"} & set(value))
 
 
-def bound(value: Any, G: Any) -> Any:
-    """The value of a number, 'G' or 'G - number'. G may be a column of values."""
-    if is_number(value):
-        return value
-    match = re.fullmatch(r"\s*G\s*(?:[-−–]\s*(\d+))?\s*", value) if isinstance(value, str) else None
-    if not match:
-        raise InputError(f"{value!r} is not a bound. Write a number, G, or G - number.")
-    G = int(G) if isinstance(G, str) and G.strip().isdecimal() else G
-    if G is None or isinstance(G, str | list | dict):
-        raise InputError(f"the bound '{value}' needs G. Give G a number, in dgp or in this sweep.")
-    return G - int(match[1] or 0)
-
-
-def _range(spec: Mapping[str, Any], G: Any) -> list[Any]:
-    for key in spec:
-        if key not in ("from", "to", "step"):
-            raise InputError(f"unknown key '{key}' in a range. {suggest(key, ['from', 'to', 'step'])}")
-    if "from" not in spec or "to" not in spec:
-        raise InputError("a range needs both ends. Write {from: 1, to: 10}.")
-    start, stop, step = bound(spec["from"], G), bound(spec["to"], G), spec.get("step", 1)
-    if not is_number(step) or step == 0:
+def _by_steps(start: float, stop: float, step: float) -> list[Any]:
+    if step == 0:
         raise InputError(f"the step is {step!r}. Make it a number other than 0.")
     steps = (stop - start) / step + 1e-9
     if steps < 0:
@@ -63,11 +42,46 @@ def _range(spec: Mapping[str, Any], G: Any) -> list[Any]:
     return [round(start + i * step, 12) for i in range(int(steps) + 1)]
 
 
-def _values(spec: Any, G: Any) -> list[Any]:
+def spaced(start: float, stop: float, points: int, is_log: bool, is_whole: bool) -> list[Any]:
+    """Evenly spaced values, to six digits. Whole ones that coincide are given once."""
+    shares = [i / (points - 1) for i in range(1, points - 1)]
+    inner = [start * (stop / start) ** share if is_log else start + (stop - start) * share for share in shares]
+    digits = 6 if is_log or abs(stop - start) > 1e-2 * abs(stop) else 12
+    values = [start, *(round(value) if is_whole else float(f"{round(value, 14):.{digits}g}") for value in inner), stop]
+    return list(dict.fromkeys(values))
+
+
+def _range(spec: Mapping[str, Any], key: str, numbers: Numbers) -> list[Any]:
+    if unknown := [name for name in spec if name not in _RANGE_KEYS]:
+        raise InputError(f"unknown key '{unknown[0]}' in a range. {suggest(unknown[0], _RANGE_KEYS)}")
+    if "from" not in spec or "to" not in spec:
+        raise InputError("a range needs both ends. Write {from: 1, to: 10}.")
+    start, stop, scale = (
+        numbers.number(spec["from"]),
+        numbers.number(spec["to"]),
+        str(spec.get("scale", "linear")).lower(),
+    )
+    if scale not in ("linear", "log"):
+        raise InputError(f"the scale is '{scale}'. Write linear or log.")
+    if "points" not in spec:
+        if scale == "log":
+            raise InputError("a logarithmic range needs its number of points. Add points: 5, say.")
+        return _by_steps(start, stop, numbers.number(spec.get("step", 1)))
+    if "step" in spec:
+        raise InputError("step and points both space the range. Keep one.")
+    points = spec["points"]
+    if not is_number(points) or points % 1 or not 2 <= points <= limits.CELLS:
+        raise InputError(f"points is {points!r}. Make it a whole number from 2 to {limits.CELLS:,}.")
+    if scale == "log" and min(start, stop) <= 0:
+        raise InputError(f"a logarithmic range cannot reach {min(start, stop):g}. Make both ends positive.")
+    return spaced(start, stop, int(points), scale == "log", key.removeprefix("option.") in WHOLE_KEYS)
+
+
+def _values(spec: Any, key: str, numbers: Numbers) -> list[Any]:
     """A value, a range, or a list of either."""
     values: list[Any] = []
     for item in listed(spec):
-        values += _range(item, G) if is_range(item) else [item]
+        values += _range(item, key, numbers) if is_range(item) else [item]
         if len(values) > limits.CELLS:
             raise InputError(f"these values pass the limit of {limits.CELLS:,} cells. Sweep fewer.")
     if not values:
@@ -80,14 +94,28 @@ def _product(fixed: dict[str, Any], axes: list[tuple[KeyPath, Any]], source: Sou
         yield fixed
         return
     path, spec = axes[0]
-    sizes = fixed.get("sizes")
-    listed_G = len(sizes) if isinstance(sizes, list) and all(map(is_number, sizes)) else None
     try:
-        values = _values(spec, fixed.get("G", 50 if sizes == "us_states" else listed_G))
+        values = _values(spec, str(path[-1]), Numbers(fixed))
     except InputError as error:
         raise source.error(path, str(error)) from None
     for value in values:
         yield from _product(fixed | {str(path[-1]): value}, axes[1:], source)
+
+
+def _in_order_of_need(product: Mapping[str, Any], dgp: Mapping[str, Any]) -> list[str]:
+    """As written, but G first, and each range after the keys that its ends depend on."""
+
+    def needs(key: str) -> set[str]:
+        found = names_used([item for item in listed(product[key]) if is_range(item)])
+        for _ in range(len(dgp) + len(product)):
+            found |= names_used([product.get(name, dgp.get(name)) for name in found])
+        return found - {key}
+
+    waiting, keys = sorted(product, key=lambda key: key not in ("G", "sizes")), []
+    while waiting:
+        keys.append(next((key for key in waiting if needs(key).isdisjoint(waiting)), waiting[0]))
+        waiting.remove(keys[-1])
+    return keys
 
 
 def swept_keys(config: Config) -> list[str]:
@@ -95,13 +123,13 @@ def swept_keys(config: Config) -> list[str]:
 
 
 def expand(config: Config, source: Source) -> list[Point]:
-    """The cells in the order written. G is settled first, since bounds may depend on it."""
+    """The cells in the order written."""
     points: list[Point] = []
     for i, product in enumerate(config.sweep or ({},)):
         prefix: KeyPath = ("sweep", i) if ("sweep", i) in source.lines else ("sweep",)
         paths = {key: (*prefix, key) for key in product}
-        keys = sorted(product, key=lambda key: key not in ("G", "sizes"))
-        for values in _product(config.dgp, [(paths[key], product[key]) for key in keys], source):
+        axes = [(paths[key], product[key]) for key in _in_order_of_need(product, config.dgp)]
+        for values in _product(config.dgp, axes, source):
             points.append(Point(values, paths))
             if len(points) > limits.CELLS:
                 raise source.error(("sweep",), f"this passes the limit of {limits.CELLS:,} cells. Sweep fewer values.")

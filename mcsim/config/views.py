@@ -3,17 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mcsim.config.arithmetic import Numbers
 from mcsim.config.schema import Config, Figure, Table
 from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
-from mcsim.config.sweep import bound, is_range
+from mcsim.config.sweep import is_range
 from mcsim.errors import InputError, suggest
 
 DERIVED = ("G", "G1", "G0", "G1/G", "N1/M1", "S")
 DIMENSIONS = ("test", "level", "measure", "size_group", "at")
 RESERVED = (*DIMENSIONS, "rate", "se", "rejections", "replications", "failures", "value")
 
-_PLACES = {"figures": ("x", "color", "style", "panel"), "tables": ("rows", "columns")}
+_PLACES = {"figures": ("x", "rows", "color", "style", "panel"), "tables": ("rows", "columns")}
 _BY_SIZE = ("rate_by_size", "rate_below_median", "rate_above_median", "median_difference", "size_distortion")
 
 
@@ -21,7 +22,8 @@ def measures_of(config: Config) -> list[str]:
     """All that a study's figures can show."""
     names = ["rate", "discrepancy", "gstar", *(name for name in config.measures if name != "by_size")]
     names += _BY_SIZE if "by_size" in config.measures else ()
-    names += ["density"] * ("bootstrap" in config.densities)
+    names += ["density"] if "bootstrap" in config.densities else []
+    names += ["rate_difference"] if config.compare_with else []
     return names + [f"{of}_{what}" for of in config.densities for what in ("density", "iqr", "modes")]
 
 
@@ -31,13 +33,13 @@ def _check(names: Sequence[str | None], allowed: Sequence[str], path: KeyPath, s
             raise source.error(path, f"the results will have no '{name}'. {suggest(name, allowed)}")
 
 
-def _check_where(where: Mapping[str, Any], path: KeyPath, source: Source) -> None:
+def _check_where(where: Mapping[str, Any], columns: Sequence[str], path: KeyPath, source: Source) -> None:
     for key, wanted in where.items():
         for limits in filter(is_range, listed(wanted)):
             try:
                 for end in limits:
                     _check([end], ["from", "to"], path, source)
-                    bound(limits[end], 0)
+                    Numbers(dict.fromkeys(columns, 1)).number(limits[end])
             except InputError as error:
                 raise source.locate(error, (*path, key)) from None
 
@@ -55,4 +57,4 @@ def check_views(config: Config, keys: Sequence[str], source: Source) -> None:
                 )
             for key in "y", "secondary":
                 _check(listed(getattr(view, key, None)), measures_of(config), (section, i, key), source)
-            _check_where(view.where, (section, i, "where"), source)
+            _check_where(view.where, columns, (section, i, "where"), source)

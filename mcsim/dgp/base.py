@@ -45,6 +45,11 @@ class Design(Settings):
         """Whether the user has named several coefficients, so that a test of one would mislead."""
         return False
 
+    @property
+    def is_linear_in_effect(self) -> bool:
+        """Whether the effect changes a sample only by adding effect·x to y."""
+        return False
+
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         """Check the keys against each other, raising InputError, and load any data.
 

@@ -34,6 +34,10 @@ class FromData(Design, DataFile):
 
     _fingerprint: str = PrivateAttr("")
 
+    @property
+    def is_linear_in_effect(self) -> bool:
+        return True
+
     def specification(self) -> Specification:
         return Specification(self.formula, self.cluster, (), self.period, self.weights)
 

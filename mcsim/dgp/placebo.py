@@ -4,6 +4,8 @@ Bertrand, Duflo and Mullainathan, "How Much Should We Trust Differences-in-Diffe
 """
 
 from dataclasses import replace
+from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
@@ -12,13 +14,19 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, PrivateAttr
 
 from mcsim.dgp.assignment import Assignment, Rule, Timing, assign, number_as_list
+from mcsim.dgp.base import Design
 from mcsim.dgp.from_data import FromData
 from mcsim.errors import InputError
+from mcsim.kernels.draws import choose
 from mcsim.regression.build import build_regression
+from mcsim.regression.levels import find_level, level_name
 from mcsim.regression.variables import Variables
 from mcsim.sample import Sample, Streams, Treatment
 from mcsim.sample.aggregate import aggregate_controls, cell_means
 from mcsim.sample.compress import Compressed, compress
+from mcsim.sample.subsets import Subsets, rows_of_clusters
+
+Label = Annotated[int | float | str, BeforeValidator(lambda value: str(value) if isinstance(value, date) else value)]
 
 
 class _Window(NamedTuple):
@@ -75,10 +83,15 @@ class Placebo(FromData, Assignment, Timing):
     """As in the other designs, or each: every cluster in turn, in every window."""
     window: Annotated[int, Field(ge=2)] | None = None
     """With treated: each, use every run of this many periods. The start defaults to its middle."""
+    start_at: Label | tuple[Label, Label] | None = None
+    """As start, in the period column's own values."""
+    G: Annotated[int, Field(ge=2)] | None = None
+    """Use this many of the clusters, drawn afresh in each replication."""
     aggregate: bool = False
     """Regress on unweighted cluster-period means."""
 
     _windows: list[_Window] = PrivateAttr([])
+    _starts: tuple[int, int] | None = PrivateAttr(None)
 
     @property
     def treated_count(self) -> int:
@@ -86,6 +99,8 @@ class Placebo(FromData, Assignment, Timing):
 
     @property
     def start_range(self) -> tuple[int, int]:
+        if self._starts:
+            return self._starts
         if self.start is None and (self.window or not self.period):
             return ((self.window or 0) // 2 + 1,) * 2
         return super().start_range
@@ -106,8 +121,39 @@ class Placebo(FromData, Assignment, Timing):
             )
         self.take_note(self._windows[0].notes, any(window.is_delicate for window in self._windows))
         layout = self._windows[0].data.controls.layout
-        self.check_assignment(layout.G)
+        self._check_subset(layout.G)
+        self.check_assignment(self.G or layout.G)
+        if self.start_at is not None:
+            self._starts = self._positions_of_starts(variables.period_labels.tolist())
         self.check_timing(layout.T)
+
+    def _check_subset(self, G: int) -> None:
+        if self.G and self.G > G:
+            raise InputError(f"{self.G} is more than the {G} clusters that the data have. Lower it.", "G")
+        if self.G and (self.treated == "each" or isinstance(self.treated, tuple)):
+            raise InputError("clusters that are drawn cannot be named or taken in turn. Remove G, or treated.", "G")
+
+    def _positions_of_starts(self, periods: list[Any]) -> tuple[int, int]:
+        if self.start is not None:
+            raise InputError("start and start_at both set the start. Keep one.", "start_at")
+        if self.window or not self.period:
+            raise InputError("this needs a period column, and no window. Use start, or add period.", "start_at")
+        found = []
+        for value in self.start_at if isinstance(self.start_at, tuple) else (self.start_at,) * 2:
+            if (index := find_level(value, periods)) is None:
+                ends = f"{level_name(periods[0])} to {level_name(periods[-1])}"
+                raise InputError(f"{self.period} is never {value}. Choose from its values, {ends}.", "start_at")
+            found.append(index + 1)
+        if found[0] > found[1]:
+            raise InputError("the earlier period must come first. Swap them.", "start_at")
+        return found[0], found[1]
+
+    def identity(self) -> str:
+        """A start has the same laws however it is written."""
+        if self._starts is None:
+            return super().identity()
+        low, high = self._starts
+        return Design.identity(self.model_copy(update={"start": low if low == high else (low, high), "start_at": None}))
 
     @property
     def _firsts(self) -> np.ndarray:
@@ -118,10 +164,21 @@ class Placebo(FromData, Assignment, Timing):
         return int(self._firsts[-1]) if self.treated == "each" else None
 
     def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
+        if self.G:
+            return None if self._subsets.are_alike and not needs_observations else 1
         return int(self._firsts[self._firsts > first][0]) - first if self.treated == "each" else None
 
     def probes(self) -> list[int]:
-        return self._firsts[:-1].tolist()
+        return list(range(20)) if self.G and not self._subsets.are_alike else self._firsts[:-1].tolist()
+
+    @cached_property
+    def _subsets(self) -> Subsets:
+        return Subsets(self._windows[0].data)
+
+    def _chosen(self, streams: Streams) -> np.ndarray:
+        """(G, R) the clusters of each replication, in the order of their labels."""
+        window = self._windows[0]
+        return window.by_label[np.sort(choose(streams.words("clusters", self.G or 0), len(window.clusters)), axis=0)]
 
     def _law(self, streams: Streams) -> tuple[_Window, Treatment]:
         index = np.searchsorted(self._firsts, streams.first, side="right") - 1 if self.treated == "each" else 0
@@ -136,11 +193,21 @@ class Placebo(FromData, Assignment, Timing):
         return window, assign(clusters, layout.G, layout.T, self.start_range, self.timing == "staggered", streams)
 
     def draw(self, streams: Streams) -> Sample:
+        if self.G:
+            chosen, layout = self._chosen(streams), self._windows[0].data.controls.layout
+            clusters = self.treated_clusters(layout.by_cluster(layout.represents)[chosen, 0], streams)
+            treatment = assign(clusters, self.G, layout.T, self.start_range, self.timing == "staggered", streams)
+            return self._subsets.sample(chosen, treatment, self.effect, streams)
         window, treatment = self._law(streams)
         return window.data.sample(treatment, self.effect, streams)
 
     def frame(self, streams: Streams) -> pd.DataFrame:
-        frame, window = super().frame(streams), self._law(streams)[0]
+        frame, window = super().frame(streams), self._windows[0] if self.G else self._law(streams)[0]
+        if self.G:
+            chosen = self._chosen(streams)[:, 0]
+            rows = rows_of_clusters(window.data.original[0].layout, chosen)
+            originals = {name: values[rows] for name, values in window.originals.items()}
+            window = window._replace(clusters=window.clusters[chosen], originals=originals)
         for name, values in window.originals.items():
             frame[next(column for column in (f"{name}_control", f"{name} ", name) if column in frame)] = 1.0 * values
         return frame.assign(

@@ -1,10 +1,14 @@
 """Every design by name, and the way from a cell's values to a design."""
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
+from mcsim.config.arithmetic import WHOLE_KEYS, Numbers, is_number
 from mcsim.config.code import CodeLoader, is_reference, name_of
+from mcsim.config.settings import leaves
 from mcsim.config.source import Source
-from mcsim.config.sweep import Point, is_number
+from mcsim.config.sweep import Point
 from mcsim.dgp.base import Design
 from mcsim.dgp.continuous import Continuous
 from mcsim.dgp.custom import CustomDesign
@@ -16,6 +20,40 @@ from mcsim.errors import InputError, suggest
 
 FAMILIES: tuple[type[Design], ...] = (Pure, Did, Continuous, Equations, Placebo, Observed)
 DESIGNS = {name: family for family in FAMILIES for name in family.names}
+
+
+def _with_arithmetic(family: type[Design], values: dict[str, Any]) -> dict[str, Any]:
+    """The values, with text worked out wherever a number is expected and the text is not one of the choices."""
+    numbers = Numbers(values, {key: field.default for key, field in family.model_fields.items()})
+
+    def worked_out(value: Any, key: str) -> Any:
+        if isinstance(value, list | tuple):
+            return [worked_out(item, key) for item in value]
+        if isinstance(value, Mapping):
+            return {name: item if name == "among" else worked_out(item, key) for name, item in value.items()}
+        if not isinstance(value, str) or not _is_arithmetic(value, numbers):
+            return value
+        try:
+            number = numbers.number(value)
+        except InputError as error:
+            raise InputError(str(error), key) from None
+        if key in WHOLE_KEYS and number % 1:
+            raise InputError(
+                f"'{value}' is {number:g} here, and must be whole. Divide with //, or use floor(...).", key
+            )
+        return number
+
+    def takes_numbers(key: str) -> bool:
+        kinds = leaves(family.model_fields[key].annotation) if key in family.model_fields else []
+        return key == "cell_sizes" or key != "start_at" and (int in kinds or float in kinds)
+
+    return {key: worked_out(value, key) if takes_numbers(key) else value for key, value in values.items()}
+
+
+def _is_arithmetic(text: str, numbers: Numbers) -> bool:
+    """Other text, like a choice or 1,5, is left for validation to explain."""
+    is_repeat_or_unit = re.fullmatch(r"-?[\d\s.,x×]*%?", text)
+    return text in numbers or not is_repeat_or_unit and bool(re.search(r"[-−–+*/^(%]", text))
 
 
 def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
@@ -44,6 +82,7 @@ def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
             raise InputError(f"unknown key. {choices} Numbers of your own go in parameters.", key)
         if owner := next((other for other, family in DESIGNS.items() if key in family.model_fields), None):
             raise InputError(f"the {name} design has no such key. Remove it, or use design: {owner}.", key)
+    values = _with_arithmetic(DESIGNS[name], values)
     return source.validate(DESIGNS[name], values | {"design": name}, ("dgp",), point.swept)
 
 

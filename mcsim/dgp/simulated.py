@@ -39,6 +39,10 @@ class Simulated(Design, Sizes, Errors):
         """Whether sums can be drawn in the place of observations."""
         return self.is_normal and self.outcome == "continuous" and not self.covariates
 
+    @property
+    def is_linear_in_effect(self) -> bool:
+        return self.outcome == "continuous"
+
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         if self.clusters * self.periods > limits.CLUSTER_PERIODS:
             raise InputError(f"G·T passes the limit of {limits.CLUSTER_PERIODS:,}. Lower one of them.", "T")

@@ -102,6 +102,8 @@ class Graph:
         neutral = {"add": 0, "multiply": 1}.get(operation)
         if neutral is not None and neutral in (first.constant, last.constant):
             return last if first.constant == neutral else first
+        if operation == "subtract" and last.constant == 0:
+            return first
         if operation == "power" and last.constant in (1, 2, 3, 4) and not first.is_fixed:
             return reduce(partial(self.apply, "multiply"), [first] * int(last.constant or 0))
         return self.apply("sqrt", first) if operation == "power" and last.constant == 0.5 else None

@@ -20,7 +20,7 @@ _TOKEN = re.compile(
       | (?P<symbol>&&|\|\||\S)""",
     re.VERBOSE,
 )
-_SYMBOLS = {"^": "**", "&": " and ", "&&": " and ", "|": " or ", "||": " or ", "−": "-", "#": "?"}
+_SYMBOLS = {"^": "**", "&": " and ", "&&": " and ", "|": " or ", "||": " or ", "−": "-", "–": "-", "#": "?"}
 _TRUTHS = {"True": "1", "False": "0"}
 _NODES = (
     *(ast.Name, ast.Load, ast.Constant, ast.Call, ast.keyword, ast.List, ast.Tuple),

@@ -1,5 +1,6 @@
 """Every test by name, and the way from what users write to test objects."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -97,3 +98,33 @@ def build_tests(specs: Sequence[Any], defaults: Mapping[str, Any], source: Sourc
             )
         tests[label] = test
     return tests
+
+
+def with_option(
+    tests: Mapping[str, Test], specs: Sequence[Any], key: str, value: Any, source: Source, path: KeyPath
+) -> dict[str, Test]:
+    """The tests with a swept option, in each that has it and does not set it for itself."""
+
+    def options_of(test: Test) -> list[str]:
+        if isinstance(test, CustomTest):
+            return [name for name in list(inspect.signature(test.function).parameters)[1:] if name != "rng"]
+        return [name for name in type(test).model_fields if name != "name"]
+
+    changed: dict[str, Test] = {}
+    for (label, test), spec in zip(tests.items(), specs, strict=True):
+        if key not in options_of(test) or isinstance(spec, Mapping) and key in spec:
+            continue
+        if isinstance(test, CustomTest):
+            changed[label] = test.model_copy(update={"options": test.options | {key: value}})
+        elif _takes(type(test), key, value):
+            changed[label] = source.validate(type(test), test.model_dump() | {key: value}, moved={key: path})
+    known = dict.fromkeys(name for test in tests.values() for name in options_of(test))
+    if not changed and key in known:
+        raise source.error(
+            path, f"no test would take {key} = {value}: each sets its own, or lacks this value. Remove it."
+        )
+    if not changed:
+        raise source.error(
+            path, f"none of the tests has an option '{key}'. {suggest(key, known) if known else 'Remove it.'}"
+        )
+    return dict(tests) | changed

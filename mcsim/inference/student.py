@@ -56,11 +56,16 @@ class ClassicalT(Test):
 
     names: ClassVar[tuple[str, ...]] = ("t_iid",)
 
+    df: Df | None = None
+    """In place of N − k: normal, clusters for G − 1, or a number."""
+
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         residuals, df, zz = sample.residuals(sample.estimate), sample.regressors.residual_df, sample.regressors.zz
         squares = dot(residuals, residuals) + sample.hidden_squares.sum(0)
         squares = np.where(squares * zz > sample.rounding, squares, np.nan)
-        return against_t(sample, np.sqrt(squares / df / zz), df, cutoff)
+        return against_t(
+            sample, np.sqrt(squares / df / zz), degrees_of_freedom(self.df, sample) if self.df else df, cutoff
+        )
 
 
 class RobustT(Test):

@@ -4,6 +4,8 @@ Salmon, Moraes, Dror and Shaw, "Parallel Random Numbers: As Easy as 1, 2, 3". A 
 function of a key and a counter, so any replication can be drawn without drawing those before it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mcsim.kernels.jit import Array, helper, subroutine
@@ -44,7 +46,7 @@ def _inject(x: Quad, a: int, b: int, c: int, d: int) -> Quad:
 
 
 @helper
-def threefry(key: Array, c0: Lanes, c1: int, c2: int, c3: int) -> Quad:
+def threefry(key: Array | tuple[Any, ...], c0: Lanes, c1: int, c2: int, c3: int) -> Quad:
     """Four random words a lane, for a key of four words and the counters (c0[lane], c1, c2, c3)."""
     k0, k1, k2, k3 = key[0], key[1], key[2], key[3]
     k4 = k0 ^ k1 ^ k2 ^ k3 ^ _PARITY

@@ -9,8 +9,9 @@ import pandas as pd
 from mcsim.config.schema import Config, Figure
 from mcsim.errors import warn
 from mcsim.results.record import Record
-from mcsim.results.select import combinations, unassigned, view_rows
+from mcsim.results.select import combinations, pair_label, unassigned, view_rows
 
+RATES = {"rate", "exact_rate", "rate_by_size", "rate_below_median", "rate_above_median", "size_adjusted_power"}
 _PANELS, _PAGES = 16, 6  # the most in a figure, and for one entry of `figures`
 
 
@@ -29,11 +30,31 @@ class Plan:
         return pd.concat([rows for _, rows in self.panels])
 
 
-def _default_figures(config: Config) -> list[Figure]:
-    many_levels = len(config.levels) >= 10
-    figures = [Figure(x="level", y=("discrepancy",))] if many_levels else [Figure()]
+def label_of(record: Record, keys: list[str], values: tuple[Any, ...]) -> str:
+    return ", ".join(pair_label(record, key, value) for key, value in zip(keys, values, strict=True) if pd.notna(value))
+
+
+def ideal_value(measure: str, level: float) -> float | None:
+    """What an exact test of a true null would give."""
+    ideals = {"coverage": 1 - level, "se_ratio": 1} | dict.fromkeys(RATES, level)
+    return (ideals | dict.fromkeys(["discrepancy", "bias", "median_difference", "rate_difference"], 0)).get(measure)
+
+
+def _first_figure(record: Record, config: Config) -> Figure:
+    """A grid of two numbers that would need more than a page of panels becomes a heat map."""
+    if len(config.levels) >= 10:
+        return Figure(x="level", y=("discrepancy",))
+    counts = record.table[record.keys].select_dtypes("number").nunique().sort_values(ascending=False, kind="stable")
+    if len(counts) >= 2 and counts.iloc[1] > _PANELS:
+        return Figure(kind="heatmap", x=counts.index[0], rows=counts.index[1])
+    return Figure()
+
+
+def _default_figures(record: Record, config: Config) -> list[Figure]:
+    figures = [_first_figure(record, config)]
     shown = {"by_size": "rate_by_size"} | {of: f"{of}_density" for of in config.densities}
-    names = [name for name in (*config.measures, *config.densities) if name != "exact_rate"]
+    names: list[str] = [name for name in (*config.measures, *config.densities) if name != "exact_rate"]
+    names += ["rate_difference"] if config.compare_with else []
     return figures + [Figure(name=name, y=(shown.get(name, name),)) for name in names]
 
 
@@ -55,15 +76,17 @@ def plans(record: Record) -> Iterator[Plan]:
     config, suffixes = record.config, set[str]()
     if not isinstance(config, Config):
         return
-    for number, spec in enumerate(config.figures or _default_figures(config), 1):
+    for number, spec in enumerate(config.figures or _default_figures(record, config), 1):
         rows = view_rows(record, spec.y, spec.where).dropna(subset="value")
         if rows.empty:
             warn(f"Figure {spec.name or number} of {record.name} has no results to show.")
             continue
         x, style = spec.x or _default_x(record, rows, spec), list(spec.style)
-        color = list(spec.color if spec.color is not None else ["test"] * ("test" not in (*spec.panel, *style)))
-        extra = unassigned(record, rows, [x, *color, *style, *spec.panel])
-        style += [key for key in extra if key in ("level", "measure") and rows[key].nunique() <= 4]
+        is_lines = spec.kind == "lines"
+        by_test = ["test"] if is_lines and "test" not in (*spec.panel, *style) else []
+        color = by_test if spec.color is None else list(spec.color)
+        extra = unassigned(record, rows, [x, *filter(None, [spec.rows]), *color, *style, *spec.panel])
+        style += [key for key in extra if is_lines and key in ("level", "measure") and rows[key].nunique() <= 4]
         panel = [*spec.panel, *(key for key in extra if key not in style)]
         panels = combinations(record, rows, panel, rising=False)
         if len(panels) > _PANELS * _PAGES:
@@ -72,7 +95,7 @@ def plans(record: Record) -> Iterator[Plan]:
             )
             warn(message)
         for page, first in enumerate(range(0, min(len(panels), _PANELS * _PAGES), _PANELS)):
-            suffix = (f"-{spec.name or number}" if suffixes else "") + f"-page{page + 1}" * bool(page)
-            suffix += f"-{number}" * (suffix in suffixes)
+            suffix = (f"-{spec.name or number}" if suffixes else "") + (f"-page{page + 1}" if page else "")
+            suffix += f"-{number}" if suffix in suffixes else ""
             suffixes.add(suffix)
             yield Plan(suffix, spec, x, color, style, panel, panels[first : first + _PANELS])

@@ -1,6 +1,7 @@
 """How lines and axes look. Every series differs in marker and dashes as well as colour, so grey print works."""
 
 import zlib
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ DASHES: tuple[Any, ...] = (
     (0, (5, 1.2, 1, 1.2, 1, 1.2)),
 )
 
-# Paul Tol's muted palette, for series that are not tests.
+# Paul Tol's muted palette, for series that are not built-in tests.
 _OTHER_COLOURS = ("#332288", "#CC6677", "#117733", "#999933", "#AA4499", "#44AA99", "#882255", "#88CCEE")
 
 
@@ -71,7 +72,6 @@ _TESTS = {
     "wcu_b": Look(VERMILION, "*"),
     "ri_beta": Look(ORANGE, "d"),
     "ri_t": Look(GREEN, "h"),
-    "ri_t_plain": Look(VERMILION, "o"),
     "wbri": Look(PURPLE, "*"),
     "residual_boot": Look(VERMILION, "v"),
     "ferman_pinto": Look(BLUE, "^"),
@@ -87,15 +87,18 @@ _TESTS = {
 }
 
 
-def looks_of_tests(labels: list[str]) -> dict[str, Look]:
-    """A built-in test always looks the same. Another label takes a colour and a marker that are still free."""
-    looks = {label: _TESTS[label] for label in labels if label in _TESTS}
-    for label in labels:
-        if label not in looks:
-            number, taken = zlib.crc32(label.encode()), list(looks.values())
-            colours = [c for c in _COLOURS if c not in {look.colour for look in taken}] or _COLOURS
-            markers = [m for m in _MARKERS if m not in {look.marker for look in taken}] or _MARKERS
-            looks[label] = Look(colours[number % len(colours)], markers[number % len(markers)])
+def looks_of_tests(tests: Mapping[str, Mapping[str, Any]]) -> dict[str, Look]:
+    """By label, given each test's name. Its colour follows from that alone; a repeat gets a marker of its own."""
+    looks: dict[str, Look] = {}
+    for label in sorted(tests, key=lambda label: label != tests[label].get("name", label)):
+        name = tests[label].get("name", label)
+        number = zlib.crc32(name.encode())
+        look = _TESTS.get(name) or Look(_OTHER_COLOURS[number % len(_OTHER_COLOURS)], _MARKERS[number % len(_MARKERS)])
+        if look in looks.values():
+            usual = {_TESTS.get(test.get("name", ""), look).marker for test in tests.values()}
+            free = [marker for marker in _MARKERS if marker not in usual | {each.marker for each in looks.values()}]
+            look = look._replace(marker=free[0] if free else look.marker)
+        looks[label] = look
     return looks
 
 

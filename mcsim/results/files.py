@@ -1,6 +1,7 @@
 """Writing result files so that a failure leaves the old ones whole."""
 
 import os
+import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -42,3 +43,11 @@ def read_file(path: Path) -> bytes | None:
         return path.read_bytes() if path.is_file() else None
     except OSError as error:
         raise StorageError(f"Cannot read {path}: {error.strerror}. Fix it or move it away.") from None
+
+
+def move_file(source: Path, target: Path) -> None:
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(source, target)
+    except OSError as error:
+        raise StorageError(f"Cannot write {target}: {error.strerror}. Fix the folder, then run it again.") from None

@@ -64,6 +64,14 @@ def coverage(tally: Tally, levels: Sequence[float]) -> Iterator[Value]:
             yield Value("coverage", *share(sums[VALID] - rejected, sums[VALID]), sums[VALID], level)
 
 
+def rate_difference(tally: Tally, levels: Sequence[float]) -> Iterator[Value]:
+    """The test's rate less its rival's, over the replications in which both are defined."""
+    if "paired" in tally.tables and (sums := tally.total("paired"))[0]:
+        n, (more, fewer) = sums[0], sums[1:].reshape(2, -1)
+        for level, up, down in zip(levels, more, fewer, strict=True):
+            yield Value("rate_difference", *_mean(n, up - down, up + down), n, level)
+
+
 def size_adjusted_power(tally: Tally, null: Tally, levels: Sequence[float]) -> Iterator[Value]:
     """Power at the P value below which the null cell rejects at exactly the level. Where P values are
     discrete, the test rejects at random on the boundary. The error allows for the null cell's too."""

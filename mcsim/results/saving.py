@@ -13,12 +13,25 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.errors import McsimError, warn
-from mcsim.results.files import read_file, write_files
+from mcsim.results.files import move_file, read_file, write_files
 from mcsim.results.record import Record
 from mcsim.results.two_way import table_files
 
+REPLICATIONS = ".replications.parquet"
 _SUFFIXES = (".csv", ".measures.csv", ".md", ".tex")
-_SAMPLE_KEYS = ("seed", "dgp", "data", "models", "cluster", "period", "weights", "controls", "missing", "sheet")
+_SAMPLE_KEYS = (
+    "seed",
+    "dgp",
+    "data",
+    "models",
+    "cluster",
+    "period",
+    "weights",
+    "controls",
+    "missing",
+    "sheet",
+    "common_draws",
+)
 
 
 def _checksums(texts: Mapping[str, str]) -> dict[str, int]:
@@ -70,9 +83,13 @@ def _what_is_lost(old: Record, new: Record) -> str | None:
     return "results from other data or code" if (alike["rejections"] != alike["rejections now"]).any() else None
 
 
+def _new_folder(out: Path) -> Path:
+    return next(path for n in itertools.count(1) if not (path := out / "replaced" / str(n)).exists())
+
+
 def set_aside(paths: Iterable[Path], out: Path) -> Path:
     """Copy files under `out` to a new folder with the same layout, and return it."""
-    folder = next(path for n in itertools.count(1) if not (path := out / "replaced" / str(n)).exists())
+    folder = _new_folder(out)
     write_files({folder / path.relative_to(out): read_file(path) for path in paths})
     return folder
 
@@ -87,7 +104,24 @@ def _replace(name: str, texts: Mapping[str, str], removable: Iterable[str], own:
     write_files(removed | {paths[suffix]: text for suffix, text in texts.items()})
 
 
-def save(record: Record, out: Path) -> None:
+def _replace_replications(record: Record, old: Record | None, kept: Path | None, out: Path) -> None:
+    """The file of every replication must belong to the results beside it."""
+    path = _path(out, record.name, REPLICATIONS)
+    size = path.stat().st_size if path.is_file() else None
+    is_own = size is not None and old is not None and old.metadata.get("kept_bytes") == size
+    if is_own and old and old.table_texts()[".csv"] == record.table_texts()[".csv"]:
+        record.metadata["kept_bytes"] = size
+    elif is_own or kept and size is not None:
+        aside = _new_folder(out) / path.relative_to(out)
+        move_file(path, aside)
+        warn(f"{path.name} is not of these results, so it was moved to {aside}.")
+    if kept:
+        record.metadata["kept_bytes"] = kept.stat().st_size
+        move_file(kept, path)
+
+
+def save(record: Record, out: Path, kept: Path | None = None) -> None:
+    """`kept` is a file of every replication's numbers, to be moved in."""
     old, name = None, record.name
     with suppress(McsimError):
         old = Record.read(out, name)
@@ -99,6 +133,7 @@ def save(record: Record, out: Path) -> None:
             f"This replaces {lost}. They are kept in {folder}: "
             f"copy them back, or give `--out {folder}` to plot, verify or report."
         )
+    _replace_replications(record, old, kept, out)
     record.metadata["files"] = _checksums(texts)
     _replace(name, texts | {".json": _as_json(record.metadata)}, _SUFFIXES, own, out)
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcsim.config.arithmetic import calculate, is_number, names_used
 from mcsim.config.schema import Config
 from mcsim.config.settings import listed
-from mcsim.config.sweep import bound, is_number, is_range
+from mcsim.config.sweep import is_range
 from mcsim.errors import InputError, suggest
 from mcsim.results.record import Record
 from mcsim.study import shown
@@ -23,6 +24,7 @@ SYMBOLS = {
     "rho_x": "ρₓ",
     "sd_ratio": "λ",
     "level": "α",
+    "bootstraps": "B",
 }
 TEST_NAMES = {
     "t": "t(G − 1)",
@@ -49,6 +51,7 @@ TEST_NAMES = {
 MEASURE_NAMES = {
     "rate": "Rejection rate",
     "discrepancy": "Rejection rate − level",
+    "rate_difference": "Difference in rejection rates",
     "gstar": "Mean G*",
     "bias": "Bias",
     "rmse": "RMSE",
@@ -68,14 +71,23 @@ MEASURE_NAMES = {
 }
 
 
-def _matches(column: pd.Series, wanted: Any, G: Any) -> pd.Series:
+def _bound(value: Any, rows: pd.DataFrame) -> Any:
+    """A number, or arithmetic in the rows' columns."""
+    return (
+        value
+        if is_number(value)
+        else calculate(value, {k: v.to_numpy() for k, v in rows.select_dtypes("number").items()})
+    )
+
+
+def _matches(rows: pd.DataFrame, key: str, wanted: Any) -> pd.Series:
+    column = rows[key]
     numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
     if is_range(wanted) and numeric:
-        return (column >= bound(wanted.get("from", -1e17), G) - 1e-12) & (
-            column <= bound(wanted.get("to", 1e17), G) + 1e-12
-        )
-    if numeric and (is_number(wanted) or str(wanted).startswith("G")):
-        return pd.Series(np.isclose(column, bound(wanted, G), rtol=1e-9, atol=0), column.index)
+        low, high = _bound(wanted.get("from", -1e17), rows), _bound(wanted.get("to", 1e17), rows)
+        return (column >= low - 1e-12) & (column <= high + 1e-12)
+    if numeric and (is_number(wanted) or isinstance(wanted, str) and names_used(wanted) & set(rows)):
+        return pd.Series(np.isclose(column, _bound(wanted, rows), rtol=1e-9, atol=0), column.index)
     return column.astype(str) == str(shown(wanted))
 
 
@@ -84,7 +96,7 @@ def select(long: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
     for key, wanted in where.items():
         if key not in long:
             raise InputError(f"The results have no '{key}'. {suggest(key, long)}")
-        fits = [_matches(long[key], one, long.get("G")) for one in listed(wanted)]
+        fits = [_matches(long, key, one) for one in listed(wanted)]
         long = long[np.any([*fits, long[key].isna() & (key == "level")], axis=0)]
     return long
 
@@ -101,9 +113,13 @@ def value_label(record: Record, key: str, value: Any) -> str:
     return text.replace("-", "−")
 
 
+def key_name(key: str) -> str:
+    return SYMBOLS.get(key, key.removeprefix("option.").replace("_", " "))
+
+
 def pair_label(record: Record, key: str, value: Any) -> str:
     """'γ = 2' for a number, 'treated: smallest' for a word, and just the label for a test or a labelled word."""
-    label, name = value_label(record, key, value), SYMBOLS.get(key, key.replace("_", " "))
+    label, name = value_label(record, key, value), key_name(key)
     if not isinstance(value, str | bool | np.bool_):
         return f"{name} = {label}"
     return label if key in ("test", "measure") or label != str(value) else f"{name}: {label}"

@@ -56,6 +56,7 @@ def _values(study: Study, cell: Cell, label: str, tally: Tally, null: Tally | No
     yield from measures.mean_gstar(tally)
     yield from (value for value in measures.accuracy(tally) if value.measure in config.measures)
     yield from measures.coverage(tally, levels)
+    yield from measures.rate_difference(tally, levels)
     if null:
         yield from measures.size_adjusted_power(tally, null, levels)
     if "by_size" in config.measures:
@@ -63,7 +64,7 @@ def _values(study: Study, cell: Cell, label: str, tally: Tally, null: Tally | No
     for of in config.densities:
         histogram = tally.histogram("statistic" if of == "bootstrap" else of)
         if of == "bootstrap" and histogram:
-            histogram = bootstrap_at_quantile(cell, study.tests[label], histogram, config.density_quantile)
+            histogram = bootstrap_at_quantile(cell, cell.tests[label], histogram, config.density_quantile)
         yield from measures.distribution(histogram, of)
 
 

@@ -31,7 +31,8 @@ def grid(record: Record, table: Table, pretty: bool = True) -> Grid:
         numbers = ["" if pd.isna(found.get(key)) else f"{found[key]:.{table.digits}f}" for key in columns]
         rows.append(fresh + [number.replace("-", "−") if pretty else number for number in numbers])
         above = labels
-    title = (table.title or record.config.title or record.name) + " (stand-in data)" * record.stand_in
+    title = "" if table.title is False else table.title or record.config.title or record.name
+    title += " (stand-in data)" if record.stand_in else ""
     return Grid(
         title,
         [SYMBOLS.get(key, key) if pretty else key for key in stubs] + list(map(heading, columns)),
@@ -72,7 +73,9 @@ def overview(record: Record, most_rows: int = 12) -> tuple[Grid, list[str]]:
     if simulated and record.table["replications"].max():
         table = record.table
         n, se = table["replications"].max(), table["se"].max()
-        remarks.append(f"{n:,} replications a cell; Monte Carlo standard errors up to {se:.4f}.")
+        fewest = table["replications"].min()
+        count = f"{n:,}" if fewest == n else f"{fewest:,} to {n:,}"
+        remarks.append(f"{count} replications a cell; Monte Carlo standard errors up to {se:.4f}.")
         failures = table[table["level"] == table["level"].min()].groupby("test")["failures"].sum()
         remarks += [
             f"{test}: {n:,} replications failed and are left out of the rates." for test, n in failures.items() if n

@@ -5,24 +5,39 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mcsim.dgp.base import Design, Failure
-from mcsim.inference.base import Test
-from mcsim.runner.tally import Request, Tally, count_batch, count_failure
+from mcsim.inference.base import Outcome, Test
+from mcsim.kernels.jit import Array
+from mcsim.runner.tally import Request, Tally, count_batch, count_failure, count_pairs
 from mcsim.sample import Sample, Streams
+from mcsim.sample.shifted import Shifted
 
+KEPT = ("p", "estimate", "se", "statistic")
 _BUDGET = 600_000  # numbers in a batch: enough to hide Python's overhead, few enough to stay in cache
 _latest = threading.local()
 
 
+class Task(NamedTuple):
+    """One test in one cell."""
+
+    test: Test
+    effect: float  # the true coefficient
+    shift: float  # what is still to be added to the coefficient of the block's design
+    rival: Test | None  # to compare with, replication by replication
+
+
 @dataclass(frozen=True)
 class Block:
+    """Cells whose samples are the same, or differ only by a shift, share their blocks."""
+
     design: Design
     identity: str
-    tests: dict[str, Test]  # by their keys in the store
+    tasks: dict[str, Task]  # by their keys in the store
     request: Request
     start: int
     stop: int
@@ -66,30 +81,69 @@ class Batches:
             start += count
 
 
-def _batches(block: Block) -> Batches:
+def _batches(block: Block) -> Iterator[Sample | Failure]:
     """A cell's blocks mostly come one after another, and setting it up again can cost more than a block."""
-    key = block.identity, tuple(block.tests)
+    key = block.identity, tuple(block.tasks)
     if getattr(_latest, "key", None) != key:
         forget_cell()
-        _latest.batches = Batches(block.design, block.identity, block.tests.values(), "by_size" in block.request.tables)
+        tests = [test for task in block.tasks.values() for test in (task.test, task.rival) if test]
+        _latest.batches = Batches(block.design, block.identity, tests, "by_size" in block.request.tables)
         _latest.key = key
-    return _latest.batches
+    return _latest.batches.between(block.start, block.stop)
 
 
 def forget_cell() -> None:
     _latest.key = _latest.batches = None
 
 
+class _Outcomes:
+    """The tests' outcomes on one batch, each computed once."""
+
+    def __init__(self, batch: Sample, cutoff: float) -> None:
+        self.batch, self.cutoff, self.shift = batch, cutoff, 0.0
+        self.sample, self.found = batch, dict[int, Outcome]()
+
+    def of(self, test: Test, shift: float) -> Outcome:
+        if shift != self.shift:  # tasks come cell by cell, so only the latest shift is kept
+            self.shift, self.sample, self.found = shift, Shifted(self.batch, shift) if shift else self.batch, {}
+        if id(test) not in self.found:
+            self.found[id(test)] = test.run(test.view(self.sample), self.cutoff)
+        return self.found[id(test)]
+
+
+def _count(block: Block, batch: Sample | Failure, tallies: dict[str, Tally]) -> None:
+    if isinstance(batch, Failure):
+        for tally in tallies.values():
+            count_failure(tally, block.request, *batch)
+        return
+    outcomes = _Outcomes(batch, block.request.cutoff)
+    for key, task in block.tasks.items():
+        outcome = outcomes.of(task.test, task.shift)
+        count_batch(tallies[key], block.request, task.test, outcomes.sample, outcome, task.effect)
+        if task.rival:
+            count_pairs(tallies[key], block.request, outcome, outcomes.of(task.rival, task.shift))
+
+
 def run_block(block: Block) -> dict[str, Tally]:
-    began, tallies = time.thread_time(), {key: Tally() for key in block.tests}
+    began, tallies = time.thread_time(), {key: Tally() for key in block.tasks}
     with _prepare_process().limit(limits=1):
-        for batch in _batches(block).between(block.start, block.stop):
-            for key, test in block.tests.items():
-                if isinstance(batch, Failure):
-                    count_failure(tallies[key], block.request, *batch)
-                else:
-                    count_batch(tallies[key], block.request, test, batch, block.design.effect)
+        for batch in _batches(block):
+            _count(block, batch, tallies)
     seconds = (time.thread_time() - began) / len(tallies)
     for tally in tallies.values():
         tally.seconds = seconds
     return tallies
+
+
+def keep_block(block: Block) -> Array:
+    """(replications, tasks, 4) the exact P value, the estimate, its standard error and the statistic."""
+    kept = np.full((block.stop - block.start, len(block.tasks), len(KEPT)), np.nan)
+    with _prepare_process().limit(limits=1):
+        for batch in (batch for batch in _batches(block) if isinstance(batch, Sample)):
+            outcomes, rows = _Outcomes(batch, 1.0), kept[batch.streams.first - block.start :][: batch.R]
+            for i, task in enumerate(block.tasks.values()):
+                outcome = outcomes.of(task.test, task.shift)
+                se = np.nan if outcome.se is None else outcome.se
+                for j, values in enumerate([outcome.p, outcome.estimate_or(outcomes.sample), se, outcome.statistic]):
+                    rows[:, i, j] = values
+    return kept

@@ -20,8 +20,8 @@ def duration(seconds: float) -> str:
 
 
 @contextmanager
-def progress(name: str, total: int, visible: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the number of replications done."""
+def progress(name: str, total: int, visible: bool, what: str = "") -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with the number of replications done, or of the steps of `what`."""
     console, name = Console(stderr=True), printable(name)
     if not visible or not total:
         yield lambda done: None
@@ -41,9 +41,9 @@ def progress(name: str, total: int, visible: bool) -> Iterator[Callable[[int], N
                 print(f"{name}: done in {duration(now - began)}", file=sys.stderr, flush=True)
             elif steady is None:
                 latest, steady = now, (now, done)
-            elif now - latest >= _LINE_SECONDS:
+            elif now - latest >= _LINE_SECONDS and done > steady[1]:
                 left, latest = (now - steady[0]) * (total - done) / (done - steady[1]), now
                 print(f"{name}: {done / total:.0%}, {duration(left)} remaining", file=sys.stderr, flush=True)
 
-        print(f"{name}: simulating {total:,} samples", file=sys.stderr, flush=True)
+        print(f"{name}: simulating {what or f'{total:,} samples'}", file=sys.stderr, flush=True)
         yield report

@@ -2,53 +2,81 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from mcsim.config.schema import Config
+from mcsim.dgp.base import Design
 from mcsim.dgp.custom import CustomDesign
 from mcsim.inference.base import Test
 from mcsim.inference.custom import CustomTest
-from mcsim.runner.block import Block
+from mcsim.runner.block import Block, Task
 from mcsim.runner.store import Store
 from mcsim.runner.tally import Request, Tally
-from mcsim.study import Cell, Study
+from mcsim.study import Cell
 
 ENGINE = 1  # part of every stored key. It stays: new ways of drawing go behind new settings
 _FIRST_BLOCK = 16
 _BLOCK_SECONDS = 1.0
 
 
-def _key(cell: Cell, fingerprint: str, test: str, request: Request) -> str:
-    parts = [ENGINE, cell.identity, fingerprint, test, request.levels, request.tables]
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+class Keys:
+    """Where in the store the cells' blocks are. A user's code is looked at once, before any of it has run."""
+
+    def __init__(self, config: Config) -> None:
+        self.config, self.request = config, Request.of(config)
+        self._known: dict[int, tuple[object, str]] = {}
+        self._code: set[str] = set()
+
+    @property
+    def code(self) -> str:
+        """Changes when any of the user's functions does."""
+        return "".join(sorted(self._code))
+
+    def _identity(self, thing: Test | Design) -> str:
+        if id(thing) not in self._known:
+            self._known[id(thing)] = thing, thing.identity() if isinstance(thing, Test) else thing.fingerprint()
+            if isinstance(thing, CustomTest | CustomDesign):
+                self._code.add(self._known[id(thing)][1])
+        return self._known[id(thing)][1]
+
+    def block(self, cell: Cell) -> tuple[Block, dict[str, str]]:
+        """All of a cell's replications as one block, and the key of each test's task."""
+        design, effect, rival = cell.design, cell.design.effect, self.config.compare_with
+        tasks, keys = {}, {}
+        for label, test in cell.tests.items():
+            compared = [label, rival] if rival is not None and rival != label else [label]
+            tests = " against ".join(self._identity(cell.tests[each]) + cell.corrections[each] for each in compared)
+            parts = [ENGINE, cell.key, self._identity(design), tests, self.request.levels, self.request.tables]
+            keys[label] = hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+            other = cell.tests[compared[1]] if len(compared) > 1 else None
+            tasks[keys[label]] = Task(test, effect, effect if cell.is_shifted else 0.0, other)
+        drawn = design.model_copy(update={"effect": 0.0}) if cell.is_shifted else design
+        return Block(drawn, cell.identity, tasks, self.request, 0, cell.replications), keys
+
+    def samples(self, cell: Cell, block: Block) -> tuple[str, str, str]:
+        """The same for cells that can share their blocks."""
+        return cell.identity, block.design.identity() if cell.is_shifted else cell.key, self._identity(cell.design)
 
 
 class Schedule:
     """Counts do not depend on where blocks are cut, so their size can follow the measured pace."""
 
-    def __init__(self, study: Study, store: Store) -> None:
-        request, identities = (
-            Request.of(study.config),
-            {label: test.identity() for label, test in study.tests.items()},
-        )
+    def __init__(self, cells: Sequence[Cell], keys: Keys, store: Store) -> None:
+        """Cells that have a task in common must have the same number of replications."""
         self.store, self.keys = store, list[dict[str, str]]()
         self.totals: dict[str, Tally] = {}
-        self.gaps: list[Block] = []
-        code = {identities[label] for label, test in study.tests.items() if isinstance(test, CustomTest)}
-        for cell in study.cells:
-            fingerprint = cell.design.fingerprint()
-            if isinstance(cell.design, CustomDesign):
-                code.add(fingerprint)
-            tests = {label: identity + cell.corrections[label] for label, identity in identities.items()}
-            self.keys.append({label: _key(cell, fingerprint, test, request) for label, test in tests.items()})
-            missing: dict[tuple[int, int], dict[str, Test]] = {}
-            for label, key in self.keys[-1].items():
+        missing: dict[tuple[object, ...], Block] = {}
+        for cell in cells:
+            whole, own = keys.block(cell)
+            self.keys.append(own)
+            for key, task in whole.tasks.items():
                 if key not in self.totals:
                     self.totals[key], gaps = store.recall(key, cell.replications)
-                    for gap in gaps:
-                        missing.setdefault(gap, {})[key] = study.tests[label]
-            self.gaps += [Block(cell.design, cell.identity, tests, request, *gap) for gap, tests in missing.items()]
-        self.code = "".join(sorted(code))  # of the user's functions
+                    for start, stop in gaps:
+                        empty = replace(whole, tasks={}, start=start, stop=stop)
+                        missing.setdefault((keys.samples(cell, whole), start, stop), empty).tasks[key] = task
+        self.gaps = list(missing.values())
         self.wanted = sum(gap.stop - gap.start for gap in self.gaps)
         self.done = 0
         self.pace: float | None = None  # seconds a replication in the latest block

@@ -1,54 +1,120 @@
 """A study from its first block to its last."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
 import numpy as np
 
+from mcsim.errors import plural, warn
 from mcsim.runner.block import forget_cell
+from mcsim.runner.precision import is_precise, next_checkpoint
 from mcsim.runner.progress import progress
-from mcsim.runner.schedule import Schedule
+from mcsim.runner.schedule import Keys, Schedule
 from mcsim.runner.store import Store, open_store
-from mcsim.runner.tally import Tally
+from mcsim.runner.tally import REJECTED, VALID, Tally
 from mcsim.runner.workers import Finished, dask_cluster, finish, on_cluster, on_this_machine
-from mcsim.study import Study
+from mcsim.study import Cell, Study
 
 WORKERS_PAY_AFTER = 4.0  # seconds of work left; starting them takes about half of that
 
-
-def _locally(schedule: Schedule, jobs: int) -> Iterator[Finished]:
-    """The parent begins alone. That compiles the kernels once, and shows whether workers would pay."""
-    blocks, spent = schedule.blocks(jobs), 0.0
-    for number, block in enumerate(blocks):
-        yield (finished := finish(block))
-        if number == 0:
-            schedule.pace = None  # it included loading the kernels
-            continue
-        spent += finished.seconds
-        if jobs > 1 and spent > WORKERS_PAY_AFTER / 20 and schedule.seconds_left > WORKERS_PAY_AFTER:
-            yield from on_this_machine(blocks, jobs, schedule.code)
+Tallies = list[dict[str, Tally]]  # for each cell, each test's
 
 
-def simulate(study: Study, store: Store, jobs: int, scheduler: str | None, visible: bool) -> list[dict[str, Tally]]:
-    """For each cell, each test's tally, from the store where it has them."""
-    schedule = Schedule(study, store)
+class Simulator:
+    """Runs cells, round after round, with the same store and workers."""
+
+    def __init__(self, keys: Keys, store: Store, jobs: int, threads: int | None) -> None:
+        """`threads` are those of a dask cluster, if there is one."""
+        self.keys, self.store, self.jobs, self.threads = keys, store, jobs, threads
+        self._spent, self._is_warm, self._has_workers = 0.0, False, False
+
+    def _locally(self, schedule: Schedule) -> Iterator[Finished]:
+        """The parent begins alone. That compiles the kernels once, and shows whether workers would pay."""
+        blocks = schedule.blocks(self.jobs)
+        for block in blocks:
+            yield (finished := finish(block))
+            if not self._is_warm:
+                schedule.pace, self._is_warm = None, True  # it included loading the kernels
+                continue
+            self._spent += finished.seconds
+            enough = WORKERS_PAY_AFTER / (10 if self._has_workers else 1)
+            if self.jobs > 1 and self._spent > WORKERS_PAY_AFTER / 20 and schedule.seconds_left > enough:
+                self._has_workers = True
+                yield from on_this_machine(blocks, self.jobs, self.keys.code)
+
+    def run(self, cells: Sequence[Cell], name: str = "", visible: bool = False) -> Tallies:
+        """From the store where it has them."""
+        schedule = Schedule(cells, self.keys, self.store)
+        finished = on_cluster(schedule.blocks(self.threads), self.threads) if self.threads else self._locally(schedule)
+        with progress(name, schedule.wanted, visible) as report, closing(finished):  # type: ignore[type-var]
+            for block in finished:
+                schedule.finish(*block)
+                report(schedule.done)
+        return schedule.results()
+
+    def run_each(self, cells: Sequence[Cell]) -> Tallies:
+        """For cells that may share a task and yet differ in their replications."""
+        found: dict[int, dict[str, Tally]] = {}
+        for count in sorted({cell.replications for cell in cells}):
+            alike = [i for i, cell in enumerate(cells) if cell.replications == count]
+            found |= zip(alike, self.run([cells[i] for i in alike]), strict=True)
+        return [found[i] for i in range(len(cells))]
+
+
+@contextmanager
+def simulator(keys: Keys, store: Store, jobs: int, scheduler: str | None) -> Iterator[Simulator]:
     with ExitStack() as stack:
         stack.callback(forget_cell)
-        if scheduler:
-            threads = stack.enter_context(dask_cluster(scheduler))
-        finished = on_cluster(schedule.blocks(threads), threads) if scheduler else _locally(schedule, jobs)
-        report = stack.enter_context(progress(study.name, schedule.wanted, visible))
-        for block in stack.enter_context(closing(finished)):  # type: ignore[type-var]
-            schedule.finish(*block)
-            report(schedule.done)
-    return schedule.results()
+        yield Simulator(keys, store, jobs, stack.enter_context(dask_cluster(scheduler)) if scheduler else None)
+
+
+def _counts(tallies: dict[str, Tally]) -> tuple[np.ndarray, np.ndarray]:
+    """The rejections (tests, levels) and the replications that they are out of (tests, 1)."""
+    sums = np.array([tally.total("counts") for tally in tallies.values()])
+    return sums[:, REJECTED], sums[:, VALID, None]
+
+
+def _until_precise(study: Study, runner: Simulator, report: Callable[[int], None]) -> tuple[Study, Tallies]:
+    """Progress is in thousandths of the replications that the cells so far seem to need."""
+    precision, most, nothing = float(study.config.precision or 0), study.config.replications, np.zeros(1)
+    first = next_checkpoint(0, nothing, nothing, precision, most)
+    cells, tallies = (
+        [replace(cell, replications=first) for cell in study.cells],
+        [dict[str, Tally]() for _ in study.cells],
+    )
+    running, short, needed = list(range(len(cells))), 0, np.zeros(len(cells))
+    while running:
+        current, running = running, []
+        for i, own in zip(current, runner.run_each([cells[i] for i in current]), strict=True):
+            (rejections, valid), done, tallies[i] = _counts(own), cells[i].replications, own
+            is_done, needed[i] = is_precise(rejections, valid, precision).all(), done
+            short += not is_done and done == most
+            if not is_done and done < most:
+                rate = rejections / np.maximum(valid, 1)
+                cells[i] = replace(cells[i], replications=next_checkpoint(done, rejections, valid, precision, most))
+                needed[i] = np.clip((rate * (1 - rate)).max() / precision**2, cells[i].replications, most)
+                running.append(i)
+        so_far = sum(int(_counts(own)[1].max()) for own in tallies)
+        report(int(999 * min(so_far / needed.sum(), 1)) if running else 1000)
+    if short:
+        count = plural(short, "cell")
+        warn(f"{count} ran all {most:,} replications short of the precision {precision:g}. Raise replications.")
+    return replace(study, cells=tuple(cells)), tallies
+
+
+def simulate(study: Study, runner: Simulator, visible: bool) -> tuple[Study, Tallies]:
+    """The study with the replications that its cells have had, and their tallies."""
+    if not study.config.precision:
+        return study, runner.run(study.cells, study.name, visible)
+    with progress(study.name, 1000, visible, f"until each rate is within {study.config.precision:g}") as report:
+        return _until_precise(study, runner, report)
 
 
 def estimate_seconds(study: Study) -> float:
     """Core-seconds for the whole study, from timing a dozen of its cells."""
     with open_store(None) as store:
-        gaps = Schedule(study, store).gaps
+        gaps = Schedule(study.cells, Keys(study.config), store).gaps
     costs = []
     for gap in (gaps[i] for i in np.unique(np.linspace(0, len(gaps) - 1, min(len(gaps), 12)).round().astype(int))):
         finish(replace(gap, stop=min(gap.stop, 16)))
@@ -59,4 +125,5 @@ def estimate_seconds(study: Study) -> float:
                 finish(replace(gap, stop=size)).seconds for _ in range(2)
             )  # the first may compile a rare path
         costs.append(seconds * gap.stop / size)
+    forget_cell()
     return float(np.mean(costs)) * len(gaps) if gaps else 0.0

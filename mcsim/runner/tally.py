@@ -101,9 +101,15 @@ def count_failure(tally: Tally, request: Request, replication: int, message: str
     tally.note((replication, message))
 
 
-def count_batch(tally: Tally, request: Request, test: Test, sample: Sample, effect: float) -> None:
-    """Run a test on a batch whose true coefficient is `effect`, and add it to the tally."""
-    outcome = test.run(test.view(sample), request.cutoff)
+def count_pairs(tally: Tally, request: Request, own: Outcome, other: Outcome) -> None:
+    """Where both tests are defined: how often that is, then for each level how often just one of them rejects."""
+    both, levels = ~np.isnan(own.p + other.p), np.array(request.levels)[:, None]
+    first, second = both & (own.p <= levels), both & (other.p <= levels)
+    tally.add("paired", None, np.vstack([both, first & ~second, second & ~first]).T)
+
+
+def count_batch(tally: Tally, request: Request, test: Test, sample: Sample, outcome: Outcome, effect: float) -> None:
+    """Add a test's outcome on a batch whose true coefficient is `effect`."""
     tally.add(
         "counts", _treated_sizes(sample) if "by_size" in request.tables else None, _counts(outcome.p, request.levels)
     )

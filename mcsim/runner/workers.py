@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from mcsim.runner.block import Block, run_block
 from mcsim.runner.tally import Tally
 
 _CONNECT_SECONDS = 5
+Work = Callable[[Block], Any]
 
 
 class Finished(NamedTuple):
@@ -56,9 +57,11 @@ def _serve(parent: int, code: str) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _spread(blocks: Iterable[Block], jobs: int, **options: Any) -> Iterator[Finished]:
-    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None, **options)
-    results = parallel(joblib.delayed(finish)(block) for block in blocks)
+def _spread(blocks: Iterable[Block], jobs: int, work: Work | None = None, **options: Any) -> Iterator[Any]:
+    """Finished blocks as they come; or, in the blocks' order, what some other `work` makes of them."""
+    order = "generator" if work else "generator_unordered"
+    parallel = joblib.Parallel(jobs, return_as=order, batch_size=1, max_nbytes=None, **options)
+    results = parallel(joblib.delayed(work or finish)(block) for block in blocks)
     try:
         for finished in results:  # noqa: UP028 (`yield from` would close it before the warning is silenced)
             yield finished
@@ -71,10 +74,10 @@ def _spread(blocks: Iterable[Block], jobs: int, **options: Any) -> Iterator[Fini
             results.close()
 
 
-def on_this_machine(blocks: Iterable[Block], jobs: int, code: str) -> Iterator[Finished]:
+def on_this_machine(blocks: Iterable[Block], jobs: int, code: str, work: Work | None = None) -> Iterator[Any]:
     """`code` changes whenever the users' functions in the blocks do."""
     with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(), code)):
-        yield from _spread(blocks, jobs)
+        yield from _spread(blocks, jobs, work)
 
 
 @contextmanager
@@ -97,7 +100,7 @@ def dask_cluster(address: str) -> Iterator[int]:
         yield sum(client.nthreads().values())
 
 
-def on_cluster(blocks: Iterable[Block], jobs: int) -> Iterator[Finished]:
+def on_cluster(blocks: Iterable[Block], jobs: int, work: Work | None = None) -> Iterator[Any]:
     """Call inside `dask_cluster`. Dask runs a lost block again on another worker."""
     with joblib.parallel_config("dask"):
-        yield from _spread(blocks, -1, pre_dispatch=4 * max(jobs, 2))
+        yield from _spread(blocks, -1, work, pre_dispatch=4 * max(jobs, 2))

@@ -1,16 +1,18 @@
 """From a checked study to its results."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import joblib
 
 from mcsim.errors import InputError, collecting_warnings, warn
 from mcsim.results import tidy
 from mcsim.results.two_way import failures_in_words
-from mcsim.runner.schedule import ENGINE
-from mcsim.runner.simulate import simulate
+from mcsim.runner.schedule import ENGINE, Keys
+from mcsim.runner.simulate import simulate, simulator
 from mcsim.runner.store import Store
 from mcsim.study import Study
+from mcsim.workflow.replications import write_replications
 from mcsim.workflow.results import Results
 
 
@@ -33,12 +35,15 @@ class Execution:
         return joblib.cpu_count() if self.jobs is None or self.jobs == -1 else self.jobs
 
 
-def execute(study: Study, store: Store, how: Execution) -> Results:
-    tallies = simulate(study, store, how.workers, how.scheduler, how.progress)
-    table, measures = tidy.rates_table(study, tallies), tidy.measures_table(study, tallies)
-    facts = tidy.facts(study, tallies)
-    with collecting_warnings() as raised:
+def execute(study: Study, store: Store, how: Execution, keep: Path | None = None) -> Results:
+    """With `keep`, every replication's numbers are written to that file too."""
+    with collecting_warnings() as raised, simulator(Keys(study.config), store, how.workers, how.scheduler) as runner:
+        study, tallies = simulate(study, runner, how.progress)
+        table, measures = tidy.rates_table(study, tallies), tidy.measures_table(study, tallies)
+        facts = tidy.facts(study, tallies)
         for failure in failures_in_words(facts["errors"]):
             warn(failure)
+        if keep:
+            write_replications(study, runner, keep, facts["core_seconds"], how.progress)
     warnings = [*study.warnings, *raised]
     return Results.new(study.name, study.config, table, measures, engine=ENGINE, warnings=warnings, **facts)

@@ -45,7 +45,7 @@ def test_a_test_looks_the_same_in_every_figure_and_like_no_other():
     first = figures(sweep={"G1": [2, 3]})[1][0].axes[0].lines[1]
     second = figures(tests=["wcr", "wcu"], sweep={"rho": [0, 0.1]})[1][0].axes[0].lines[0]
     assert (first.get_color(), first.get_marker()) == (second.get_color(), second.get_marker())
-    assert len(set(looks_of_tests(list(TESTS)).values())) == len(TESTS)
+    assert len(set(looks_of_tests({name: {"name": name} for name in TESTS}).values())) == len(TESTS)
 
 
 def test_derived_axes():

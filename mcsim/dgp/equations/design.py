@@ -19,10 +19,10 @@ from mcsim.dgp.base import Design
 from mcsim.dgp.equations.laws import fix_for_range
 from mcsim.dgp.equations.regression import Regression, build_regression
 from mcsim.dgp.equations.scope import GIVEN, TREATMENT, Scope
-from mcsim.dgp.equations.variance import Variance, linear_in_errors
+from mcsim.dgp.equations.variance import Variance, linear_in_errors, slope
 from mcsim.dgp.sizes import Sizes
 from mcsim.drawing.compiler import Program, compile_program
-from mcsim.drawing.graph import Graph, Node
+from mcsim.drawing.graph import Graph, Node, Value, ancestors
 from mcsim.drawing.grid import Grid, Level
 from mcsim.drawing.sampler import Batch, Sampler
 from mcsim.errors import InputError, warn
@@ -115,9 +115,9 @@ class Equations(Design, Sizes, Assignment, Timing):
             raise InputError(f"these pass the limit of {limits.OPERATIONS:,} operations. Use fewer.", "variables")
         return trees
 
-    def scope(self, graph: Graph, start: Node | None, units: Node | None) -> Scope:
+    def scope(self, graph: Graph, start: Node | None, units: Node | None, effect: Value) -> Scope:
         """All the variables, given each cluster's first treated period."""
-        numbers = {"effect": self.effect, "G": self.clusters, "T": self.T, **self.parameters}
+        numbers = {"effect": effect, "G": self.clusters, "T": self.T, **self.parameters}
         scope = Scope(graph, numbers | ({"G1": self.treated_count} if start else {}), start, units)
         trees = self._trees()
         for i, (name, tree) in enumerate(trees.items()):
@@ -134,14 +134,17 @@ class Equations(Design, Sizes, Assignment, Timing):
                 raise InputError(f"{self.weights} is not always positive. Change its equation.")
         return scope.graph.apply("where", scope.graph.apply("less", 0, weight), weight, np.nan)
 
-    def _build(self) -> _Built:
+    def _build(self, with_open_effect: bool = False) -> _Built:
         graph, start, possible = Graph(Grid(self.largest_cells(self.T))), None, {}
         if self.is_treated and self.treatment_is_fixed:
             start = graph.fixed(self._treatment(graph.grid.cells.sizes, Streams("")).starts, Level.CLUSTER)
         elif self.is_treated:
             start, (low, high) = graph.input("start", Level.CLUSTER), self.start_range
             possible["start"] = np.array([*range(low - 1, high), self.T], float)
-        scope = self.scope(graph, start, graph.input("units", Level.CLUSTER) if self.cell_sizes else None)
+        units = graph.input("units", Level.CLUSTER) if self.cell_sizes else None
+        scope = self.scope(
+            graph, start, units, graph.input("effect", Level.SAMPLE) if with_open_effect else self.effect
+        )
         weight = self._weight(scope)
         with _blaming("formula"):
             regression = build_regression(scope, parse_formula(self.formula), self.coef, weight, possible)
@@ -202,6 +205,17 @@ class Equations(Design, Sizes, Assignment, Timing):
     @property
     def tests_jointly(self) -> bool:
         return len(self.coef) > 1
+
+    @property
+    def is_linear_in_effect(self) -> bool:
+        try:
+            built = self._build(with_open_effect=True)
+        except InputError:  # the effect is a law's argument
+            return False
+        model, effect = built.regression.model, built.scope.nodes["effect"]
+        if effect in ancestors([*model.regressors, *filter(None, [model.weight])]) or model.joint:
+            return False
+        return slope(built.scope.graph, model.y, effect) is model.x
 
     def _values(self, program: Program, streams: Streams) -> list[Array]:
         """What a program stores for one replication's observations, by cluster, unit and period."""

@@ -7,7 +7,7 @@ from functools import partial, reduce
 import numpy as np
 
 from mcsim.dgp.equations.laws import LAWS, Laws
-from mcsim.drawing.graph import Graph, Node
+from mcsim.drawing.graph import Graph, Node, Value
 from mcsim.drawing.grid import Level
 from mcsim.errors import InputError, suggest
 from mcsim.expressions.evaluate import as_float, check_call
@@ -32,7 +32,7 @@ _OPERATIONS: dict[type, str] = {
 class Scope:
     """The names that are known so far, and their nodes."""
 
-    def __init__(self, graph: Graph, numbers: Mapping[str, float], start: Node | None, units: Node | None) -> None:
+    def __init__(self, graph: Graph, numbers: Mapping[str, Value], start: Node | None, units: Node | None) -> None:
         """`start` is each cluster's first treated period, from 0, and `units` its number of them if that is drawn."""
         grid = graph.grid
         self.graph, self.start = graph, start

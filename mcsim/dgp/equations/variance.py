@@ -1,4 +1,4 @@
-"""The true variance of a linear estimate, given the regressors, where y is linear in its other draws."""
+"""Where y is linear: in its errors, which gives an estimate's true variance, or in the effect."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -47,6 +47,20 @@ def linear_in_errors(sampler: Sampler, draws: Mapping[Node, Draw]) -> Loadings |
         else:
             found[node] = _combine(graph, node, parts) if parts and len(parts) == len(node.arguments) else None
     return found[model.y]
+
+
+def slope(graph: Graph, node: Node, source: Node) -> Node | None:
+    """What multiplies the source in a node that is linear in it."""
+    found: dict[Node, Loadings | None] = {}
+    for each in ancestors([node]):
+        parts = [part for argument in each.arguments if (part := found[argument]) is not None]
+        if len(parts) < len(each.arguments):
+            found[each] = None
+        else:
+            found[each] = (
+                {each: graph.node(1)} if each is source else _combine(graph, each, parts) if any(parts) else {}
+            )
+    return (found[node] or {}).get(source)
 
 
 class Variance:

@@ -1,0 +1,54 @@
+"""The power curves of a search, with its answers."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mcsim.plots.canvas import Canvas, axis_name
+from mcsim.plots.style import DASHES, GREY, RC, Look, looks_of_tests
+from mcsim.results.select import TEST_NAMES, key_name
+
+_MOST_PANELS = 24
+
+
+def _draw_panel(axes: Axes, curve: pd.DataFrame, answers: pd.DataFrame, looks: Mapping[str, Look]) -> dict[str, Any]:
+    lines = {}
+    for i, answer in enumerate(answers.to_dict("records")):
+        own, look = curve[curve["test"] == answer["test"]].sort_values("value"), looks[answer["test"]]
+        (line,) = axes.plot(own["value"], own["power"], linestyle=DASHES[i % len(DASHES)], color=look.colour)
+        line.set(marker=look.marker, markersize=3.5, markerfacecolor="none")
+        lines[TEST_NAMES.get(answer["test"], answer["test"])] = line
+        if pd.notna(answer["value"]):
+            axes.plot([answer["value"]] * 2, [0, answer["power"]], color=look.colour, linewidth=0.6)
+        if pd.notna(answer["low"]) and pd.notna(answer["high"]):
+            axes.fill_between([answer["low"], answer["high"]], 0, answer["power"], color=look.colour, alpha=0.2, lw=0)
+    return lines
+
+
+def draw_power_curves(
+    curve: pd.DataFrame,
+    answers: pd.DataFrame,
+    key: str,
+    target: float,
+    tests: Mapping[str, Mapping[str, Any]],
+    new_figure: Callable[..., Figure] | None,
+) -> Figure:
+    keys = list(answers.columns[: answers.columns.get_loc("test")])
+    panels = list(answers.groupby(keys, sort=False, dropna=False))[:_MOST_PANELS] if keys else [((), answers)]
+    with matplotlib.rc_context(RC):
+        canvas = Canvas(new_figure or Figure, len(panels))
+        for values, own in panels:
+            pairs = dict(zip(keys, values, strict=True))
+            axes = canvas.add_panel(", ".join(f"{key_name(name)} = {value}" for name, value in pairs.items()))
+            rows = curve[(curve[keys] == pd.Series(pairs)).all(axis=1)]
+            canvas.legend |= _draw_panel(axes, rows, own, looks_of_tests(tests))
+            canvas.legend[f"Power of {target:g}"] = axes.axhline(target, color=GREY, linewidth=0.7, zorder=1)
+            axes.set(xlabel=axis_name(key), ylabel="Power" if canvas.is_at_left else "", ylim=(0, 1.02))
+            if (rows["value"] % 1 == 0).all():
+                axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+        return canvas.finish(f"The smallest {key_name(key)} with a power of {target:g}")

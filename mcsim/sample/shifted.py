@@ -1,0 +1,71 @@
+"""The same samples with another true effect, without drawing or fitting them again."""
+
+from functools import cached_property
+
+from mcsim.kernels.jit import Array
+from mcsim.sample.controls import Fit
+from mcsim.sample.regressors import Memo
+from mcsim.sample.sample import Sample
+
+
+class Shifted(Sample):
+    """y + effect·x. The residuals are the same, and the estimate moves by the effect."""
+
+    def __init__(self, base: Sample, effect: float) -> None:
+        self._base, self._effect = base, effect
+        shared = "regressors controls layout treatment G R streams variance variance_needs_observations unmovable error"
+        for name in shared.split():
+            setattr(self, name, getattr(base, name))
+        self.null, self.memo = 0.0, Memo()
+
+    @cached_property
+    def y(self) -> Array:  # type: ignore[override]
+        return self._base.y + self._effect * self.regressors.x
+
+    @cached_property
+    def fit(self) -> Fit:
+        own, of_x = self._base.fit, self.regressors.fit
+        return Fit(own.residuals + self._effect * of_x.residuals, own.coefficients + self._effect * of_x.coefficients)
+
+    @cached_property
+    def products(self) -> Array:
+        return self._base.scores(-self._effect)
+
+    @cached_property
+    def estimate(self) -> Array:
+        return self._base.estimate + self._effect
+
+    @cached_property
+    def rounding(self) -> Array:
+        return self._base.rounding
+
+    @cached_property
+    def score_squares(self) -> Array:
+        return self._base.score_squares
+
+    @property
+    def hidden_squares(self) -> Array:
+        return self._base.hidden_squares
+
+    @property
+    def deviations(self) -> Array:
+        return self._base.deviations
+
+    def _view(self, name: str) -> Sample:
+        finer = getattr(self._base, name)
+        return self if finer is self._base else self.memo.keep(name, lambda: Shifted(finer, self._effect))
+
+    @property
+    def by_period(self) -> Sample:
+        return self._view("by_period")
+
+    @property
+    def observations(self) -> Sample:
+        return self._view("observations")
+
+    @property
+    def influence_needs_observations(self) -> bool:
+        return self._base.influence_needs_observations
+
+    def influence_squares(self) -> Array:
+        return self._base.memo.keep("influence", self._base.influence_squares)

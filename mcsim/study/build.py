@@ -1,0 +1,162 @@
+"""From a config to a study."""
+
+import inspect
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcsim.config.code import CodeLoader, is_reference
+from mcsim.config.schema import Config
+from mcsim.config.source import Source
+from mcsim.config.sweep import Point, expand, swept_keys
+from mcsim.config.views import RESERVED, check_views
+from mcsim.dgp.base import Design
+from mcsim.dgp.registry import build_design
+from mcsim.errors import InputError, collecting_warnings, suggest, warn
+from mcsim.inference.base import Test
+from mcsim.inference.bootstrap import Bootstrap
+from mcsim.inference.registry import build_tests, with_option
+from mcsim.sample import Sample
+from mcsim.study.cells import Cell, Study, shown
+from mcsim.study.probes import derived_values, probes, refusal
+
+
+class CellBuilder:
+    """Makes the cells of one config. They share its code, its tests and any data."""
+
+    def __init__(self, config: Config, source: Source, allow_code: bool) -> None:
+        self.config, self.source, self.keys = config, source, swept_keys(config)
+        self._code, self._shared = CodeLoader(source.folder, allow_code), dict[Any, Any]()
+        self.tests = build_tests(config.tests, {"bootstraps": config.bootstraps}, source, self._code)
+
+    def _is_option(self, key: str, point: Point) -> bool:
+        """A user's design may have a parameter of its own that is called bootstraps."""
+        if key != "bootstraps" or key not in point.swept:
+            return str(key).startswith("option.")
+        name = point.values.get("design")
+        if not (callable(name) or is_reference(name)):
+            return True
+        parameters = inspect.signature(self._code.load(name)).parameters
+        return key not in parameters and all(each.kind != each.VAR_KEYWORD for each in parameters.values())
+
+    def design(self, point: Point) -> Design:
+        own = {key: value for key, value in point.values.items() if not self._is_option(key, point)}
+        return build_design(replace(point, values=own), self.source, self._code, self._shared)
+
+    def _tests(self, point: Point) -> Mapping[str, Test]:
+        tests: Mapping[str, Test] = self.tests
+        for key in (key for key in point.values if self._is_option(key, point)):
+            option = key.removeprefix("option.")
+            tests = with_option(tests, self.config.tests, option, point.values[key], self.source, point.path(key))
+        return tests
+
+    def values(self, point: Point, design: Design) -> dict[str, Any]:
+        """Numbers and names in the form that validation gave them; lists and mappings as they were written."""
+        values = {}
+        for key in self.keys:
+            checked, written = design.value_of(key), point.values.get(key)
+            if key == "bootstraps" or key.startswith("option."):
+                checked = _option_value(self._tests(point), key.removeprefix("option."), written)
+            values[key] = shown(checked if isinstance(checked, int | float | str) or written is None else written)
+        return values
+
+    def _samples(self, point: Point, design: Design, identity: str, where: str) -> list[Sample]:
+        try:
+            samples = [sample for _, sample in zip(design.probes(), probes(design, identity), strict=False)]
+        except InputError as error:
+            cell = f" This is the cell{where}." if where else ""
+            raise self.source.error(point.path(error.key or "design"), f"{error}{cell}") from None
+        design.review(samples[0])
+        if "by_size" in self.config.measures and samples[0].treatment is None:
+            raise self.source.error(
+                ("measures",), "by_size needs treated clusters, and this design has none. Remove it."
+            )
+        return samples
+
+    def cell(self, point: Point, design: Design) -> Cell:
+        config, source, scratch = self.config, self.source, design.model_copy()
+        values, tests, key = (
+            self.values(point, design),
+            self._tests(point),
+            json.dumps([config.seed, design.identity()]),
+        )
+        identity = json.dumps([config.seed, "common draws"]) if config.common_draws else key
+        where = f" with {', '.join(f'{name} = {value}' for name, value in values.items())}" if values else ""
+        samples = self._samples(point, scratch, identity, where)
+        for i, (label, test) in enumerate(tests.items()):
+            if reason := next(filter(None, (refusal(test, sample, scratch, identity) for sample in samples)), None):
+                message = f"{label} cannot run{where}: {reason}. Remove the test, or change the design."
+                raise source.error(("tests", i), message)
+        rates = {label: {a: test.exact_rate(samples[0], a) for a in config.levels} for label, test in tests.items()}
+        exact = {label: found for label, found in rates.items() if not np.isnan([*found.values()]).any()}
+        if config.exact and len(exact) < len(rates):
+            raise source.error(("exact",), "only ri_beta and ri_t have exact rates. Remove the other tests.")
+        return Cell(
+            values=values,
+            design=design,
+            tests=tests,
+            identity=identity,
+            key=identity + key if config.common_draws else key,
+            is_shifted=config.common_draws and design.is_linear_in_effect,
+            replications=0
+            if config.exact
+            else min(config.replications, design.most_replications() or config.replications),
+            derived=derived_values(samples[0]),
+            exact_rates=exact,
+            corrections={label: test.correction(samples[0]) for label, test in tests.items()},
+        )
+
+
+def _option_value(tests: Mapping[str, Test], option: str, written: Any) -> Any:
+    """As the tests have it, which for a product of the sweep that leaves it out is their default."""
+    found = [getattr(test, option) for test in tests.values() if option in type(test).model_fields]
+    if written is None:
+        return found[0] if found else None
+    return next((value for value in found if value == written or str(value) == str(written).lower()), written)
+
+
+def _warn_about_levels(config: Config, tests: Iterable[Test]) -> None:
+    draws = sorted({test.bootstraps for test in tests if isinstance(test, Bootstrap)})
+    uneven = [(B, level) for B in draws for level in config.levels if abs((n := level * (B + 1)) - round(n)) > 1e-9]
+    if uneven:
+        B, level = uneven[0]
+        warn(
+            f"level·(B+1) = {level:g}·{B + 1} is not an integer, so even an exact bootstrap test would miss its level. "
+            "Choose bootstraps such as 399, 999 or 9999."
+        )
+
+
+def _check_settings(builder: CellBuilder, designs: list[Design]) -> None:
+    config, source = builder.config, builder.source
+    if clashes := [key for key in builder.keys if key in RESERVED]:
+        raise source.error(("sweep", clashes[0]), "the results have a column of this name. Rename the parameter.")
+    check_views(config, builder.keys, source)
+    if "size_adjusted_power" in config.measures and not any(design.effect == 0 for design in designs):
+        message = "size_adjusted_power needs the cells where the null is true. Sweep effect, from 0."
+        raise source.error(("measures",), message)
+    if config.compare_with is not None and config.compare_with not in builder.tests:
+        message = f"'{config.compare_with}' is not among the tests. {suggest(config.compare_with, builder.tests)}"
+        raise source.error(("compare_with",), message)
+    if config.compare_with is not None and len(builder.tests) < 2:
+        raise source.error(("compare_with",), "there is no other test to compare. Add one.")
+    if config.exact and (needless := [key for key in ("precision", "compare_with") if getattr(config, key)]):
+        raise source.error((needless[0],), "exact rates are not simulated. Remove this key.")
+    if config.precision and any(design.most_replications() for design in designs):
+        raise source.error(
+            ("precision",), "treated: each takes the laws in order, so it cannot stop early. Remove this key."
+        )
+
+
+def build_study(name: str, config: Config, source: Source, allow_code: bool = False) -> Study:
+    with collecting_warnings() as warnings:
+        builder, points = CellBuilder(config, source, allow_code), expand(config, source)
+        designs, cells = [builder.design(point) for point in points], dict[str, Cell]()
+        _check_settings(builder, designs)
+        for point, design in zip(points, designs, strict=True):
+            if (name_of_cell := repr(builder.values(point, design))) not in cells:
+                cells[name_of_cell] = builder.cell(point, design)
+        _warn_about_levels(config, (test for cell in cells.values() for test in cell.tests.values()))
+    return Study(name, config, tuple(cells.values()), builder.tests, source, allow_code, tuple(warnings))

@@ -1,0 +1,77 @@
+"""A checked study and its cells."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcsim import limits
+from mcsim.config.code import name_of
+from mcsim.config.schema import Config
+from mcsim.config.source import Source
+from mcsim.dgp.base import Design
+from mcsim.errors import InputError
+from mcsim.inference.base import Test
+from mcsim.sample import Streams
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of a study's values."""
+
+    values: dict[str, Any]  # of the swept keys, as the results show them
+    design: Design = field(repr=False)
+    tests: Mapping[str, Test] = field(repr=False)  # the study's, with any swept options
+    identity: str = field(repr=False)  # of its random streams
+    key: str = field(repr=False)  # of its samples; the same, unless cells have their streams in common
+    is_shifted: bool = field(repr=False)  # whether it is drawn without its effect, which is then added to y
+    replications: int
+    derived: dict[str, Any] = field(repr=False)  # G, G1 and the like, for axes and checks
+    exact_rates: dict[str, dict[float, float]] = field(repr=False)  # by test and level, where theory gives them
+    corrections: dict[str, str] = field(repr=False)  # by test; see `Test.correction`
+
+
+@dataclass(frozen=True)
+class Study:
+    """A validated study. `mcsim.load` makes one."""
+
+    name: str
+    config: Config = field(repr=False)
+    cells: tuple[Cell, ...] = field(repr=False)
+    tests: Mapping[str, Test] = field(repr=False)
+    source: Source = field(repr=False)
+    allows_code: bool = field(repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False)  # that checking it raised
+
+    def sample(self, cell: int = 0, replication: int = 0) -> pd.DataFrame:
+        """The observations of one replication, both counted from 0, exactly as the tests saw them."""
+        design = cell_of(self, cell).design.model_copy()
+        most = design.most_replications() or limits.REPLICATIONS
+        if not 0 <= replication < most:
+            raise InputError(f"There is no replication {replication}. Choose from 0 to {most - 1}.")
+        return design.frame(Streams(self.cells[cell].identity, replication))
+
+
+def cell_of(study: Study, number: int) -> Cell:
+    if not isinstance(number, int | np.integer) or not 0 <= number < len(study.cells):
+        raise InputError(f"There is no cell {number}. Choose from 0 to {len(study.cells) - 1}.")
+    return study.cells[number]
+
+
+def shown(value: Any) -> Any:
+    """A setting as one cell of a table: a number or short text."""
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, Mapping):
+        return (
+            f"{value['count']} {value['among']}"
+            if "among" in value
+            else " ".join(f"{k} {shown(v)}" for k, v in value.items())
+        )
+    if isinstance(value, list | tuple | np.ndarray):
+        return shown(value[0]) if len(value) == 1 else f"[{', '.join(str(shown(item)) for item in value)}]"
+    return "none" if value is None else name_of(value) if callable(value) else str(value)

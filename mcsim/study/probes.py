@@ -1,0 +1,56 @@
+"""Trying a cell's first replications, to refuse what cannot work before the run."""
+
+from collections.abc import Iterator
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from mcsim.dgp.base import Design, DrawFailed, impossible
+from mcsim.inference.base import Test, why_not
+from mcsim.inference.wald import Wald
+from mcsim.sample import Sample, Streams
+
+_PROBES = 50  # replications to try before a design is declared impossible
+
+
+def probes(design: Design, identity: str) -> Iterator[Sample]:
+    """Samples in which the effect can be estimated: each of the design's own probes, then others."""
+    failure: Sample | DrawFailed | None = None
+    found = False
+    for replication in dict.fromkeys([*design.probes(), *range(min(_PROBES, design.most_replications() or _PROBES))]):
+        try:
+            sample = design.draw(Streams(identity, replication))
+        except DrawFailed as error:
+            failure = error
+            continue
+        joint = sample.controls.joint if design.tests_jointly else ()
+        is_lost = not all(sample.controls.kept[sample.controls.position(name), 0] for name in joint)
+        if sample.error or is_lost or np.isnan(sample.regressors.zz[0]):
+            failure = sample
+        else:
+            found = True
+            yield sample
+    if not found:
+        raise design.why_impossible(failure) if isinstance(failure, Sample) else impossible(str(failure))
+
+
+def refusal(test: Test, sample: Sample, design: Design, identity: str) -> str | None:
+    if design.tests_jointly and not isinstance(test, Wald):
+        return "it tests one coefficient, and coef lists several. The joint tests are wald, wald_wcr and wald_wcu"
+    reason = why_not(test, sample)
+    if reason or not np.isnan(sample.score_squares[0] * sample.regressors.residual_df[0]):
+        return reason
+    if all(np.isnan(test.run(test.view(other)).p[0]) for other in probes(design, identity)):
+        return "its statistic is undefined, as there are too few clusters or observations to estimate a variance"
+    return None
+
+
+def derived_values(sample: Sample) -> dict[str, Any]:
+    treatment, sizes = sample.treatment, sample.layout.sizes[:, 0]
+    if treatment is None:
+        return {"G": sample.G}
+    own = sizes[treatment.clusters[:, 0]]
+    derived = {"G": sample.G, "G1": treatment.G1, "G0": treatment.G0, "G1/G": treatment.G1 / sample.G}
+    others = comb(sample.G, treatment.G1) - 1 if min(treatment.G0, treatment.G1) < 10 else None
+    return derived | {"N1/M1": float(own[0] / own.sum()), "S": others if others and others < 2**53 else None}
