@@ -59,6 +59,7 @@ def needs(monkeypatch, *files):
         raise ConnectionError
 
     monkeypatch.setattr("pooch.retrieve", offline)
+    monkeypatch.setattr("mcsim.files.download.PAUSES", ())
     for name in files:
         try:
             fetch(name)

@@ -19,4 +19,4 @@ sweep:
   effect: {from: 0, to: 1, step: 0.1}
 measures: [by_size]
 figures:
-  - {y: [rate_above_median, rate_below_median], x: effect, style: measure, panel: [G, rho]}
+  - {y: [rate_above_median, rate_below_median], where: {G: [100, 25]}, x: effect, style: measure, panel: [G, rho]}

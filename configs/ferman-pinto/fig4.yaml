@@ -3,16 +3,16 @@
 #
 # The paper's data are women aged 25 to 50 in the CPS Merged Outgoing Rotation Groups, 1979 to 2015.
 # Your copy needs the columns state, period (the year), employed, earnings and weight:  --set data=PATH
-# The stand-in is women in the CPS in the 24 months of 2022 and 2023, with months for years.
 title: Power of Ferman–Pinto against placebo laws
 exhibit: Figure 4
-stand_in: cps_women
+stand_in: cps_1979_99_women
+nearly: the same survey, but only to 1999 where the paper goes on to 2015, and without its sampling weights
 replications: 100000  # at most: each group is treated once in each window
 bootstraps: 499
 tests: [ferman_pinto]
 dgp:
   design: placebo
-  data: cps_women
+  data: cps_1979_99_women
   formula: log(earnings) ~ 1 | state + period
   cluster: state
   period: period

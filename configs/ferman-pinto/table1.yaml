@@ -18,14 +18,16 @@ sweep:
   rho: [0.0001, 0.01, 0.04]
 measures: [by_size]
 tables:
-  - {title: Table 1, y: [rate, size_distortion], rows: [G, rho], columns: [test, measure], digits: 3}
+  - {title: Table 1, y: [rate, size_distortion], where: {G: [100, 25]}, rows: [G, rho], columns: [test, measure], digits: 3}
 figures:
   - title: "Figure 1: rejection rates by decile of the treated group's size, 100 groups"
     where: {G: 100, test: [residual_boot, ferman_pinto]}
     y: rate_by_size
-    panel: rho
+    color: test
+    panel: [test, rho]
   - title: "Figure 2: rejection rates by decile of the treated group's size, 25 groups"
     name: fig2
     where: {G: 25, test: [residual_boot, ferman_pinto]}
     y: rate_by_size
-    panel: rho
+    color: test
+    panel: [test, rho]

@@ -4,6 +4,14 @@ exhibits:
       where: {model: salesban, test: t, measure: estimate}
       value: -0.0418
       rounding: 0.0001
+    - claim: salesban, the standard error
+      where: {model: salesban, test: t, measure: se}
+      value: 0.0156
+      rounding: 0.0001
+    - claim: salesban, the t statistic
+      where: {model: salesban, test: t, measure: statistic}
+      value: -2.677
+      rounding: 0.001
     - claim: salesban, the P value of wcr
       where: {model: salesban, test: wcr, measure: p}
       value: 0.0275
@@ -13,6 +21,14 @@ exhibits:
       where: {model: salesban_1970, test: t, measure: estimate}
       value: 0.029
       rounding: 0.0001
+    - claim: salesban_1970, the standard error
+      where: {model: salesban_1970, test: t, measure: se}
+      value: 0.0274
+      rounding: 0.0001
+    - claim: salesban_1970, the t statistic
+      where: {model: salesban_1970, test: t, measure: statistic}
+      value: 1.059
+      rounding: 0.001
     - claim: salesban_1970, the P value of wcr
       where: {model: salesban_1970, test: wcr, measure: p}
       value: 0.3196
@@ -22,6 +38,14 @@ exhibits:
       where: {model: rep61_1965, test: t, measure: estimate}
       value: -0.1253
       rounding: 0.0001
+    - claim: rep61_1965, the standard error
+      where: {model: rep61_1965, test: t, measure: se}
+      value: 0.0231
+      rounding: 0.0001
+    - claim: rep61_1965, the t statistic
+      where: {model: rep61_1965, test: t, measure: statistic}
+      value: -5.432
+      rounding: 0.001
     - claim: rep61_1965, the P value of wcr
       where: {model: rep61_1965, test: wcr, measure: p}
       value: 0.5455
@@ -39,6 +63,14 @@ exhibits:
       where: {model: rep61_1970, test: t, measure: estimate}
       value: -0.0427
       rounding: 0.0001
+    - claim: rep61_1970, the standard error
+      where: {model: rep61_1970, test: t, measure: se}
+      value: 0.0287
+      rounding: 0.0001
+    - claim: rep61_1970, the t statistic
+      where: {model: rep61_1970, test: t, measure: statistic}
+      value: -1.488
+      rounding: 0.001
     - claim: rep61_1970, the P value of wcr
       where: {model: rep61_1970, test: wcr, measure: p}
       value: 0.4577
@@ -57,6 +89,14 @@ exhibits:
       where: {model: ban states rep61_1965, test: t, measure: estimate}
       value: -0.1199
       rounding: 0.0001
+    - claim: ban states rep61_1965, the standard error
+      where: {model: ban states rep61_1965, test: t, measure: se}
+      value: 0.0244
+      rounding: 0.0001
+    - claim: ban states rep61_1965, the t statistic
+      where: {model: ban states rep61_1965, test: t, measure: statistic}
+      value: -4.917
+      rounding: 0.001
     - claim: ban states rep61_1965, the P value of wcr
       where: {model: ban states rep61_1965, test: wcr, measure: p}
       value: 0.439
@@ -74,6 +114,14 @@ exhibits:
       where: {model: ban states rep61_1970, test: t, measure: estimate}
       value: -0.0457
       rounding: 0.0001
+    - claim: ban states rep61_1970, the standard error
+      where: {model: ban states rep61_1970, test: t, measure: se}
+      value: 0.0316
+      rounding: 0.0001
+    - claim: ban states rep61_1970, the t statistic
+      where: {model: ban states rep61_1970, test: t, measure: statistic}
+      value: -1.445
+      rounding: 0.001
     - claim: ban states rep61_1970, the P value of wcr
       where: {model: ban states rep61_1970, test: wcr, measure: p}
       value: 0.4602

@@ -1,33 +1,39 @@
 # MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with Few Treated Clusters",
 # section 5.1.
-#
-# The data are the replication files of Bailey, "'Momma's Got the Pill': How Anthony Comstock and Griswold v.
-# Connecticut Shaped US Childbearing". A row is a woman, with the columns
-#   pill, state, d1970, salesban, salesban_1970 (their product), rep61_1965, rep61_1970
-# Run it on your copy with:  --set data=PATH --set "controls=(C(region) + exemption) * d1970"
-# The stand-in is women's employment in the CPS, with an invented ban. It shows only that the tables can be made.
+# The data are from Bailey, "'Momma's Got the Pill': How Anthony Comstock and Griswold v. Connecticut Shaped US
+# Childbearing". Randomization inference moves both rep61 terms together, over all the other pairs of states.
+# A pair that is not seen in the tested year counts as not exceeding.
 title: Sales bans and use of the pill
 exhibit: Tables 1 and 2
-data: cps_as_pill
-stand_in: cps_as_pill
+data: bailey
 cluster: state
+controls: (C(region) + exemption) * d1970
+treatment: rep61
 bootstraps: 99999
-tests: [t, wcr]
+tests: [t, wcr, {name: ri_beta, unidentified: count}, {name: ri_t, unidentified: count}]
 models:
   - label: salesban
     coef: salesban
-    formula: &all pill ~ d1970 + salesban + salesban_1970 + rep61_1965 + rep61_1970
-  - {label: salesban_1970, coef: salesban_1970, formula: *all}
-  # Every regressor is interacted with the year, so each year's coefficient can be estimated from that year
-  # alone. There the repeal is a treatment of whole states, which randomization inference can move.
-  - label: rep61_1965
-    coef: rep61_1965
-    formula: pill ~ salesban + rep61_1965
-    where: {d1970: 0}
-    tests: &four [t, wcr, ri_beta, ri_t]
-  - {label: rep61_1970, coef: rep61_1970, formula: pill ~ salesban + rep61_1970, where: {d1970: 1}, tests: *four}
-  - {label: ban states rep61_1965, coef: rep61_1965, formula: pill ~ rep61_1965, where: {d1970: 0, salesban: 1}, tests: *four}
-  - {label: ban states rep61_1970, coef: rep61_1970, formula: pill ~ rep61_1970, where: {d1970: 1, salesban: 1}, tests: *four}
+    formula: &all pill ~ salesban + salesban_1970 + rep61:d1965 + rep61:d1970
+    tests: [t, wcr]
+  - {label: salesban_1970, coef: salesban_1970, formula: *all, tests: [t, wcr]}
+  - {label: rep61_1965, coef: "rep61:d1965", formula: *all}
+  - {label: rep61_1970, coef: "rep61:d1970", formula: *all}
+  - label: ban states rep61_1965
+    coef: rep61:d1965
+    formula: &banned pill ~ rep61:d1965 + rep61:d1970
+    where: {salesban: 1}
+  - {label: ban states rep61_1970, coef: "rep61:d1970", formula: *banned, where: {salesban: 1}}
 tables:
-  - {title: Estimates, y: [estimate, se, statistic], where: {test: t}, rows: model, columns: measure}
-  - {title: P values, y: p, rows: model, columns: test}
+  - title: "Table 1: the full sample"
+    y: [estimate, se, statistic]
+    where: {test: t, model: &first [salesban, salesban_1970, rep61_1965, rep61_1970]}
+    rows: model
+    columns: measure
+  - {beside: true, y: p, where: {test: [wcr, ri_beta, ri_t], model: *first}, rows: model, columns: test}
+  - title: "Table 2: the states with a sales ban"
+    y: [estimate, se, statistic]
+    where: {test: t, model: &second [ban states rep61_1965, ban states rep61_1970]}
+    rows: model
+    columns: measure
+  - {beside: true, y: p, where: {test: [wcr, ri_beta, ri_t], model: *second}, rows: model, columns: test}

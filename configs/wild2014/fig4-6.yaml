@@ -1,6 +1,5 @@
 # MacKinnon and Webb, "Wild Bootstrap Inference for Wildly Different Cluster Sizes", section 5.
 # The text gives a correlation of 0.5; the programs presumably squared it, as they did for the tables.
-# The paper describes the results with cluster effects but does not draw them.
 title: Difference in differences, with half of a treated cluster's observations treated
 exhibit: Figures 4 to 6
 replications: 400000
@@ -13,22 +12,25 @@ labels:
   treated: {first: equal sizes, smallest: "state sizes, smallest first", largest: "state sizes, largest first"}
 figures:
   - title: "Figure 4: t(G − 1), difference in differences"
-    where: {test: t}
+    where: {test: t, fixed_effects: none}
     x: G1/G
     color: treated
-    panel: fixed_effects
     yscale: sqrt
   - title: "Figure 5: t(G* − 1), difference in differences"
     name: fig5
-    where: {test: t_gstar}
+    where: {test: t_gstar, fixed_effects: none}
     x: G1/G
     color: treated
-    panel: fixed_effects
     yscale: linear
   - title: "Figure 6: the wild cluster bootstrap, difference in differences"
     name: fig6
-    where: {test: wcr}
+    where: {test: wcr, fixed_effects: none}
     x: G1/G
     color: treated
-    panel: fixed_effects
     yscale: linear
+  - title: The same with cluster effects, which the paper describes but does not draw
+    name: cluster-effects
+    where: {fixed_effects: cluster}
+    x: G1/G
+    color: treated
+    panel: test

@@ -17,22 +17,20 @@ sweep:  # every G1 near the ends, and fewer in the flat middle
     cluster_size: 20
     G1: [{from: 1, to: 12}, {from: 20, to: G - 20, step: 20}, {from: G - 12, to: G - 1}]
 figures:
-  - title: "Figure 6: WCR, against the share of clusters treated"
+  - title: "Figure 6: WCR, against the share and the number of clusters treated"
     where: {test: wcr}
     x: G1/G
     color: G
-  - title: "Figure 6: WCR, against the number of clusters treated"
-    name: count
+  - beside: true
     where: {test: wcr, G1: {from: 1, to: 12}}
     x: G1
     color: G
-  - title: "Figure 7: WCU, against the share of clusters treated"
+  - title: "Figure 7: WCU, against the share and the number of clusters treated"
     name: fig7
     where: {test: wcu}
     x: G1/G
     color: G
-  - title: "Figure 7: WCU, against the number of clusters treated"
-    name: fig7-count
+  - beside: true
     where: {test: wcu, G1: {from: 1, to: 12}}
     x: G1
     color: G

@@ -11,4 +11,6 @@ densities: [statistic, bootstrap]
 labels:
   test: {t: actual t}
 figures:
-  - {y: density, panel: G1}
+  - {title: "Figure A.5: densities of actual and bootstrap t statistics, G₁ = 3", y: density, where: {G1: 3}}
+  - {title: "Figure A.6: densities of actual and bootstrap t statistics, G₁ = 5", name: figA6, y: density, where: {G1: 5}}
+  - {title: "The same for G₁ = 1, which the appendix describes", name: one-treated, y: density, where: {G1: 1}}

@@ -9,4 +9,5 @@ sweep:
   G: [12, 16, 20, 25, 32]
   G1: {from: 1, to: G - 1}
 figures:
-  - {x: G1/G, panel: G, yscale: sqrt}
+  - {where: {G: 12}, x: G1/G, panel: G, columns: 3, yscale: sqrt, ylim: [0, 0.2]}
+  - {beside: true, where: {G: [20, 32], test: [wcr, wcu]}, x: G1/G, panel: G, yscale: sqrt, ylim: [0, 0.2]}

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mcsim.applied.analysis import Options, analyse, open_model
+from mcsim.applied.analysis import analyse, open_model
 from mcsim.applied.audit import run_audit
 from mcsim.applied.audit_result import Audit
+from mcsim.applied.choice import Options
 from mcsim.applied.infer import run_tests
 from mcsim.applied.infer_result import Inference
-from mcsim.config.code import CodeLoader
 from mcsim.config.source import Source
 from mcsim.errors import explaining_memory
 from mcsim.files.read import DataSource
@@ -40,19 +40,21 @@ def infer(
     encoding: str | None = None,
     sheet: str | int | None = None,
     missing: Any = None,
+    treatment: Column | None = None,
 ) -> Inference:
     """Test that `coef` equals `null` in a regression such as "y ~ d + x | state + year".
 
     `data` is a pandas or polars frame, a file or a known data set. `cluster`, `period` and `weights` are the names
-    of columns, or their values. With `period`, treated clusters and start dates are read from the tested column.
+    of columns, or their values. With `period`, treated clusters and start dates are read from the tested column,
+    or from `treatment` if that is a term made from it. `cluster=[a, b]` adds the two-way tests.
 
     Several coefficients are tested jointly. `tests` lists tests as a study does, or is "all" for every one that
     applies; `options` go to each test that has them. `missing` lists the values that stand for a missing one, or
     maps columns to such lists.
     """
     checked = _options("infer", locals())
-    model = open_model(data, formula, {"cluster": cluster, "period": period, "weights": weights}, checked)
-    return run_tests(analyse(model, checked, Source("infer"), CodeLoader()))
+    columns = {"cluster": cluster, "period": period, "weights": weights, "treatment": treatment}
+    return run_tests(analyse(open_model(data, formula, columns, checked, Source("infer")), checked))
 
 
 @explaining_memory()
@@ -73,6 +75,7 @@ def audit(
     encoding: str | None = None,
     sheet: str | int | None = None,
     missing: Any = None,
+    treatment: Column | None = None,
     reps: int = 5000,
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     jobs: int | None = None,
@@ -85,5 +88,7 @@ def audit(
     `bootstraps` is given, actual P values use 9,999 draws and simulated ones 399.
     """
     checked, how = _options("audit", locals()), Execution(jobs, None, progress)
-    model = open_model(data, formula, {"cluster": cluster, "period": period, "weights": weights}, checked)
-    return run_audit(model, checked, reps, scenarios, how)
+    columns = {"cluster": cluster, "period": period, "weights": weights, "treatment": treatment}
+    checked = checked.model_copy(update={"tests": checked.tests or ("all",)})
+    model = open_model(data, formula, columns, checked, Source("audit"))
+    return run_audit(model, checked, reps, scenarios, how, skips_slow=tests is None)

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcsim.applied.analysis import Choice, Model, Options, analyse
+from mcsim.applied.analysis import Model, analyse
 from mcsim.applied.audit_result import Audit
+from mcsim.applied.choice import Choice, Options
 from mcsim.applied.infer import run_tests
-from mcsim.config.code import CodeLoader
 from mcsim.config.read import read_config
 from mcsim.config.schema import Config
 from mcsim.config.source import Source
-from mcsim.dgp.error_term import NormalErrors
 from mcsim.dgp.fit_errors import fit_errors
+from mcsim.dgp.observed import ObservedErrors
 from mcsim.errors import InputError, McsimWarning
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
@@ -37,13 +37,21 @@ _CURVES = 7  # the most in a figure
 
 def _usual_changes(fitted: Errors, has_treated: bool) -> dict[str, Errors]:
     """Plausible errors that differ from the fitted ones in one respect."""
-    rho = fitted["rho"]
-    changes = {"independent": {"rho": 0.0}}
+
+    def larger(share: float) -> float:
+        spare = 1 - fitted["rho"] - fitted.get("rho2", 0)
+        return round(min(max(3 * share, 0.1), share + spare / 2), 4)
+
+    rho, is_two_way = fitted["rho"], "rho2" in fitted
+    changes = {"independent": {"rho": 0.0} | ({"rho2": 0.0} if is_two_way else {})}
     if rho < 0.9:
-        changes["more correlated"] = {"rho": round(min(max(3 * rho, 0.1), (1 + rho) / 2), 4)}
+        changes["more correlated"] = {"rho": larger(rho)}
+    if is_two_way:
+        changes["larger second shock"] = {"rho2": larger(fitted["rho2"])}
     if fitted["shock"] == "cluster_period":
-        changes["serially correlated"] = {"rho": max(rho, 0.1), "ar": 0.8}
-        changes["not serially correlated"] = {"rho": max(rho, 0.1), "ar": 0.0}
+        some = max(rho, min(0.1, larger(rho)))
+        changes["serially correlated"] = {"rho": some, "ar": 0.8}
+        changes["not serially correlated"] = {"rho": some, "ar": 0.0}
     return changes | ({"noisier treated": {"sd_ratio": 2.0}} if has_treated else {})
 
 
@@ -63,10 +71,12 @@ def _as_spec(label: str, test: Test, draws: int) -> dict[str, Any]:
     return {"label": label} | test.model_dump() | ({"bootstraps": draws} if isinstance(test, Resampling) else {})
 
 
-def _sweep_and_figures(sample: Sample, cases: dict[str, Errors], labels: list[str]) -> dict[str, Any]:
+def _sweep_and_figures(
+    sample: Sample, cases: dict[str, Errors], labels: list[str], cluster2: str | None
+) -> dict[str, Any]:
     """Every scenario under the null, and the fitted one at effects that span the power curve."""
-    errors, regressors = NormalErrors(**cases["fitted"]), sample.regressors
-    variance = errors.variance_of(sample.layout, errors.scale(sample.layout, None), regressors.z) / regressors.zz**2
+    errors, layout, regressors = ObservedErrors(**cases["fitted"]), sample.layout, sample.regressors
+    variance = errors.two_way_variance(layout, errors.scale(layout, None), cluster2, regressors.z) / regressors.zz**2
     effects = [0.0, *(float(f"{multiple * np.sqrt(variance[0]):.2g}") for multiple in _EFFECTS)]
     groups = np.array_split(labels, -(-len(labels) // _CURVES))
     return {
@@ -76,27 +86,32 @@ def _sweep_and_figures(sample: Sample, cases: dict[str, Errors], labels: list[st
 
 
 def run_audit(
-    model: Model, options: Options, reps: int, scenarios: Mapping[str, Mapping[str, Any]] | None, how: Execution
+    model: Model,
+    options: Options,
+    reps: int,
+    scenarios: Mapping[str, Mapping[str, Any]] | None,
+    how: Execution,
+    skips_slow: bool,
 ) -> Audit:
     if len(options.coef) != 1:
         raise InputError("audit takes one coefficient. Name just one.")
     source, spec, table = Source("audit"), model.spec, model.table
-    every = options.model_copy(update={"tests": options.tests or ("all",)})
-    analysis = analyse(model, every, source, CodeLoader())
+    analysis = analyse(model, options)
     sample = analysis.sample
-    if not options.tests:
+    if skips_slow:
         analysis = replace(analysis, choice=_without_the_slow(analysis.choice, sample))
     inference, tests = run_tests(analysis), analysis.choice.tests
 
-    fitted, labels = fit_errors(sample.observations) | {"sd_ratio": 1.0}, list(tests)
+    fitted, labels = fit_errors(sample.observations, model.cluster2) | {"sd_ratio": 1.0}, list(tests)
     if scenarios is None:
         scenarios = _usual_changes(fitted, (inference.treated_clusters or sample.G) < sample.G)
     cases = {name: fitted | dict(change) for name, change in {"fitted": {}, **scenarios}.items()}
     for name, case in cases.items():
-        source.validate(NormalErrors, case, ("scenarios", name))
+        source.validate(ObservedErrors, case, ("scenarios", name))
     draws = options.bootstraps if "bootstraps" in options.model_fields_set else _SIMULATED_DRAWS
     names = {"formula": spec.formula, "cluster": spec.cluster, "period": spec.period, "weights": spec.weights}
-    settings = _sweep_and_figures(sample.observations, cases, labels) | {
+    names |= {"treatment": spec.treatment, "cluster2": model.cluster2}
+    settings = _sweep_and_figures(sample.observations, cases, labels, model.cluster2) | {
         "title": f"Power for {inference.coef} in {spec.formula}",
         "tests": [_as_spec(label, test, draws) for label, test in tests.items()],
         "levels": options.level,
@@ -115,7 +130,7 @@ def run_audit(
         results = execute(study, store, how)
 
     def rates(case: Errors) -> pd.DataFrame:
-        rows = select(results.table, NormalErrors(**case).model_dump(include=set(results.keys)))
+        rows = select(results.table, ObservedErrors(**case).model_dump(include=set(results.keys)))
         return rows.pivot_table("rate", "test", "effect", dropna=False).loc[labels]
 
     sizes = pd.DataFrame({name: rates(case)[0.0] for name, case in cases.items()})

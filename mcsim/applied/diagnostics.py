@@ -9,6 +9,7 @@ from mcsim import limits
 from mcsim.dgp.observed import treated_clusters
 from mcsim.inference.base import Outcome, Test
 from mcsim.inference.bootstrap import WildWeights
+from mcsim.inference.cv2 import Cv2Test
 from mcsim.inference.effective_clusters import effective_clusters
 from mcsim.inference.ferman_pinto import ResidualBootstrap
 from mcsim.inference.wild_cluster import JackknifeWildCluster
@@ -68,9 +69,12 @@ def _few_clusters(sample: Sample, G1: int | None, gstar: float | None) -> Iterat
         yield "The cluster-robust variance is zero: the fit is exact, or the clusters are too few."
 
 
-def _few_draws(G: int, tests: Mapping[str, Test], outcomes: Mapping[str, Outcome], level: float) -> Iterator[str]:
+def _few_draws(
+    sample: Sample, tests: Mapping[str, Test], outcomes: Mapping[str, Outcome], level: float
+) -> Iterator[str]:
     wild = [test for test in tests.values() if isinstance(test, WildWeights) and not isinstance(test, WildOrdinary)]
-    if G <= 12 and any(test.weights == "rademacher" for test in wild):
+    G = min((test.weighted_units(test.view(sample)) for test in wild if test.weights == "rademacher"), default=None)
+    if G is not None and G <= 12:
         yield (
             f"{G} clusters allow only {2**G:,} distinct draws of signs, so wild bootstrap P values are coarse. "
             "Webb's six-point weights give more: --option weights=webb."
@@ -89,11 +93,28 @@ def _few_draws(G: int, tests: Mapping[str, Test], outcomes: Mapping[str, Outcome
         )
 
 
+def conventions(sample: Sample, tests: Mapping[str, Test]) -> list[str]:
+    """Notes on where other software would print another number."""
+    by_default = [
+        label for label, t in tests.items() if isinstance(t, Cv2Test) and "weights_are" not in t.model_fields_set
+    ]
+    if not (by_default and sample.layout.is_weighted):
+        return []
+    return [
+        f"CV2 ({', '.join(by_default)}) takes the weights for inverse variances. For sampling weights, as in "
+        "clubSandwich's default, add --option weights_are=sampling."
+    ]
+
+
 def cautions(
     sample: Sample, found: Mapping[str, Any], tests: Mapping[str, Test], outcomes: Mapping[str, Outcome], level: float
 ) -> Iterator[str]:
     yield from _few_clusters(sample, found["treated_clusters"], found["effective_clusters"])
-    p = {test.name.removeprefix("wald_"): float(outcomes[label].p[0]) for label, test in tests.items()}
+    p = {
+        test.name.removeprefix("wald_"): float(outcomes[label].p[0])
+        for label, test in tests.items()
+        if not test.columns
+    }
     if "wcr" in p and "wcu" in p:
         low, high = sorted((p["wcr"], p["wcu"]))
         if high - low > 0.15 or (low <= level < high and high > 2 * low + 0.01):
@@ -101,7 +122,7 @@ def cautions(
     jackknifed = [label for label, test in tests.items() if isinstance(test, JackknifeWildCluster)]
     if jackknifed and sample.G == 2:
         yield f"{', '.join(jackknifed)}: a jackknife of two clusters leaves one, so results may be mere rounding error."
-    yield from _few_draws(sample.G, tests, outcomes, level)
+    yield from _few_draws(sample, tests, outcomes, level)
     for label, test in tests.items():
         corrects = (
             isinstance(test, ResidualBootstrap) and test.name != "residual_boot" and test.weights_are == "sampling"

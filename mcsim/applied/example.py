@@ -3,19 +3,24 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from mcsim.applied.analysis import Analysis, Model, Options, analyse
+from mcsim.applied.analysis import Analysis, analyse, model_of
+from mcsim.applied.choice import Options, build_choices
 from mcsim.applied.infer import run_tests
+from mcsim.config import schema
 from mcsim.config.code import CodeLoader
 from mcsim.config.schema import ExampleConfig
+from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError, collecting_warnings
 from mcsim.files.read import Reading, read_table
-from mcsim.regression.variables import Specification, select_rows
+from mcsim.inference.registry import columns_of
+from mcsim.regression.specification import Specification
+from mcsim.regression.variables import select_rows
 from mcsim.results.record import MEASURE_COLUMNS
 from mcsim.results.tidy import rounded
 from mcsim.runner.schedule import ENGINE
@@ -37,28 +42,36 @@ def _located(source: Source, path: KeyPath) -> Iterator[None]:
         raise source.locate(error, path) from None
 
 
+def _specification(config: ExampleConfig, model: schema.Model) -> tuple[Specification, str | None]:
+    """And the second dimension of clusters."""
+    first, *second = listed(model.cluster or config.cluster)
+    names = config.period, config.weights, config.controls, model.treatment or config.treatment
+    return Specification(model.formula, first, model.coef, *names), second[0] if second else None
+
+
+def _options(config: ExampleConfig, model: schema.Model) -> Options:
+    return Options(coef=model.coef, tests=model.tests or config.tests, bootstraps=config.bootstraps, seed=config.seed)
+
+
 def build_example(name: str, config: ExampleConfig, source: Source, allow_code: bool) -> Example:
-    specs, columns = dict[str, Specification](), set[str]()
+    columns, code = set[str](), CodeLoader(source.folder, allow_code)
     for i, model in enumerate(config.models):
         with _located(source, ("models", i)):
-            if model.label in specs:
+            if model.label in [other.label for other in config.models[:i]]:
                 raise InputError("two models have this label. Change one.")
-            cluster = model.cluster or config.cluster
-            spec = Specification(model.formula, cluster, model.coef, config.period, config.weights, config.controls)
-            specs[model.label] = spec
-            columns |= spec.columns | set(model.where)
+            spec, cluster2 = _specification(config, model)
+            labels = columns_of(build_choices(_options(config, model), None, source, code))
+            columns |= replace(spec, labels=labels).columns | {*model.where, *filter(None, [cluster2])}
     with _located(source, ("data",)), collecting_warnings() as about_file:
         table = read_table(config.data, Reading.of(config, source.folder), columns)
-    analyses, code = {}, CodeLoader(source.folder, allow_code)
+    analyses = {}
     for i, model in enumerate(config.models):
-        tests = model.tests or config.tests
-        options = Options(coef=model.coef, tests=tests, bootstraps=config.bootstraps, seed=config.seed)
+        options = _options(config, model)
         with _located(source, ("models", i)):
             with collecting_warnings() as about_rows:
                 rows = select_rows(table, model.where)
-            analyses[model.label] = analyse(
-                Model(specs[model.label], rows, about_file + about_rows), options, source, code
-            )
+            opened = model_of(rows, *_specification(config, model), options, source, code, about_file + about_rows)
+            analyses[model.label] = analyse(opened, options)
     return Example(name, config, analyses)
 
 

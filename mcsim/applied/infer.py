@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.applied.analysis import Analysis
-from mcsim.applied.diagnostics import cautions, diagnose
+from mcsim.applied.diagnostics import cautions, conventions, diagnose
 from mcsim.applied.infer_result import Inference
 from mcsim.errors import collecting_warnings, warn
 from mcsim.inference.base import Outcome, Test
@@ -40,6 +40,8 @@ def _row(test: Test, sample: Sample, outcome: Outcome, level: float) -> dict[str
         return float(values[0]) if values is not None and np.isfinite(values[0]) else None
 
     row: dict[str, Any] = {name: first(getattr(outcome, name)) for name in ("p", "se", "statistic", "df", "p_other")}
+    if outcome.scale is not None:
+        row["scale"] = first(outcome.scale)
     estimate = None if isinstance(test, Wald) else first(outcome.estimate_or(sample))
     row |= {"ci": interval(test, sample, outcome, level), "estimate": estimate, "reference": test.reference(outcome)}
     return row | {"draws": None if outcome.draws is None else int(outcome.draws[0])}
@@ -61,7 +63,7 @@ def run_tests(analysis: Analysis) -> Inference:
         treated_clusters=diagnostics.pop("treated_clusters"),
         tests={label: _row(test, sample, outcomes[label], level) for label, test in tests.items()},
         diagnostics=diagnostics,
-        notes=list(regression.notes),
+        notes=[*regression.notes, *conventions(sample, tests)],
         warnings=warnings,
         coef=", ".join([*others, last]),
         null=sample.null,

@@ -13,9 +13,12 @@ File = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather, .rds or Excel; or a known data set.")
 ]
 Formula = Annotated[str, typer.Argument(metavar="FORMULA", help="Such as 'y ~ d + x | state + year'.")]
-Cluster = Annotated[str, typer.Option(metavar="COL", help="The column of cluster ids.")]
+Cluster = Annotated[str, typer.Option(metavar="COL", help="The column of cluster ids; a,b for two dimensions.")]
 Coef = Annotated[str, typer.Option(metavar="COL", help="The tested regressor. With infer, a,b tests several jointly.")]
 Period = Annotated[str | None, typer.Option(metavar="COL", help="The column of periods, to read start dates from.")]
+Treatment = Annotated[
+    str | None, typer.Option(metavar="COL", help="What randomization inference reassigns, if coef is made from it.")
+]
 Weights = Annotated[str | None, typer.Option(metavar="COL", help="Weights for least squares.")]
 Tests = Annotated[str | None, typer.Option(metavar="A,B", help="Which tests, or all for every one that applies.")]
 Bootstraps = Annotated[
@@ -68,6 +71,7 @@ def infer(
     coef: Coef,
     period: Period = None,
     weights: Weights = None,
+    treatment: Treatment = None,
     tests: Tests = None,
     bootstraps: Bootstraps = None,
     null: Null = 0.0,
@@ -90,6 +94,7 @@ def audit(
     coef: Coef,
     period: Period = None,
     weights: Weights = None,
+    treatment: Treatment = None,
     tests: Tests = None,
     bootstraps: Bootstraps = None,
     null: Null = 0.0,

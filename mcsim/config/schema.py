@@ -14,6 +14,7 @@ Bootstraps = Annotated[int, Field(ge=1, le=limits.BOOTSTRAPS)]
 Suffix = Annotated[str, Field(pattern=r"^[\w.-]{1,60}$"), BeforeValidator(str)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
 Keys = Annotated[Many[str], Field(min_length=1)]
+Clusters = str | tuple[str, str]
 Measure = Literal["bias", "rmse", "se_ratio", "coverage", "size_adjusted_power", "by_size", "exact_rate"]
 
 
@@ -70,6 +71,8 @@ class View(Settings):
     """Keep the rows where each key has this value, one of these values, or a value in this range."""
     y: Keys = ("rate",)
     """What to show: rate, discrepancy, density or a measure."""
+    beside: bool = False
+    """Add these panels to the figure before, or these columns to the table before."""
 
 
 class Figure(View):
@@ -125,6 +128,8 @@ class Common(Settings):
     """Names, or mappings with a name, a label and options."""
     stand_in: str | None = None
     """A data set that is not the paper's. Results on it are marked as such."""
+    nearly: str | None = None
+    """How the stand-in differs from the paper's data, if so little that its results are judged as the paper's."""
     tables: Many[Table] = ()
 
 
@@ -164,14 +169,18 @@ class Model(Settings):
     where: dict[str, Any] = {}
     """Use only the rows where each column has this value, or one of these values."""
     tests: Tests | None = None
-    cluster: str | None = None
+    cluster: Clusters | None = None
+    treatment: str | None = None
 
 
 class ExampleConfig(Common, DataFile):
     """An empirical example: tests on real data, and nothing simulated."""
 
     data: str
-    cluster: str
+    cluster: Clusters
+    """A column, or two for two-way clustering."""
+    treatment: str | None = None
+    """The column that randomization inference reassigns, where coef is a term made from it."""
     period: str | None = None
     weights: str | None = None
     controls: str | None = None

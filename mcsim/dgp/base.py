@@ -1,11 +1,12 @@
 """What every design provides."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import pandas as pd
+from pydantic import PrivateAttr
 
 from mcsim.config.settings import Settings
 from mcsim.errors import InputError, McsimError
@@ -30,6 +31,18 @@ class Design(Settings):
     design: str
     effect: float = 0.0
     """The true coefficient. The null is always 0, so a non-zero effect gives power."""
+    cluster2: str | None = None
+    """The second dimension of clusters, for the two-way tests: period, or a variable."""
+
+    _grouped_by: tuple[str, ...] = PrivateAttr(())
+
+    def group_by(self, names: Iterable[str]) -> None:
+        """Say which columns the tests group observations by. This comes before `prepare`."""
+        self._grouped_by = tuple(names)
+
+    @property
+    def label_names(self) -> tuple[str, ...]:
+        return tuple(sorted({*self._grouped_by, *filter(None, [self.cluster2])}))
 
     @classmethod
     def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
+from mcsim.config.code import name_of
 from mcsim.config.fingerprint import beyond_signature
 from mcsim.config.signature import signature
 from mcsim.dgp.base import Design, DrawFailed, Failure
@@ -28,6 +29,7 @@ class _Ids(NamedTuple):
     order: Array | slice
     cluster: Array
     period: Array
+    labels: dict[str, Array]  # codes of the columns that tests group observations by
 
 
 class _Drawn(NamedTuple):
@@ -59,12 +61,20 @@ def _ids(cluster: Array, period: Array | None, last: _Ids | None) -> _Ids:
     if last and _are_equal(codes, last.cluster) and _are_equal(periods, last.period):
         codes, periods = last.cluster, last.period
     is_sorted = (order[1:] > order[:-1]).all()
-    return _Ids(
-        (cluster.copy(), None if period is None else period.copy()), slice(None) if is_sorted else order, codes, periods
-    )
+    given = cluster.copy(), None if period is None else period.copy()
+    return _Ids(given, slice(None) if is_sorted else order, codes, periods, {})
 
 
-def _columns(data: Any, last: _Ids | None) -> tuple[_Ids, dict[str, Array]]:
+def _with_labels(ids: _Ids, given: dict[str, Array], last: _Ids | None) -> _Ids:
+    labels = {name: _codes(values[ids.order], name) for name, values in given.items()}
+    if last and labels.keys() == last.labels.keys() and all(map(_are_equal, labels.values(), last.labels.values())):
+        labels = last.labels
+    return ids._replace(labels=labels)
+
+
+def _columns(
+    data: Any, last: _Ids | None, labels: tuple[str, ...], cluster2: str | None
+) -> tuple[_Ids, dict[str, Array]]:
     """What the function returned, by name, checked and sorted by cluster."""
     data = vars(data) if hasattr(data, "__dataclass_fields__") else data
     if not hasattr(data, "keys") or not {"y", "x", "cluster"} <= set(data.keys()):
@@ -77,6 +87,9 @@ def _columns(data: Any, last: _Ids | None) -> tuple[_Ids, dict[str, Array]]:
         if values.shape != given["cluster"].shape or values.ndim != 1:
             raise ValueError(f"{name} has shape {values.shape}; it needs one value for each observation")
     ids = _ids(given.pop("cluster"), given.pop("period", None), last)
+    if labels:
+        ids = _with_labels(ids, {name: given[name] for name in labels if name in given}, last)
+        given = {name: values for name, values in given.items() if name != cluster2}
     columns = {name: values[ids.order].astype(float) for name, values in given.items()}
     for name, values in columns.items():
         if not np.isfinite(values).all() or name == "weights" and values.min() <= 0:
@@ -101,7 +114,7 @@ def _kind(drawn: _Drawn | Failure) -> Any:
     if isinstance(drawn, Failure):
         return drawn
     treatment = drawn.treatment and (drawn.treatment.G1, drawn.treatment.staggered)
-    return id(drawn.ids.cluster), tuple(drawn.columns), treatment
+    return id(drawn.ids.cluster), drawn.ids.labels and id(drawn.ids.labels), tuple(drawn.columns), treatment
 
 
 def _stacked(columns: list[Array]) -> Array:
@@ -114,6 +127,7 @@ def _sample(batch: list[_Drawn], streams: Streams) -> Sample:
     first = batch[0]
     given = {name: _stacked([each.columns[name] for each in batch]) for name in first.columns}
     layout = Layout.of_observations(first.ids.cluster, first.ids.period, given.pop("weights", np.ones(len(given["y"]))))
+    layout = replace(layout, labels=first.ids.labels)
     root, treatment = layout.root, first.treatment
     y, x = root * np.broadcast_to(given.pop("y"), (layout.C, len(batch))), root * given.pop("x")
     if treatment:
@@ -128,11 +142,20 @@ def _sample(batch: list[_Drawn], streams: Streams) -> Sample:
 class CustomDesign(Design):
     """Calls function(rng, **parameters), which returns y, x, cluster and perhaps period and weights.
 
-    Any other column is a control, and so is each column of a matrix `controls`. A constant is added.
+    Any other column but `cluster2` is a control, and so is each column of a matrix `controls`. A constant is added.
     """
 
     function: Callable[..., Any]
     parameters: dict[str, Any]
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], values: dict[str, Any], effect: float) -> "CustomDesign":
+        """`cluster2` goes to a function that has a parameter of that name."""
+        parameters, own = dict(values), inspect.signature(function).parameters
+        takes_it = "cluster2" in own or any(each.kind == each.VAR_KEYWORD for each in own.values())
+        second = parameters.get("cluster2") if takes_it else parameters.pop("cluster2", None)
+        second = second if isinstance(second, str) else None
+        return cls(design=name_of(function), function=function, parameters=parameters, effect=effect, cluster2=second)
 
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         call = inspect.signature(self.function)
@@ -148,17 +171,21 @@ class CustomDesign(Design):
             raise InputError(f"{self.design}{call} cannot be called: {error}. Add it to dgp.", "design") from None
 
     def identity(self) -> str:
-        return json.dumps([self.design, self.parameters], sort_keys=True, default=signature)
+        second = {"cluster2": self.cluster2} if self.cluster2 else {}
+        return json.dumps([self.design, self.parameters | second], sort_keys=True, default=signature)
 
     def fingerprint(self) -> str:
         return signature(self.function) + beyond_signature([self.function, self.parameters])
 
     def _replications(self, streams: Streams, reads_treatment: bool) -> Iterator[_Drawn | Failure]:
         last: _Drawn | None = None
+        labels = self.label_names
         for r in range(streams.count):
             try:
                 data = self.function(streams.generator("data", r), **self.parameters)
-                last = _Drawn(streams.first + r, *_columns(data, last.ids if last else None), None)
+                last = _Drawn(
+                    streams.first + r, *_columns(data, last.ids if last else None, labels, self.cluster2), None
+                )
             except Exception as error:
                 yield Failure(streams.first + r, f"{self.design} raised {type(error).__name__}: {error}")
             else:

@@ -12,7 +12,8 @@ from mcsim.config.schema import DataFile
 from mcsim.dgp.base import Design
 from mcsim.errors import warn
 from mcsim.files.read import Reading, read_table
-from mcsim.regression.variables import Specification, Variables, read_variables
+from mcsim.regression.specification import Specification
+from mcsim.regression.variables import Variables, read_variables
 
 
 def _digest(v: Variables) -> str:
@@ -20,7 +21,8 @@ def _digest(v: Variables) -> str:
     are_distinct = len(set(v.released_names.values())) == len(v.released_names)
     names = v.released_names if are_distinct else {name: name for name in v.released_names}
     tested, controls = ({names[name]: 1.0 * x for name, x in part.items()} for part in (v.tested, v.controls))
-    return joblib.hash([v.y, tested, controls, v.effects, v.cluster, v.period, v.weights])
+    digest = joblib.hash([v.y, tested, controls, v.effects, v.cluster, v.period, v.weights])
+    return digest + joblib.hash(v.labels) if v.labels else digest
 
 
 class FromData(Design, DataFile):
@@ -39,7 +41,7 @@ class FromData(Design, DataFile):
         return True
 
     def specification(self) -> Specification:
-        return Specification(self.formula, self.cluster, (), self.period, self.weights)
+        return Specification(self.formula, self.cluster, (), self.period, self.weights, labels=self.label_names)
 
     def source_key(self) -> str:
         """The same for cells that use the same variables."""

@@ -1,11 +1,11 @@
 """Every design by name, and the way from a cell's values to a design."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mcsim.config.arithmetic import WHOLE_KEYS, Numbers, is_number
-from mcsim.config.code import CodeLoader, is_reference, name_of
+from mcsim.config.code import CodeLoader, is_reference
 from mcsim.config.settings import leaves
 from mcsim.config.source import Source
 from mcsim.config.sweep import Point
@@ -61,12 +61,10 @@ def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
     name = values.pop("design", None)
     if callable(name) or is_reference(name):
         try:
-            function, effect = code.load(name), values.get("effect")
+            function, effect = code.load(name), values.get("effect", 0)
         except InputError as error:
             raise InputError(str(error), "design") from None
-        return CustomDesign(
-            design=name_of(function), function=function, parameters=values, effect=effect if is_number(effect) else 0
-        )
+        return CustomDesign.of(function, values, effect if is_number(effect) else 0)
     if name is None:
         misspelt = next((key for key in values if suggest(key, ["design"]).startswith("Did")), None)
         if misspelt:
@@ -86,9 +84,13 @@ def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
     return source.validate(DESIGNS[name], values | {"design": name}, ("dgp",), point.swept)
 
 
-def build_design(point: Point, source: Source, code: CodeLoader, shared: dict[Any, Any]) -> Design:
+def build_design(
+    point: Point, source: Source, code: CodeLoader, shared: dict[Any, Any], labels: Iterable[str]
+) -> Design:
+    """`labels` are the columns that the tests group observations by."""
     try:
         design = _validate(point, source, code)
+        design.group_by(labels)
         design.prepare(source.folder, shared)
     except InputError as error:
         raise source.locate(error, point.path(error.key)) from None

@@ -19,7 +19,7 @@ from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
 from mcsim.sample import Controls, Regressors, Sample, Streams
 from mcsim.sample.aggregate import aggregate
-from mcsim.sample.regressors import Memo
+from mcsim.sample.memo import Memo
 
 
 class Simulated(Design, Sizes, Errors):
@@ -46,6 +46,10 @@ class Simulated(Design, Sizes, Errors):
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         if self.clusters * self.periods > limits.CLUSTER_PERIODS:
             raise InputError(f"G·T passes the limit of {limits.CLUSTER_PERIODS:,}. Lower one of them.", "T")
+        if self.cluster2 and (self.cluster2 != "period" or self.periods == 1):
+            raise InputError(
+                "this design's only second dimension is period, given T. Use design: equations.", "cluster2"
+            )
         self.check_errors()
         self.check_size(self.periods, limits.OBSERVATIONS)
         if not self.from_sums:

@@ -1,7 +1,7 @@
 """From a regression on a graph's variables to batches of samples."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,7 @@ class Model:
     weight: Node | None = None
     present: Node | None = None  # 1 for the units that a replication has, if their number is drawn
     is_standard: bool = False  # whether no variable's mean can dwarf its spread
+    labels: dict[str, Node] = field(default_factory=dict)  # fixed variables that tests group observations by
 
     @property
     def regressors(self) -> list[Node]:
@@ -74,11 +75,20 @@ class _Rows:
     @cached_property
     def plain_layout(self) -> Layout:
         bounds, period = bounds_of(self.entries[Level.CLUSTER]), self.entries[Level.PERIOD]
-        return Layout.unweighted(self.kind, bounds, period, self.graph.grid.T, self.counts[:, None])
+        layout = Layout.unweighted(self.kind, bounds, period, self.graph.grid.T, self.counts[:, None])
+        # What varies within cells is pooled over each cluster, in rows without observations.
+        finest = (
+            Level.OBSERVATION if self.kind is Rows.OBSERVATIONS else Level.CELL if self.counts.all() else Level.CLUSTER
+        )
+        kept = {name: node for name, node in self.model.labels.items() if node.level.is_within(finest)}
+        return replace(
+            layout, labels={name: np.unique(self.fixed(node), return_inverse=True)[1] for name, node in kept.items()}
+        )
 
     def layout(self, weights: Array, squares: Array, counts: Array) -> Layout:
-        plain = self.plain_layout
-        return Layout(self.kind, plain.bounds, plain.period, plain.T, np.sqrt(weights), counts, squares, counts)
+        return replace(
+            self.plain_layout, root=np.sqrt(weights), counts=counts, weight_squares=squares, represents=counts
+        )
 
     @cached_property
     def effects(self) -> tuple[dict[str, Array], Array]:
@@ -111,6 +121,7 @@ class DrawnSample(Sample):
     ) -> None:
         super().__init__(regressors, y, batch.streams)
         self.sampler, self.batch, self._hidden = sampler, batch, hidden
+        self.finer_labels = tuple(sampler.model.labels)
         self.variance_needs_observations = batch.variance_needs_observations
         if variance := batch.variance:
             rows = Sample(regressors, y, batch.streams)  # not self, which would make a cycle

@@ -3,11 +3,15 @@
 import importlib.util
 from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
 from mcsim.files.download import MissingData, fetch
+from mcsim.files.typed import read_rds
+
+INVENTED = ("cps_as_coca", "cps_as_pill")  # their treatments are made up, so results on them mean nothing
 
 
 def _stata(name: str) -> pd.DataFrame:
@@ -64,6 +68,36 @@ def _county_votes() -> pd.DataFrame:
     )
 
 
+def _bailey() -> pd.DataFrame:
+    """White married women aged 18 to 39, in 1965 and 1970. Colorado and Illinois repealed their sales bans in 1961."""
+    frame = _stata("temp556570.dta")
+    frame = frame[
+        (frame["year"] > 1955) & (frame["_White"] == 1) & (frame["_Married"] == 1) & frame["_age"].between(18, 39)
+    ]
+    names = {"_oral": "pill", "statefip": "state", "sales": "salesban", "_Phys": "exemption", "_region": "region"}
+    frame = frame[["year", *names]].rename(columns=names).reset_index(drop=True)
+    later, repeal = 1 * (frame["year"] == 1970), 1 * frame["state"].isin([8, 17])
+    return frame.assign(
+        d1965=1 - later,
+        d1970=later,
+        salesban_1970=frame["salesban"] * later,
+        rep61=repeal,
+        rep61_1965=repeal * (1 - later),
+        rep61_1970=repeal * later,
+    )
+
+
+def _cps_1979_99() -> pd.DataFrame:
+    """Earners aged 25 to 50 in the outgoing rotation groups. The file has no sampling weights, so `weight` is 1."""
+    import py7zr  # slow to import
+
+    with TemporaryDirectory() as folder, py7zr.SevenZipFile(fetch("df_strip.7z")) as archive:
+        archive.extractall(folder)
+        frame = read_rds(Path(folder) / "df_strip.rds", None).frame.reset_index(drop=True)
+    whole = frame[["state", "year", "age", "female"]].astype(int)
+    return whole.assign(period=whole["year"], earnings=frame["uearnwk"], weight=1.0)
+
+
 def _invented_group(states: pd.Series, every: int, offset: int) -> pd.Series:
     """Every so-manyth state, in the order of their codes. No policy singles these out."""
     return 1 * states.isin(np.unique(states)[offset::every])
@@ -88,6 +122,7 @@ def _cps_as_pill() -> pd.DataFrame:
     repeal = 1 * state.isin([8, 17])  # Colorado and Illinois, as in the paper
     ban = _invented_group(state, 2, 1) | repeal
     columns = {"pill": frame["emp"], "state": state, "d1970": later, "salesban": ban, "salesban_1970": ban * later}
+    columns |= {"d1965": 1 - later, "rep61": repeal, "region": state % 4, "exemption": _invented_group(state, 5, 0)}
     return pd.DataFrame(columns | {"rep61_1965": repeal * (1 - later), "rep61_1970": repeal * later})
 
 
@@ -102,6 +137,9 @@ DATASETS: dict[str, Callable[[], pd.DataFrame]] = {
     "cps": _cps,
     "cps_women": _cps_women,
     "cps_state_years": _cps_state_years,
+    "bailey": _bailey,
+    "cps_1979_99": _cps_1979_99,
+    "cps_1979_99_women": lambda: _cps_1979_99().query("female == 1 and earnings >= 20"),
     "cps_as_coca": _cps_as_coca,
     "cps_as_pill": _cps_as_pill,
 }

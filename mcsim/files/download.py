@@ -1,6 +1,7 @@
 """Files that mcsim knows: in MCSIM_DATA, else in the user's cache, else downloaded and checked."""
 
 import os
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,8 +17,14 @@ _GITHUB = "https://raw.githubusercontent.com/"
 _BOOTTEST = _GITHUB + "droodman/WildBootTests.jl/1bdac2bcdeacc0fd481817517189744b245d1353/test/"
 _SYNTHDID = _GITHUB + "synth-inference/synthdid/e65660129b58a78fb64d763b8e2ee4f389b87605/experiments/bdm/"
 _EPI = _GITHUB + "Economic/epiextractr/a955ea6ba6738d17ddcb8adbdd17cddd498f8b77/inst/extdata/"
+_BAILEY = _GITHUB + "manuhuth/Replication-of-Bailey-2010-/dbf1cd6c1463d52b569bd2e7ce3ae4624451b422/data/"
+_MORG = _GITHUB + "andreasolden/simulate_triple_difference/3803fef98c1355c0e1d5402ffbbd8b4df86216a9/"
 
 FILES = {
+    "temp556570.dta": Remote(_BAILEY, "54785ecbde00e70adcada9866009a3fe058f816e1a48f89f8d78f19891ead413"),
+    "df_strip.7z": Remote(
+        _MORG + "r_scripts/data/cleaned_data/", "a0c1eb97a40df90c845c21ae020301ebcd5d2d5675e552d63d7b25599312e27d"
+    ),
     "regm.dta": Remote(_BOOTTEST, "8968b320d2891918a5f9eaa460311958cec10668f5d59ca80b0b5e3a1f89c10c"),
     "collapsed.dta": Remote(_BOOTTEST, "9afad9654c75049e0d8ee20c4fe339e72eaf5ce96c6c35763343e09540d0babd"),
     "nlsw88.dta": Remote(_BOOTTEST, "261e72eaa24c5de23889e32bac60354033ecbbe503bcde72b8f5503a3816f63d"),
@@ -25,10 +32,27 @@ FILES = {
     "epi_cpsorg_sample_2022.feather": Remote(_EPI, "ee11ed3d5d705573edf7015b6a7e29cd2c4a7879cefcc6553d9feecc1ce0706d"),
     "epi_cpsorg_sample_2023.feather": Remote(_EPI, "d8f02cc4da4d077c5b4a066bd68ed6bbb826b1adf35b407bea32607dee6619ae"),
 }
+PAUSES = (0.5, 2.0)  # seconds before each further attempt
 
 
 class MissingData(InputError):
     """A known data set that is not on this machine and cannot be fetched."""
+
+
+def _download(url: str, sha256: str, path: Path) -> Path:
+    """A broken connection, or a file that arrives damaged, is tried again."""
+    import pooch
+
+    def attempt() -> Path:
+        return Path(pooch.retrieve(url, f"sha256:{sha256}", fname=path.name, path=path.parent))
+
+    pooch.get_logger().setLevel("WARNING")
+    for pause in PAUSES:
+        try:
+            return attempt()
+        except (OSError, ValueError):
+            time.sleep(pause)
+    return attempt()
 
 
 def fetch(name: str) -> Path:
@@ -48,8 +72,7 @@ def fetch(name: str) -> Path:
         raise MissingData(f"{name} has no download; docs/real-data.md says how it is made. Put it at {place}.")
     url = remote.folder_url + name
     try:
-        pooch.get_logger().setLevel("WARNING")
-        return Path(pooch.retrieve(url, f"sha256:{remote.sha256}", fname=name, path=cache))
+        return _download(url, remote.sha256, cache / name)
     except ValueError:
         raise MissingData(
             f"The download from {url} does not have the expected checksum. Put a good copy at {place}."

@@ -1,5 +1,6 @@
 """A table from a file, a known data set or a data frame."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -63,9 +64,11 @@ def _read_file(path: Path, reading: Reading, wanted: set[str] | None) -> Table:
         ) from None
 
 
-def read_table(data: DataSource, reading: Reading, wanted: set[str] | None = None) -> Table:
-    """A file wins over a known data set of the same name. Columns that are not `wanted` may be left out."""
-    is_name = isinstance(data, str | Path)
+def read_table(
+    data: DataSource, reading: Reading, needed: set[str] | None = None, perhaps: Iterable[str] = ()
+) -> Table:
+    """A file wins over a known data set of the same name. Other columns than these may be left out."""
+    is_name, wanted = isinstance(data, str | Path), needed and {*needed, *perhaps}
     if reading.sheet is not None and not (is_name and _kind(Path(data)) in _WORKBOOKS):
         raise InputError("Only a workbook has sheets, and these data are not one. Leave the sheet out.", "sheet")
     if isinstance(data, Table):
@@ -80,5 +83,5 @@ def read_table(data: DataSource, reading: Reading, wanted: set[str] | None = Non
         raise InputError(f"'{data}' is neither a file nor a known data set. {suggest(data, DATASETS)}", "data")
     if len(table.frame) > limits.DATA_ROWS:
         raise InputError(f"The data pass the limit of {limits.DATA_ROWS:,} rows. Aggregate them first.")
-    table.require(sorted(wanted or ()))
+    table.require(sorted(needed or ()))
     return table.without(reading.missing)

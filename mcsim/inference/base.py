@@ -1,15 +1,17 @@
 """What every test provides."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr
 
 from mcsim import limits
 from mcsim.config.settings import Settings
+from mcsim.kernels import blocks
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
+from mcsim.sample.labels import has_labels
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Outcome:
     statistic: Array
     se: Array | None = None
     df: Array | None = None  # of the reference distribution; inf for the normal
+    scale: Array | None = None  # what multiplies the statistic before it is compared with that
     estimate: Array | None = None  # if the test has its own estimator
     p_other: Array | None = None  # the P value under the opposite rule for ties
     draws: Array | None = None  # how many statistics P is based on
@@ -38,8 +41,14 @@ class Test(Settings):
     __test__: ClassVar[bool] = False  # not one of pytest's
     names: ClassVar[tuple[str, ...]] = ()
     reads_treatment: ClassVar[bool] = False  # whether it uses which clusters are treated, and when
+    is_inverted: ClassVar[bool] = False  # whether its interval is found by trying one null after another
 
     name: str
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns, or variables, by whose values the test groups the observations."""
+        return ()
 
     def view(self, sample: Sample) -> Sample:
         """The rows that the other methods expect: a family that can do with fewer overrides this."""
@@ -78,6 +87,44 @@ class Test(Settings):
         return self.model_dump_json(exclude_defaults=True)
 
 
+class Sided(Test):
+    """A test of one coefficient."""
+
+    alternative: Literal["two_sided", "greater", "less"] = "two_sided"
+    """That the coefficient differs from the null, is above it, or is below it."""
+
+    @property
+    def tail(self) -> int:
+        return {"two_sided": blocks.SYMMETRIC, "greater": blocks.UPPER, "less": blocks.LOWER}[self.alternative]
+
+    def extremity(self, statistics: Array) -> Array:
+        """How strongly each statistic speaks for the alternative."""
+        if self.alternative == "two_sided":
+            return np.abs(statistics)
+        return statistics if self.alternative == "greater" else -statistics
+
+    def is_as_extreme(self, others: Array, actual: Array) -> Array:
+        """Ties included."""
+        return self.extremity(others) >= self.extremity(actual) - blocks.TIE * np.abs(actual)
+
+    def t_tail(self, t: Array, df: Array, cutoff: float) -> Array:
+        """P values from t(df). It has fatter tails than the normal, which spares most of them the work."""
+        sides, extremity = 2 if self.alternative == "two_sided" else 1, self.extremity(t)
+        p = np.where(np.isnan(t) | ~(df > 0), np.nan, 1.0)
+        least = -ndtri(cutoff / sides) * (1 - 1e-9) if cutoff / sides <= 0.5 else -np.inf
+        near = np.flatnonzero((extremity >= least) & (df > 0))
+        p[near] = sides * (ndtr(-extremity[near]) if np.isinf(df[0]) else stdtr(df[near], -extremity[near]))
+        return p
+
+    def against_t(
+        self, sample: Sample, se: Array, df: Array | float, cutoff: float, estimate: Array | None = None
+    ) -> Outcome:
+        se = np.where(se > 0, se, np.nan)
+        t = ((sample.estimate if estimate is None else estimate) - sample.null) / se
+        df = np.broadcast_to(df, t.shape)
+        return Outcome(self.t_tail(t, df, cutoff), t, se, df, estimate=estimate)
+
+
 class SumsTest(Test):
     """A test that needs only sums over whole clusters, whatever the rows."""
 
@@ -100,23 +147,20 @@ class MomentTest(SumsTest):
 def no_treatment(sample: Sample) -> str:
     """The refusal of a test that needs a treatment, where the sample has none."""
     usual = "it needs a 0/1 treatment that is constant within clusters or, given the period, stays on once it starts"
+    if sample.moving and not sample.unmovable:
+        return "it needs the treatment itself as the tested regressor"
     return sample.unmovable or usual
 
 
 def why_not(test: Test, sample: Sample) -> str | None:
     """The reason that a test cannot run on samples like this one, if there is one."""
+    for name in test.columns:
+        if not name:
+            return "it needs a second dimension of clusters: --cluster a,b with data, or cluster2 in dgp"
+        if not has_labels(sample, name):
+            return f"it groups the observations by {name}, and " + (
+                "there is a single period" if name == "period" else "this design has no such column"
+            )
     if test.needs_observations(sample) and sample.layout.N[0] > limits.DRAWN_OBSERVATIONS:
         return f"it handles observations one by one, up to a limit of {limits.DRAWN_OBSERVATIONS:,}"
     return test.refusal(test.view(sample))
-
-
-def against_t(sample: Sample, se: Array, df: Array | float, cutoff: float, estimate: Array | None = None) -> Outcome:
-    """A two-sided t test. The t has fatter tails than the normal, which spares most P values the work."""
-    se = np.where(se > 0, se, np.nan)
-    t = ((sample.estimate if estimate is None else estimate) - sample.null) / se
-    df = np.broadcast_to(df, t.shape)
-    p = np.where(np.isnan(t) | ~(df > 0), np.nan, 1.0)
-    near = np.flatnonzero((np.abs(t) >= -ndtri(cutoff / 2) * (1 - 1e-9)) & (df > 0))
-    tail = -np.abs(t[near])
-    p[near] = 2 * (ndtr(tail) if np.isinf(df[0]) else stdtr(df[near], tail))
-    return Outcome(p, t, se, df, estimate)

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from mcsim.config.schema import Bootstraps
-from mcsim.inference.base import Outcome, Test
+from mcsim.inference.base import Outcome, Sided, Test
 from mcsim.kernels import weights
-from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, TIED
+from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, SYMMETRIC, TIED, Plan
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 
@@ -31,23 +31,32 @@ class Resampling(Test):
     def planned_draws(self, sample: Sample) -> int:
         return self.bootstraps
 
+    def kind(self, sample: Sample) -> int:
+        """Of the wild weights, for the tests that have them."""
+        return weights.RADEMACHER
+
+    def plan(self, sample: Sample, purpose: str, cutoff: float, tail: int) -> Plan:
+        B, streams = self.planned_draws(sample), sample.streams
+        return Plan(B, most_exceedances(cutoff, B), tail, self.kind(sample), streams.key(purpose), streams.first)
+
     def room(self, sample: Sample, keep: bool) -> Array:
         """(R, draws) for a kernel to keep its statistics in; (R, 0) if it should not."""
         return np.full((sample.R, self.planned_draws(sample) if keep else 0), np.nan)
 
 
-class Bootstrap(Resampling):
+class Bootstrap(Resampling, Sided):
     p_value: Literal["symmetric", "equal_tail"] = "symmetric"
+    """How a two-sided P value is formed."""
 
     @property
-    def equal_tail(self) -> bool:
-        return self.p_value == "equal_tail"
+    def tail(self) -> int:
+        return EQUAL_TAIL if self.p_value == "equal_tail" and self.alternative == "two_sided" else super().tail
 
     def outcome(self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
         """Ties do not count as exceeding. A test that stopped early has a P value above the cutoff."""
-        B = self.planned_draws(sample)
-        count = np.minimum(tallies[:, ABOVE], tallies[:, BELOW]) if self.equal_tail else tallies[:, ABOVE]
-        per_draw = 2 if self.equal_tail else 1
+        B, count, per_draw = self.planned_draws(sample), tallies[:, ABOVE], 1
+        if self.tail == EQUAL_TAIL:
+            count, per_draw = np.minimum(count, tallies[:, BELOW]), 2
         gave_up = (tallies[:, DRAWN] < B) & (per_draw * count <= most_exceedances(cutoff, B))
         p = np.where(np.isnan(statistic) | gave_up, np.nan, per_draw * count / B)
         with_ties = np.minimum(p + per_draw * tallies[:, TIED] / B, 1)
@@ -80,25 +89,24 @@ class Wild(Bootstrap, WildWeights):
         return self.wild_samples(sample)
 
     def screened(
-        self, sample: Sample, cutoff: float, screen: Callable[[int], Array], exact: Callable[[int, Array], Array]
+        self, sample: Sample, plan: Plan, screen: Callable[[], tuple[Array, Array]], exact: Callable[[Array], Array]
     ) -> Array:
-        """Tallies (R, 4) that are those of double precision wherever P ≤ cutoff.
+        """Tallies (R, 4) that are those of double precision wherever the test can reject.
 
-        In a simulation, `screen(limit)` bounds each count in single precision, and `exact(limit, chosen)`
+        In a simulation, `screen()` bounds each count in single precision, and `exact(chosen)`
         is needed only for the few replications whose bounds differ.
         """
-        B = self.planned_draws(sample)
-        limit = most_exceedances(cutoff, B)
-        if self.kind(sample) != weights.RADEMACHER or self.equal_tail or cutoff >= 1:
-            return exact(limit, np.arange(sample.R))
-        lower, upper = screen(limit)
+        B, limit = plan.B, plan.limit
+        if plan.kind != weights.RADEMACHER or plan.tail != SYMMETRIC or limit >= B or sample.R == 1:
+            return exact(np.arange(sample.R))
+        lower, upper = screen()
         tallies = np.zeros((sample.R, 4), np.int64)
         tallies[:, DRAWN], tallies[:, ABOVE] = B, lower
         squares = sample.score_squares
         out_of_range = (squares < 1e-20) | (squares > 1e20)  # for single precision
         unsure = np.flatnonzero((lower <= limit) & (lower != upper) & ~np.isnan(squares) | out_of_range)
         if len(unsure):
-            tallies[unsure] = exact(limit, unsure)
+            tallies[unsure] = exact(unsure)
         return tallies
 
     def reference(self, outcome: Outcome) -> str:

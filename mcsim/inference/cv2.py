@@ -4,15 +4,18 @@ Bell and McCaffrey, "Bias Reduction in Standard Errors for Linear Regression wit
 With Q = X′X and f(h) = (1 − h)^(−½), or 0 at h = 1: f(H_gg)·X_g·Q⁻¹ℓ = X_g·q_g, for q_g = f(Q⁻¹Q_g)·Q⁻¹ℓ.
 """
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from mcsim.inference.base import MomentTest, Outcome, against_t
-from mcsim.inference.student import Df, degrees_of_freedom
+from mcsim.inference.base import MomentTest, Outcome, Sided
+from mcsim.inference.cv2_sampling import sampling_adjustment, sampling_refusal
+from mcsim.inference.satterthwaite import Covariances, hotelling_df
+from mcsim.inference.student import Df, degrees_of_freedom, residual_squares
 from mcsim.kernels.jit import Array
 from mcsim.kernels.leverage import inverse_root_series
-from mcsim.sample import Regressors, Sample, multiply
+from mcsim.kernels.linear import group_dots
+from mcsim.sample import Regressors, Rows, Sample, multiply
 from mcsim.sample.controls import inner
 
 
@@ -41,27 +44,122 @@ def adjusted_directions(regressors: Regressors, direction: Array) -> Array:
     return q
 
 
-def _bell_mccaffrey(regressors: Regressors, q: Array) -> Array:
-    """(tr W)²/tr(W²), where W_gh = [g = h]·q_g′Q_g·q_g − u_g′Q⁻¹u_h and u_g = Q_g·q_g."""
+def score_traces(regressors: Regressors, q: Array) -> tuple[Array, Array]:
+    """tr W and tr(W²), where W_gh = [g = h]·q_g′Q_g·q_g − u_g′Q⁻¹u_h and u_g = Q_g·q_g.
+
+    W is the covariance matrix of the scores q_g′[X z]_g′û_g, if the errors are independent and of variance 1.
+    """
     u = multiply(regressors.cluster_grams, q)
     solved = multiply(regressors.inverse, u)
     own, shared, outer = inner(q, u), inner(solved, u), np.einsum("gir,gjr->ijr", solved, u)
-    squares = (own * (own - 2 * shared)).sum(0) + np.einsum("ijr,jir->r", outer, outer)
-    return (own - shared).sum(0) ** 2 / np.where(squares > 0, squares, np.nan)
+    return (own - shared).sum(0), (own * (own - 2 * shared)).sum(0) + np.einsum("ijr,jir->r", outer, outer)
 
 
-class Cv2T(MomentTest):
+def _bell_mccaffrey(regressors: Regressors, q: Array) -> Array:
+    trace, squares = score_traces(regressors, q)
+    return trace**2 / np.where(squares > 0, squares, np.nan)
+
+
+def _replications_first(arrays: list[Array]) -> Array:
+    """(R, G, q, k) from q arrays (G, k, R)."""
+    return np.stack(arrays).transpose(3, 1, 0, 2)
+
+
+def covariances(regressors: Regressors, adjusted: list[Array]) -> Covariances:
+    """Of the scores for each restriction's adjusted direction, if the errors are independent and of variance 1."""
+    u = [multiply(regressors.cluster_grams, q) for q in adjusted]
+    P, U = _replications_first([multiply(regressors.inverse, each) for each in u]), _replications_first(u)
+    return Covariances(_replications_first(adjusted) @ U.mT, -U / 2, P)
+
+
+def _imbens_kolesar(sample: Sample, q: Array) -> Array:
+    """The same degrees of freedom for errors with Ω_g = s·I + r·ιι′, as fitted to the residuals.
+
+    Imbens and Kolesár, "Robust Standard Errors in Small Samples: Some Practical Advice".
+    """
+    layout, regressors, squares = sample.layout, sample.regressors, residual_squares(sample)
+    ones = np.ones((layout.C, 1)) if layout.kind is Rows.OBSERVATIONS else layout.root
+    pairs = (layout.sizes**2).sum(0) - layout.N
+    sums = group_dots(layout.bounds, ones, sample.residuals(sample.estimate))
+    r = ((sums**2).sum(0) - squares) / np.where(pairs > 0, pairs, np.inf)
+    s = np.maximum(squares / layout.N - r, 0)
+    net_ones = sample.controls.absorb(ones + 0 * layout.root)
+    m = _replications_first([sample.controls.products(regressors.z, net_ones)])  # [X z]_g′ι
+    own, A, P = covariances(regressors, [q])
+    e = m @ _replications_first([q]).mT  # cluster h's errors add up to [g = h]·e_g − m_h′P_g in score g
+    s, r = s[:, None, None, None], r[:, None, None, None]
+    shared = P @ (m[:, :, 0].mT @ m[:, :, 0])[:, None] / 2 - e * m
+    return hotelling_df(Covariances(s * own + r * e**2, s * A + r * shared, np.broadcast_to(P, (len(s), *P.shape[1:]))))
+
+
+class Cv2Test(MomentTest):
+    weights_are: Literal["inverse_variances", "sampling"] = "inverse_variances"
+    """What the adjustment takes a regression's weights for. With sampling it is clubSandwich's default."""
+
+    def samples_weights(self, sample: Sample) -> bool:
+        return self.weights_are == "sampling" and sample.layout.is_weighted
+
+    def needs_observations(self, sample: Sample) -> bool:
+        return self.samples_weights(sample)
+
+    def view(self, sample: Sample) -> Sample:
+        return sample.as_rows(sample.observations) if self.needs_observations(sample) else sample
+
+    def refusal(self, sample: Sample) -> str | None:
+        return super().refusal(sample) or (
+            sampling_refusal(sample.regressors) if self.samples_weights(sample) else None
+        )
+
+    def adjusted_scores(self, sample: Sample, directions: Array) -> tuple[Array, Array]:
+        """The clusters' scores (G, q, R) for restrictions (q, k, R), and their degrees of freedom (R)."""
+        regressors, name = sample.regressors, ("cv2", len(directions), self.samples_weights(sample))
+
+        def for_sampling() -> tuple[Array, Array]:
+            loads, found = sampling_adjustment(regressors, directions)
+            return loads, hotelling_df(found)
+
+        def for_variances() -> tuple[list[Array], Array]:
+            adjusted = [adjusted_directions(regressors, direction) for direction in directions]
+            return adjusted, hotelling_df(covariances(regressors, adjusted))
+
+        if self.samples_weights(sample):
+            loads, df = regressors.memo.keep(name, for_sampling)
+            return np.add.reduceat(loads * sample.residuals(sample.estimate)[:, None], sample.layout.bounds[:-1]), df
+        adjusted, df = regressors.memo.keep(name, for_variances)
+        return np.stack([inner(q, sample.scores(sample.estimate)) for q in adjusted], 1), df
+
+
+class Cv2T(Sided, Cv2Test):
     names: ClassVar[tuple[str, ...]] = ("t_cv2",)
 
-    df: Df | None = None
-    """In place of Bell and McCaffrey's: normal, clusters for G − 1, or a number."""
+    df: Df | Literal["imbens_kolesar"] | None = None
+    """In place of Bell and McCaffrey's: imbens_kolesar, normal, clusters for G − 1, or a number."""
+
+    def needs_observations(self, sample: Sample) -> bool:
+        return super().needs_observations(sample) or self.df == "imbens_kolesar" and sample.layout.is_weighted
+
+    def view(self, sample: Sample) -> Sample:
+        rows = super().view(sample)
+        return rows.as_rows(rows.by_period) if self.df == "imbens_kolesar" else rows
+
+    def refusal(self, sample: Sample) -> str | None:
+        if self.df == "imbens_kolesar" and self.samples_weights(sample):
+            return "Imbens and Kolesár's degrees of freedom are not defined for sampling weights"
+        return super().refusal(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        regressors, memo = sample.regressors, sample.regressors.memo
-        q = memo.keep("cv2", lambda: adjusted_directions(regressors, np.eye(regressors.k)[:, -1:]))
-        se = np.sqrt((inner(q, sample.scores(sample.estimate)) ** 2).sum(0))
-        if self.df is None:
-            df = memo.keep("cv2 df", lambda: _bell_mccaffrey(regressors, q))
+        regressors, memo, last = sample.regressors, sample.regressors.memo, np.eye(sample.regressors.k)[:, -1:]
+        if self.samples_weights(sample):
+            scores, df = self.adjusted_scores(sample, last[None])
+            scores = scores[:, 0]
         else:
+            q = memo.keep("cv2", lambda: adjusted_directions(regressors, last))
+            scores = inner(q, sample.scores(sample.estimate))
+            if self.df is None:
+                df = memo.keep("cv2 df", lambda: _bell_mccaffrey(regressors, q))
+        if self.df == "imbens_kolesar":
+            df = _imbens_kolesar(sample, q)
+        elif self.df:
             df = np.full(1, degrees_of_freedom(self.df, sample))
-        return against_t(sample, np.where(np.isnan(sample.score_squares), np.nan, se), df, cutoff)
+        se = np.where(np.isnan(sample.score_squares), np.nan, np.sqrt((scores**2).sum(0)))
+        return self.against_t(sample, se, df, cutoff)

@@ -9,7 +9,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from mcsim.inference.base import Outcome, against_t
+from mcsim.inference.base import Outcome
 from mcsim.inference.student import Cv1Test, cv1_se
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
@@ -71,5 +71,5 @@ class EffectiveT(Cv1Test):
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         gstar = np.broadcast_to(effective_clusters(sample, self.rho, self.collinear == "drop_dummy"), sample.R)
-        outcome = against_t(sample, cv1_se(sample, self.count_nested), gstar - (self.df == "gstar-1"), cutoff)
+        outcome = self.against_t(sample, cv1_se(sample, self.count_nested), gstar - (self.df == "gstar-1"), cutoff)
         return replace(outcome, diagnostics={"gstar": gstar})

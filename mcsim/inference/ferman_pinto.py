@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import Field
 
 from mcsim.inference.base import Outcome
-from mcsim.inference.bootstrap import Bootstrap, Resampling, most_exceedances
+from mcsim.inference.bootstrap import Bootstrap, Resampling
 from mcsim.inference.panel import PanelTest, is_post, shares
-from mcsim.kernels.blocks import ABOVE, TIE, TIED
+from mcsim.kernels.blocks import ABOVE, TIED
 from mcsim.kernels.jit import Array
 from mcsim.kernels.resample import bootstrap_pool
 from mcsim.sample import Layout, Sample
@@ -89,10 +89,8 @@ class ResidualBootstrap(Bootstrap, PanelTest):
         if self.name != "residual_boot":
             sd = np.sqrt(_fitted_variances(W, _contrasts(contrast**2, self.cell_variances(layout)), comparison.weight))
             W, coefficients = W / sd, coefficients * sd
-        kept, B = self.room(sample, keep), self.bootstraps
-        options = statistic, self.equal_tail, B, most_exceedances(cutoff, B)
-        stream = sample.streams.key("residual bootstrap"), sample.streams.first
-        tallies = bootstrap_pool(np.ascontiguousarray(W), np.ascontiguousarray(coefficients), *options, *stream, kept)
+        kept, plan = self.room(sample, keep), self.plan(sample, "residual bootstrap", cutoff, self.tail)
+        tallies = bootstrap_pool(np.ascontiguousarray(W), np.ascontiguousarray(coefficients), statistic, plan, kept)
         return replace(self.outcome(sample, tallies, statistic, kept, cutoff), estimate=statistic + sample.null)
 
 
@@ -154,15 +152,13 @@ class ConleyTaber(Resampling, PanelTest):
         controls = np.argsort(treatment.treated, axis=0, kind="stable")[: treatment.G0]
         pool, statistic = np.take_along_axis(W, controls[None], axis=1), sample.estimate - sample.null
         if treatment.G1 == 1:
-            kept, count = pool[0].T, (np.abs(pool[0]) >= np.abs(statistic) * (1 - TIE)).sum(0)
+            kept, count = pool[0].T, self.is_as_extreme(pool[0], statistic).sum(0)
         else:
-            kept, coefficients = (
-                self.room(sample, keep),
-                np.take_along_axis(comparison.treated, treatment.clusters[None], axis=1),
+            coefficients = np.take_along_axis(comparison.treated, treatment.clusters[None], axis=1)
+            kept, plan = self.room(sample, keep), self.plan(sample, "conley taber", cutoff, self.tail)
+            tallies = bootstrap_pool(
+                np.ascontiguousarray(pool), np.ascontiguousarray(coefficients), statistic, plan, kept
             )
-            stream = sample.streams.key("conley taber"), sample.streams.first
-            inputs = np.ascontiguousarray(pool), np.ascontiguousarray(coefficients), statistic
-            tallies = bootstrap_pool(*inputs, False, S, most_exceedances(cutoff, S), *stream, kept)
             count = tallies[:, ABOVE] + tallies[:, TIED]
         p = np.where(np.isnan(statistic), np.nan, (1 + count) / (S + 1))
         return Outcome(p, statistic, draws=np.full(1, S), kept=kept)

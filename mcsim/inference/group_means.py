@@ -4,9 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcsim.inference.base import Outcome, Test, against_t, no_treatment
-from mcsim.inference.panel import PanelTest, is_post, net_outcome, shares, staggered_refusal
-from mcsim.kernels.blocks import TIE
+from mcsim.inference.base import Outcome, Sided, no_treatment
+from mcsim.inference.panel import PanelTest, changes_refusal, cluster_changes, net_outcome, staggered_refusal
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 
@@ -16,7 +15,7 @@ def _two_way_residuals(v: Array) -> Array:
     return v - v.mean(1, keepdims=True)
 
 
-class DonaldLang(Test):
+class DonaldLang(Sided):
     """The ordinary t test on cluster-period means, with both sets of fixed effects.
 
     Donald and Lang, "Inference with Difference-in-Differences and Other Panel Data".
@@ -41,10 +40,10 @@ class DonaldLang(Test):
         xx = np.where(xx > 1e-20 * (layout.cell_means(sample.regressors.x) ** 2).sum((0, 1)), xx, np.nan)
         slope, df = (x * y).sum((0, 1)) / xx, (layout.G - 1) * (layout.T - 1) - 1.0
         se = np.sqrt(((y - slope * x) ** 2).sum((0, 1)) / df / xx)
-        return against_t(sample, se, df, cutoff, slope + sample.null)
+        return self.against_t(sample, se, df, cutoff, slope + sample.null)
 
 
-class IbragimovMuller(Test):
+class IbragimovMuller(Sided):
     """The two-sample t test on each cluster's mean, or its post-minus-pre mean, against t(min(G0, G1) − 1).
 
     Ibragimov and Müller, "Inference with Few Heterogeneous Clusters".
@@ -59,24 +58,18 @@ class IbragimovMuller(Test):
             return no_treatment(sample)
         if min(treatment.G0, treatment.G1) < 2:
             return "it has min(G0, G1) − 1 degrees of freedom, so it needs two treated and two control clusters"
-        seen = sample.layout.cell_weights > 0
-        early, late = treatment.window
-        if late and not (seen[:, :early].any(1) & seen[:, late:].any(1)).all():
-            return "it needs observations of every cluster before and after the start"
-        return staggered_refusal(sample)
+        return changes_refusal(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         assert sample.treatment
-        treatment, cells, post = sample.treatment, sample.layout.cell_weights, is_post(sample)
-        contrast = shares(cells * post, 1) - shares(cells * ~post, 1)
-        estimates = (contrast * sample.layout.cell_means(net_outcome(sample))).sum(1)
+        treatment, estimates = sample.treatment, cluster_changes(sample)
         difference, variance = np.zeros(sample.R), np.zeros(sample.R)
         for sign, side, n in (1, treatment.treated, treatment.G1), (-1, ~treatment.treated, treatment.G0):
             mean = (side * estimates).sum(0) / n
             difference += sign * mean
             variance += (side * (estimates - mean) ** 2).sum(0) / (n * (n - 1))
         df = min(treatment.G0, treatment.G1) - 1.0
-        return against_t(sample, np.sqrt(variance), df, cutoff, difference + sample.null)
+        return self.against_t(sample, np.sqrt(variance), df, cutoff, difference + sample.null)
 
 
 class Andrews(PanelTest):
@@ -105,7 +98,7 @@ class Andrews(PanelTest):
         statistic = ((sums[-1] - before) / m - before / n)[0]
         runs = np.take_along_axis(sums, np.minimum(begin + m, T), axis=0) - sums[:-1]
         others, fits = runs / m - (before - runs) / (n - m), begin + m <= n
-        count, S = (fits & (np.abs(others) >= np.abs(statistic) * (1 - TIE))).sum(0), fits.sum(0)
+        count, S = (fits & self.is_as_extreme(others, statistic)).sum(0), fits.sum(0)
         p = np.where(np.isnan(statistic), np.nan, (1 + count) / (S + 1))
         return Outcome(p, statistic, estimate=statistic + sample.null, draws=S)
 

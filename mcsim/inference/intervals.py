@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from mcsim.inference.base import Outcome, Test
-from mcsim.inference.wild_cluster import WildCluster
+from mcsim.inference.base import Outcome, Sided, Test
 from mcsim.sample import Sample
 
 _DISTANCES = np.concatenate([np.arange(0.5, 6, 0.5), 6 * 1.5 ** np.arange(25)])  # in standard errors
@@ -28,26 +27,39 @@ def _farthest_accepted(accepts: Callable[[float], bool]) -> float:
     return float(inside + outside) / 2
 
 
+def _standard_error(sample: Sample, outcome: Outcome) -> float:
+    """The unit of the search."""
+    cv0 = float(np.sqrt(sample.score_squares[0]) / sample.regressors.zz[0])
+    return float(outcome.se[0]) if np.isnan(cv0) and outcome.se is not None else cv0
+
+
 def interval(test: Test, sample: Sample, outcome: Outcome, level: float) -> tuple[float, float] | None:
     """The null values that the test does not reject at this level, from the lowest to the highest.
 
-    A wild cluster bootstrap is inverted with the same draws at every value. The search starts from the
+    A resampling test is inverted with the same draws at every value. The search starts from the
     estimate, so the result does not depend on the null that the user asked about.
     """
-    if outcome.se is None or np.isnan(outcome.p[0]):
+    if not isinstance(test, Sided) or np.isnan(outcome.p[0]):
         return None
-    if outcome.df is not None:
-        estimate, df = (float(outcome.estimate_or(sample)[0]), outcome.df[0])
-        half = -float(outcome.se[0] * (ndtri(level / 2) if np.isinf(df) else stdtrit(df, level / 2)))
-        return estimate - half, estimate + half
-    if not isinstance(test, WildCluster) or np.isnan(sample.score_squares[0]):
-        return None
-    estimate, se = (float(sample.estimate[0]), float(np.sqrt(sample.score_squares[0]) / sample.regressors.zz[0]))
+    estimate, unit = float(outcome.estimate_or(sample)[0]), _standard_error(sample, outcome)
 
-    def end(step: float) -> float:
+    def from_t(side: int) -> float:
+        assert outcome.se is not None and outcome.df is not None
+        df, tail = outcome.df[0], level / 2 if test.alternative == "two_sided" else level
+        critical = -(ndtri(tail) if np.isinf(df) else stdtrit(df, tail))
+        return estimate + side * float(outcome.se[0] * critical / (1 if outcome.scale is None else outcome.scale[0]))
+
+    def by_inversion(side: int) -> float:
         def accepts(distance: float) -> bool:
-            return bool(test.run(sample.with_null(estimate + step * distance), level).p[0] > level)
+            other = sample.with_null(estimate + side * unit * distance)
+            return not test.run(test.view(other), level).p[0] <= level
 
-        return estimate + step * _farthest_accepted(accepts)
+        return estimate + side * unit * _farthest_accepted(accepts)
 
-    return end(-se), end(se)
+    if outcome.se is not None and outcome.df is not None:
+        end = from_t
+    elif test.is_inverted and unit > 0:
+        end = by_inversion
+    else:
+        return None
+    return -np.inf if test.alternative == "less" else end(-1), np.inf if test.alternative == "greater" else end(1)

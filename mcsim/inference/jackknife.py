@@ -1,14 +1,15 @@
 """Leave-one-cluster-out estimates and the variance estimator CV3, from k×k matrices alone.
 
 MacKinnon, Nielsen and Webb, "Fast and Reliable Jackknife and Bootstrap Methods for Cluster-Robust
-Inference".
+Inference"; Hansen, "Standard Errors for Difference-in-Difference Regression".
 """
 
 from typing import ClassVar
 
 import numpy as np
 
-from mcsim.inference.base import MomentTest, Outcome, against_t
+from mcsim.inference.base import MomentTest, Outcome, Sided
+from mcsim.inference.cv2 import score_traces
 from mcsim.inference.student import Df, degrees_of_freedom
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import leave_out_inverses
@@ -63,7 +64,7 @@ def cv3_se(sample: Sample, centre: float) -> Array:
     )
 
 
-class Cv3T(MomentTest):
+class Cv3T(Sided, MomentTest):
     """CV3 against t(G − 1)."""
 
     names: ClassVar[tuple[str, ...]] = ("t_cv3",)
@@ -72,4 +73,38 @@ class Cv3T(MomentTest):
     """Of the reference distribution: normal, clusters for G − 1, or a number."""
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        return against_t(sample, cv3_se(sample, 0.0), degrees_of_freedom(self.df, sample), cutoff)
+        return self.against_t(sample, cv3_se(sample, 0.0), degrees_of_freedom(self.df, sample), cutoff)
+
+
+def _hansen_adjustment(regressors: Regressors) -> tuple[Array, Array]:
+    """The scale a and the degrees of freedom K.
+
+    Where β̂₍g₎ is unidentified, β̂ − β̂₍g₎ is β̂ itself, whose weights on y are orthogonal to those of the others.
+    """
+    J, zz = cv3_terms(regressors)[0], regressors.zz
+    trace, squares = score_traces(regressors, J)
+    unidentified = (J[:, -1] == 0).sum(0) * zz
+    trace, squares = trace + unidentified, squares + unidentified**2
+    return np.sqrt(np.maximum(trace, 0) / zz), trace**2 / np.where(squares > 0, squares, np.nan)
+
+
+class HansenT(Sided, MomentTest):
+    """The jackknife without CV3's (G − 1)/G. Its statistic, times a, is compared with t(K)."""
+
+    names: ClassVar[tuple[str, ...]] = ("t_jackknife",)
+
+    df: Df | None = None
+    """In place of K, and with a = 1: normal, clusters for G − 1, or a number."""
+
+    def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
+        se = cv3_se(sample, 0.0) * np.sqrt(sample.G / (sample.G - 1))
+        if self.df is None:
+            scale, df = sample.regressors.memo.keep("hansen", lambda: _hansen_adjustment(sample.regressors))
+        else:
+            scale, df = np.ones(1), np.full(1, degrees_of_freedom(self.df, sample))
+        t, df = (sample.estimate - sample.null) / se, np.broadcast_to(df, sample.R)
+        return Outcome(self.t_tail(scale * t, df, cutoff), t, se, df, scale)
+
+    def reference(self, outcome: Outcome) -> str:
+        assert outcome.scale is not None
+        return f"{super().reference(outcome)}/{outcome.scale[0]:.3g}"

@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from mcsim.inference.base import MomentTest, Outcome
-from mcsim.inference.bootstrap import Bootstrap, most_exceedances
+from mcsim.inference.bootstrap import Bootstrap
 from mcsim.inference.student import cv1_se
-from mcsim.kernels.pairs import bootstrap_pairs
+from mcsim.kernels.pairs import Clusters, bootstrap_pairs
 from mcsim.sample import Sample
 
 
@@ -21,20 +21,12 @@ class Pairs(Bootstrap, MomentTest):
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         controls, layout, se = sample.controls, sample.layout, cv1_se(sample)
-        grams, kept, B = controls.cluster_grams, self.room(sample, keep), self.bootstraps
+        grams, kept = controls.cluster_grams, self.room(sample, keep)
         linked = grams.any(axis=(0, 3)) | np.eye(controls.k, dtype=bool)
         reach = np.array([*(row.argmax() for row in linked), 0])
         absorbed = np.diff(np.searchsorted(controls.groups[:-1], layout.bounds)).astype(np.float64)
-        moments = (
-            grams,
-            sample.regressors.z_products,
-            sample.scores(sample.estimate),
-            reach,
-            layout.sizes,
-            absorbed,
-            controls.kept,
-        )
-        t, limit = (sample.estimate - sample.null) / se, most_exceedances(cutoff, B)
-        stream = sample.streams.key("pairs"), sample.streams.first
-        tallies = bootstrap_pairs(*moments, se**2, t, self.equal_tail, B, limit, *stream, kept)
+        products = grams, sample.regressors.z_products, sample.scores(sample.estimate)
+        clusters = Clusters(*products, layout.sizes, absorbed, reach, controls.kept)
+        t = (sample.estimate - sample.null) / se
+        tallies = bootstrap_pairs(clusters, se**2, t, self.plan(sample, "pairs", cutoff, self.tail), kept)
         return replace(self.outcome(sample, tallies, t, kept, cutoff), se=se)

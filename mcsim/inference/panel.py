@@ -4,12 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from mcsim.inference.base import Test, no_treatment
+from mcsim.inference.base import Sided, no_treatment
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 
 
-class PanelTest(Test):
+class PanelTest(Sided):
     """A test for treated and control clusters that are all seen in every period, before and after."""
 
     reads_treatment: ClassVar[bool] = True
@@ -48,3 +48,18 @@ def shares(mass: Array, axis: int) -> Array:
     """`mass` scaled to sum to 1 along an axis, or zeros where there is none."""
     total = mass.sum(axis, keepdims=True)
     return mass / np.where(total > 0, total, 1)
+
+
+def cluster_changes(sample: Sample) -> Array:
+    """(G, R) each cluster's mean from the start on, less its mean before, if there is a before."""
+    cells, post = sample.layout.cell_weights, is_post(sample)
+    contrast = shares(cells * post, 1) - shares(cells * ~post, 1)
+    return (contrast * sample.layout.cell_means(net_outcome(sample))).sum(1)
+
+
+def changes_refusal(sample: Sample) -> str | None:
+    assert sample.treatment
+    seen, (early, late) = sample.layout.cell_weights > 0, sample.treatment.window
+    if late and not (seen[:, :early].any(1) & seen[:, late:].any(1)).all():
+        return "it needs observations of every cluster before and after the start"
+    return staggered_refusal(sample)

@@ -3,20 +3,37 @@
 MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with Few Treated Clusters".
 """
 
+from collections.abc import Iterator
 from math import comb
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from mcsim import limits
-from mcsim.inference.base import MomentTest, Outcome, no_treatment
+from mcsim.inference.base import MomentTest, Outcome, Sided, no_treatment
 from mcsim.inference.bootstrap import Resampling, WildWeights, most_exceedances
+from mcsim.inference.reassignment import (
+    Regressions,
+    actual_statuses,
+    controls_by_status,
+    count_assignments,
+    moving_of,
+    other_statuses,
+    products_by_status,
+)
 from mcsim.inference.student import cv1_factor, cv1_se
-from mcsim.kernels.blocks import ABOVE, DRAWN, TIED
+from mcsim.inference.wild_groups import count_draws
+from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, Plan
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
-from mcsim.kernels.randomization import Sums, randomize, randomize_wild_samples
-from mcsim.sample import Sample
+from mcsim.kernels.randomization import Assignments, Sums, randomize, randomize_wild_samples
+from mcsim.kernels.weights import draw_weights
+from mcsim.sample import Sample, Treatment
+from mcsim.sample.controls import own
+from mcsim.sample.labels import labels_of
+from mcsim.sample.layout import is_nested
+
+_WILD_SAMPLES = 448  # at a time, where the kernels do not apply
 
 
 def _sums(sample: Sample, y: Array) -> tuple[Sums, Array]:
@@ -47,55 +64,139 @@ def _outcome_sums(sample: Sample) -> tuple[Sums, Array]:
     return sample.memo.keep("randomization sums", compute)
 
 
-class _Randomization(Resampling, MomentTest):
+def treatment_of(sample: Sample) -> Treatment | None:
+    return sample.moving.treatment if sample.moving else sample.treatment
+
+
+class _Randomization(Resampling, Sided, MomentTest):
     reads_treatment: ClassVar[bool] = True
 
+    strata: str | None = None
+    """A column that is constant in clusters: the treatment is reassigned within its values."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.strata,) if self.strata else ()
+
+    def needs_observations(self, sample: Sample) -> bool:
+        return bool(sample.moving and sample.moving.on_observations)
+
+    def footprint(self, sample: Sample) -> int:
+        treatment, is_general = treatment_of(sample), sample.moving or self.strata
+        starts = treatment.window[1] - treatment.window[0] + 1 if treatment and treatment.staggered else 1
+        return super().footprint(sample) * (starts + 1 if is_general else 1)
+
+    def correction(self, sample: Sample) -> str:
+        return "moving" if sample.moving else ""
+
     def refusal(self, sample: Sample) -> str | None:
-        if sample.treatment is None or sample.unmovable:
+        treatment, layout = treatment_of(sample), sample.layout
+        if treatment is None or sample.unmovable:
             return no_treatment(sample)
-        if sample.treatment.G0 == 0:
+        if treatment.G0 == 0:
             return "every cluster is treated, so there is no other set of clusters to treat"
+        if self.strata and not (self.strata in layout.labels and is_nested(layout.cluster, layout.labels[self.strata])):
+            return f"its strata must be made of whole clusters, and {self.strata} varies within them"
+        if self.strata and not self.other_sets(sample):
+            return f"no value of {self.strata} has both treated and untreated clusters"
         return super().refusal(sample)
 
-    def other_sets(self, sample: Sample) -> int:
-        assert sample.treatment
-        return comb(sample.G, sample.treatment.G1) - 1
+    def strata_of(self, sample: Sample) -> Array | None:
+        """(G) codes from 0."""
+        return labels_of(sample.layout, self.strata).codes[sample.layout.bounds[:-1]] if self.strata else None
 
-    def assignment(self, sample: Sample) -> tuple[Array, Array]:
+    def other_sets(self, sample: Sample, r: int = 0) -> int:
+        treatment, strata = treatment_of(sample), self.strata_of(sample)
+        assert treatment
+        if strata is None:
+            return comb(sample.G, treatment.G1) - 1
+        return count_assignments(own(treatment.treated, r), strata) - 1
+
+    def assignments(self, sample: Sample, S: int) -> Assignments:
         assert sample.treatment
-        return sample.treatment.clusters, sample.treatment.cohorts[1]
+        treatment, key = sample.treatment, sample.streams.key("randomization")
+        return Assignments(treatment.clusters, treatment.cohorts[1], S, S == self.other_sets(sample), key)
+
+    def replications(self, sample: Sample, most: int) -> Iterator["_Replication"]:
+        """What the general method needs, with up to `most` other assignments."""
+        moving = moving_of(sample)
+        rows = sample.as_rows(sample.observations) if moving.on_observations else sample
+        statuses = rows.regressors.memo.keep("statuses", lambda: controls_by_status(moving))
+        y = rows.y - rows.null * rows.regressors.x
+        outcome, residuals = products_by_status(statuses, y), products_by_status(statuses, rows.residuals(rows.null))
+        for r in np.flatnonzero(~np.isnan(sample.estimate)).tolist():
+            S = min(self.other_sets(sample, r), most)
+            others = other_statuses(moving.treatment, self.strata_of(sample), S, sample.streams, r) if S else None
+            actual = actual_statuses(moving.treatment, r)[None]
+            assignments = actual if others is None else np.vstack([actual, others])
+            products = own(outcome, r)[..., None], own(residuals, r)[..., None]
+            yield _Replication(r, Regressions.of(statuses, r), assignments, *products)
+
+
+class _Replication(NamedTuple):
+    r: int
+    regressions: Regressions
+    assignments: Array  # the actual one first
+    outcome: Array  # the products of y, with the null imposed
+    residuals: Array  # and of the restricted residuals
+
+
+def _tally(tallies: Array, kept: Array, r: int, values: Array, actual: float, tail: int) -> None:
+    """Count the statistics that are defined, after those that have been counted."""
+    values = values[~np.isnan(values)]
+    room = kept[r, tallies[r, DRAWN] :][: len(values)]
+    room[:] = values[: len(room)]
+    count_draws(tallies[r], values, actual, tail)
 
 
 class Randomization(_Randomization):
     """The estimate or its t statistic against those from treating other sets of G1 clusters. Ties count."""
 
     names: ClassVar[tuple[str, ...]] = ("ri_beta", "ri_t")
+    is_inverted: ClassVar[bool] = True
 
     p_value: Literal["plus_one", "plain"] = "plus_one"
     """(1 + R)/(S + 1) or R/S, when R of the S other statistics are at least as large."""
+    unidentified: Literal["omit", "count"] = "omit"
+    """An assignment that cannot identify the coefficient is left out of S, or counts as not exceeding."""
 
     def planned_draws(self, sample: Sample) -> int:
+        treatment = treatment_of(sample)
+        if self.strata and treatment and treatment.starts.shape[1] > 1:
+            return self.bootstraps  # how many sets there are depends on which are treated
         return min(self.other_sets(sample), self.bootstraps)
 
     def exact_rate(self, sample: Sample, level: float) -> float:
         """R is uniform on 0..S."""
-        S = self.planned_draws(sample)
+        S = min(self.other_sets(sample), self.bootstraps)
         if self.p_value == "plain":
             return (most_exceedances(level, S) + 1) / (S + 1)
         return most_exceedances(level, S + 1) / (S + 1)
 
+    def _general_tallies(self, sample: Sample, kept: Array) -> Array:
+        tallies = np.zeros((sample.R, 4), np.int64)
+        for each in self.replications(sample, self.bootstraps):
+            found = each.regressions.statistics(each.assignments, each.outcome, self.name == "ri_t")
+            values = np.concatenate(list(found))[:, 0]
+            _tally(tallies, kept, each.r, values[1:], values[0], self.tail)
+            if self.unidentified == "count":
+                tallies[each.r, DRAWN] = len(values) - 1
+        return tallies
+
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        S, studentized, kept = self.planned_draws(sample), self.name == "ri_t", self.room(sample, keep)
-        options = studentized, S, S == self.other_sets(sample), most_exceedances(cutoff, S)
-        stream = sample.streams.key("randomization"), sample.streams.first
-        tallies = randomize(*_outcome_sums(sample), *self.assignment(sample), *options, *stream, kept)
-        statistic, se = sample.estimate - sample.null, cv1_se(sample) if studentized else None
-        if se is not None:
-            statistic, kept = statistic / se, kept / np.sqrt(cv1_factor(sample))[:, None]
-        own = self.p_value == "plus_one"
+        studentized, kept = self.name == "ri_t", self.room(sample, keep)
+        if sample.moving or self.strata or self.unidentified == "count":
+            tallies = self._general_tallies(sample, kept)
+        else:
+            plan = self.plan(sample, "randomization", cutoff, self.tail)
+            tallies = randomize(*_outcome_sums(sample), self.assignments(sample, plan.B), studentized, plan, kept)
+            kept = kept / np.sqrt(cv1_factor(sample))[:, None] if studentized else kept
+        se = cv1_se(sample) if studentized else None
+        statistic = (sample.estimate - sample.null) / (1 if se is None else se)
+        extra = 1 if self.p_value == "plus_one" else 0
         draws = np.where(np.isnan(statistic) | (tallies[:, DRAWN] == 0), np.nan, tallies[:, DRAWN])
-        strict = (tallies[:, ABOVE] + own) / (draws + own)
-        p = (tallies[:, ABOVE] + tallies[:, TIED] + own) / (draws + own)
+        strict = (tallies[:, ABOVE] + extra) / (draws + extra)
+        p = (tallies[:, ABOVE] + tallies[:, TIED] + extra) / (draws + extra)
         return Outcome(p, statistic, se, p_other=strict, draws=tallies[:, DRAWN], kept=kept)
 
     def reference(self, outcome: Outcome) -> str:
@@ -120,18 +221,28 @@ class WildRandomization(_Randomization, WildWeights):
             )
         return reason
 
+    def _general_tallies(self, sample: Sample, plan: Plan, kept: Array) -> Array:
+        tallies, B = np.zeros((sample.R, 4), np.int64), self.wild_samples(sample)
+        for r, regressions, assignments, outcome, residuals in self.replications(sample, limits.BOOTSTRAPS):
+            actual = next(regressions.statistics(assignments[:1], outcome, True))[0, 0]
+            for start in range(0, B, _WILD_SAMPLES):
+                v = draw_weights(sample.G, start, min(start + _WILD_SAMPLES, B), plan.kind, plan.key, plan.first + r)
+                found = regressions.statistics(assignments, outcome + (v[:, None] - 1) * residuals, True)
+                _tally(tallies, kept, r, np.concatenate(list(found)).T.ravel(), actual, plan.tail)
+        return tallies
+
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        (sums, pairs), kept, streams = _outcome_sums(sample), self.room(sample, keep), sample.streams
-        residual_sums = _sums(sample, sample.residuals(sample.null))[0]
-        limit = most_exceedances(cutoff, self.planned_draws(sample))
-        options = self.other_sets(sample), self.kind(sample), self.wild_samples(sample), limit
-        stream = streams.key("randomization"), streams.key("wild cluster"), streams.first
-        treated, cohorts = self.assignment(sample)
-        tallies = randomize_wild_samples(sums, residual_sums, pairs, treated, cohorts, *options, *stream, kept)
+        plan, kept = self.plan(sample, "wild cluster", cutoff, self.tail), self.room(sample, keep)
+        if sample.moving or self.strata:
+            tallies = self._general_tallies(sample, plan, kept)
+        else:
+            (sums, pairs), (residual_sums, _) = _outcome_sums(sample), _sums(sample, sample.residuals(sample.null))
+            assignments = self.assignments(sample, self.other_sets(sample))
+            tallies = randomize_wild_samples(sums, residual_sums, pairs, assignments, plan, kept)
+            kept = kept / np.sqrt(cv1_factor(sample))[:, None]
         se = cv1_se(sample)
         draws = np.where(np.isnan(se) | (tallies[:, DRAWN] == 0), np.nan, tallies[:, DRAWN])
         p, strict = (tallies[:, ABOVE] + tallies[:, TIED]) / draws, tallies[:, ABOVE] / draws
-        kept = kept / np.sqrt(cv1_factor(sample))[:, None]
         return Outcome(p, (sample.estimate - sample.null) / se, se, p_other=strict, draws=tallies[:, DRAWN], kept=kept)
 
     def reference(self, outcome: Outcome) -> str:

@@ -15,11 +15,14 @@ from mcsim.inference.cv2 import Cv2T
 from mcsim.inference.effective_clusters import EffectiveT
 from mcsim.inference.ferman_pinto import ConleyTaber, FermanPintoFgls, ResidualBootstrap
 from mcsim.inference.group_means import Andrews, DonaldLang, IbragimovMuller
-from mcsim.inference.jackknife import Cv3T
+from mcsim.inference.jackknife import Cv3T, HansenT
 from mcsim.inference.pairs import Pairs
 from mcsim.inference.randomization import Randomization, WildRandomization
+from mcsim.inference.rearrangement import Rearrangement
+from mcsim.inference.sign_changes import SignChanges
 from mcsim.inference.student import ClassicalT, ClusterT, Oracle, RobustT
-from mcsim.inference.wald import Wald, WildWald
+from mcsim.inference.two_way import TwoWay, TwoWayT, WildTwoWay
+from mcsim.inference.wald import HotellingWald, Wald, WildWald
 from mcsim.inference.wild_cluster import JackknifeWildCluster, WildCluster
 from mcsim.inference.wild_ordinary import WildOrdinary
 
@@ -30,6 +33,7 @@ FAMILIES: tuple[type[Test], ...] = (
     EffectiveT,
     Cv2T,
     Cv3T,
+    HansenT,
     WildCluster,
     WildOrdinary,
     Pairs,
@@ -42,8 +46,13 @@ FAMILIES: tuple[type[Test], ...] = (
     DonaldLang,
     Andrews,
     IbragimovMuller,
+    SignChanges,
+    Rearrangement,
+    TwoWayT,
+    WildTwoWay,
     Oracle,
     Wald,
+    HotellingWald,
     WildWald,
 )
 TESTS = {name: family for family in FAMILIES for name in family.names}
@@ -98,6 +107,16 @@ def build_tests(specs: Sequence[Any], defaults: Mapping[str, Any], source: Sourc
             )
         tests[label] = test
     return tests
+
+
+def with_second(tests: Mapping[str, Test], cluster2: str | None) -> dict[str, Test]:
+    """The tests, told of the second dimension of clusters."""
+    return {label: test.with_second(cluster2) if isinstance(test, TwoWay) else test for label, test in tests.items()}
+
+
+def columns_of(tests: Mapping[str, Test]) -> tuple[str, ...]:
+    """All that the tests group observations by."""
+    return tuple(sorted({name for test in tests.values() for name in test.columns if name}))
 
 
 def with_option(

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from mcsim.inference.base import Outcome, SumsTest, Test, against_t
+from mcsim.inference.base import Outcome, Sided, SumsTest
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 from mcsim.sample.regressors import dot
@@ -23,6 +23,12 @@ def cv1_se(sample: Sample, count_nested: bool = True) -> Array:
     return np.sqrt(cv1_factor(sample, count_nested) * sample.score_squares) / sample.regressors.zz
 
 
+def residual_squares(sample: Sample) -> Array:
+    """(R) û′û."""
+    residuals = sample.residuals(sample.estimate)
+    return dot(residuals, residuals) + sample.hidden_squares.sum(0)
+
+
 Df = Literal["normal", "clusters"] | Annotated[float, Field(gt=0)]
 
 
@@ -30,7 +36,7 @@ def degrees_of_freedom(df: str | float, sample: Sample) -> float:
     return {"normal": np.inf, "clusters": sample.G - 1.0}[df] if isinstance(df, str) else df
 
 
-class Cv1Test(SumsTest):
+class Cv1Test(Sided, SumsTest):
     count_nested: bool = True
     """Whether k counts fixed effects nested in clusters. reghdfe and fixest leave them out."""
 
@@ -48,10 +54,10 @@ class ClusterT(Cv1Test):
     """Of the reference distribution: normal, clusters for G − 1, or a number."""
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        return against_t(sample, cv1_se(sample, self.count_nested), degrees_of_freedom(self.df, sample), cutoff)
+        return self.against_t(sample, cv1_se(sample, self.count_nested), degrees_of_freedom(self.df, sample), cutoff)
 
 
-class ClassicalT(Test):
+class ClassicalT(Sided):
     """The textbook statistic, for errors that are independent and of one variance, against t(N − k)."""
 
     names: ClassVar[tuple[str, ...]] = ("t_iid",)
@@ -60,15 +66,14 @@ class ClassicalT(Test):
     """In place of N − k: normal, clusters for G − 1, or a number."""
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        residuals, df, zz = sample.residuals(sample.estimate), sample.regressors.residual_df, sample.regressors.zz
-        squares = dot(residuals, residuals) + sample.hidden_squares.sum(0)
+        squares, df, zz = residual_squares(sample), sample.regressors.residual_df, sample.regressors.zz
         squares = np.where(squares * zz > sample.rounding, squares, np.nan)
-        return against_t(
+        return self.against_t(
             sample, np.sqrt(squares / df / zz), degrees_of_freedom(self.df, sample) if self.df else df, cutoff
         )
 
 
-class RobustT(Test):
+class RobustT(Sided):
     """The HC1 statistic, which ignores clustering, against N(0, 1)."""
 
     names: ClassVar[tuple[str, ...]] = ("t_hc1",)
@@ -80,10 +85,10 @@ class RobustT(Test):
         squares = sample.influence_squares()
         squares = np.where(squares > sample.rounding, squares, np.nan)
         se = np.sqrt(sample.layout.N / sample.regressors.residual_df * squares) / sample.regressors.zz
-        return against_t(sample, se, np.inf, cutoff)
+        return self.against_t(sample, se, np.inf, cutoff)
 
 
-class Oracle(Test):
+class Oracle(Sided):
     """β̂ over its true standard deviation, against N(0, 1): the infeasible benchmark for power."""
 
     names: ClassVar[tuple[str, ...]] = ("oracle",)
@@ -102,4 +107,4 @@ class Oracle(Test):
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         assert sample.variance
         se = np.sqrt(sample.variance(sample.regressors.z)) / sample.regressors.zz
-        return against_t(sample, np.broadcast_to(se, sample.R), np.inf, cutoff)
+        return self.against_t(sample, np.broadcast_to(se, sample.R), np.inf, cutoff)

@@ -1,44 +1,32 @@
 """Joint tests that q coefficients all equal the null: x's, and those of the `joint` controls."""
 
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import fdtrc
 
 from mcsim.inference.base import MomentTest, Outcome
 from mcsim.inference.bootstrap import WildWeights, most_exceedances
+from mcsim.inference.cv2 import Cv2Test
 from mcsim.inference.student import cv1_factor
 from mcsim.kernels.blocks import TIE
 from mcsim.kernels.jit import Array
 from mcsim.kernels.weights import draw_weights
-from mcsim.sample import Sample
+from mcsim.sample import Sample, multiply
+from mcsim.sample.controls import own
 
 _CHUNK = 256  # draws at a time
 
 
-class _Hypothesis(NamedTuple):
-    """One sample's q restrictions, in the basis [X z]."""
-
-    distance: Array  # (q) the estimates less the null
-    influence: Array  # (q, k) the estimates' change for a change in [X z]′y
-    fitted: Array  # (G, q, k) the same for the fitted part of each cluster's score
-    unrestricted: Array  # (G, k) scores
-    restricted: Array
-
-
-def _hypothesis(sample: Sample, r: int) -> _Hypothesis:
-    def own(array: Array) -> Array:
-        return array[..., min(r, array.shape[-1] - 1)]
-
-    regressors, estimate = sample.regressors, sample.estimate[r]
-    inverse, grams = own(regressors.inverse), own(regressors.cluster_grams)
-    positions = [sample.controls.position(name) for name in sample.controls.joint]
-    rows = np.eye(regressors.k)[[*positions, -1]]
-    rows[:-1, -1] = -own(regressors.fit.coefficients)[positions]
-    distance, influence = rows @ np.append(own(sample.fit.coefficients), estimate) - sample.null, rows @ inverse
-    scores = own(sample.products) - estimate * own(regressors.z_products)
-    shift = influence.T @ np.linalg.pinv(influence @ rows.T, hermitian=True) @ distance
-    return _Hypothesis(distance, influence, influence @ grams @ inverse, scores, scores + grams @ shift)
+def _restrictions(sample: Sample) -> tuple[Array, Array]:
+    """The q restrictions as rows (q, k, R) in the basis [X z], and their estimates less the null (q, R)."""
+    regressors, positions = sample.regressors, [sample.controls.position(name) for name in sample.controls.joint]
+    on_x = regressors.fit.coefficients[positions]
+    rows = np.repeat(np.eye(regressors.k)[[*positions, -1], :, None], len(regressors.zz), axis=2)
+    rows[:-1, -1] = -on_x
+    estimates = np.vstack([sample.fit.coefficients[positions] - sample.estimate * on_x, sample.estimate])
+    return rows, estimates - sample.null
 
 
 def _quadratic_forms(distances: Array, scores: Array) -> Array:
@@ -51,9 +39,26 @@ def _quadratic_forms(distances: Array, scores: Array) -> Array:
     return (np.einsum("bij,bi->bj", vectors, distances.T / sd) ** 2 / values).mean(1)
 
 
-def _actual(hypothesis: _Hypothesis) -> float:
-    scores = hypothesis.unrestricted @ hypothesis.influence.T
-    return _quadratic_forms(hypothesis.distance[:, None], scores[..., None])[0]
+def _statistic(sample: Sample, distances: Array, scores: Array) -> Array:
+    F = _quadratic_forms(np.nan_to_num(distances), np.nan_to_num(scores))
+    return np.where(np.isnan(sample.score_squares), np.nan, F)
+
+
+def _raw_statistic(sample: Sample) -> Array:
+    """(R) the CV1 statistic without its small-sample factor."""
+    rows, distances = _restrictions(sample)
+    influence = multiply(sample.regressors.inverse, rows)
+    return _statistic(sample, distances, multiply(influence, sample.scores(sample.estimate)))
+
+
+def _wild_statistics(sample: Sample, rows: Array, distances: Array, r: int, restricted: bool) -> Callable[..., Array]:
+    """For one replication, the function from weights (G, b) to those statistics."""
+    inverse, grams = own(sample.regressors.inverse, r), own(sample.regressors.cluster_grams, r)
+    influence, S = own(rows, r) @ inverse, own(sample.scores(sample.estimate), r)
+    if restricted:
+        S = S + grams @ (influence.T @ np.linalg.pinv(influence @ own(rows, r).T, hermitian=True) @ distances[:, r])
+    direct, fitted = (S @ influence.T)[..., None], influence @ grams @ inverse
+    return lambda v: _quadratic_forms(influence @ (S.T @ v), direct * v[:, None] - fitted @ (S.T @ v))
 
 
 class Wald(MomentTest):
@@ -68,16 +73,30 @@ class Wald(MomentTest):
         return super().refusal(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        q, F = len(sample.controls.joint) + 1, np.full(sample.R, np.nan)
-        for r in np.flatnonzero(~np.isnan(sample.score_squares)).tolist():
-            F[r] = _actual(_hypothesis(sample, r))
-        F /= cv1_factor(sample)
+        q, F = len(sample.controls.joint) + 1, _raw_statistic(sample) / cv1_factor(sample)
         df = np.full(sample.R, sample.G - 1.0)
         return Outcome(fdtrc(q, df, F), F, df=df, diagnostics={"restrictions": np.full(sample.R, q)})
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.df is not None
-        return f"F({outcome.diagnostics['restrictions'][0]}, {outcome.df[0]:g})"
+        return f"F({outcome.diagnostics['restrictions'][0]}, {round(float(outcome.df[0]), 2):g})"
+
+
+class HotellingWald(Cv2Test, Wald):
+    """The CV2 Wald statistic, scaled, against an F distribution with estimated degrees of freedom.
+
+    Pustejovsky and Tipton, "Small-Sample Methods for Cluster-Robust Variance Estimation and Hypothesis Testing in
+    Fixed Effects Models".
+    """
+
+    names: ClassVar[tuple[str, ...]] = ("wald_htz",)
+
+    def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
+        rows, distances = _restrictions(sample)
+        scores, eta = self.adjusted_scores(sample, rows)
+        df = np.broadcast_to(np.where(eta > len(rows) - 1, eta - len(rows) + 1, np.nan), sample.R)
+        F = _statistic(sample, distances, scores) * df / eta
+        return Outcome(fdtrc(len(rows), df, F), F, df=df, diagnostics={"restrictions": np.full(sample.R, len(rows))})
 
 
 class WildWald(WildWeights, Wald):
@@ -90,22 +109,17 @@ class WildWald(WildWeights, Wald):
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         B, key, kept = self.planned_draws(sample), sample.streams.key("wild cluster"), self.room(sample, keep)
-        F, above, tied = np.full(sample.R, np.nan), np.zeros(sample.R), np.zeros(sample.R)
-        for r in np.flatnonzero(~np.isnan(sample.score_squares)).tolist():
-            h = _hypothesis(sample, r)
-            F[r], S = _actual(h), h.restricted if self.name == "wald_wcr" else h.unrestricted
+        F, above, tied = _raw_statistic(sample), np.zeros(sample.R), np.zeros(sample.R)
+        restrictions, kind = _restrictions(sample), self.kind(sample)
+        for r in np.flatnonzero(~np.isnan(F)).tolist():
+            statistics = _wild_statistics(sample, *restrictions, r, self.name == "wald_wcr")
             for start in range(0, B, _CHUNK):
-                v = draw_weights(
-                    sample.G, start, min(start + _CHUNK, B), self.kind(sample), key, sample.streams.first + r
-                )
-                sums = S.T @ v
-                values = _quadratic_forms(
-                    h.influence @ sums, (S @ h.influence.T)[..., None] * v[:, None] - h.fitted @ sums
-                )
+                stop = min(start + _CHUNK, B)
+                values = statistics(draw_weights(sample.G, start, stop, kind, key, sample.streams.first + r))
                 above[r] += (values > F[r] * (1 + TIE)).sum()
                 tied[r] += (np.abs(values - F[r]) <= F[r] * TIE).sum()
                 if keep:
-                    kept[r, start : start + _CHUNK] = values
+                    kept[r, start:stop] = values
                 if above[r] > most_exceedances(cutoff, B):
                     break
         p, factor = np.where(np.isnan(F), np.nan, above / B), cv1_factor(sample)

@@ -11,15 +11,20 @@ import numpy as np
 from mcsim.inference.base import MomentTest, Outcome, SumsTest
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.jackknife import cv3_se, cv3_terms, leave_out_scores
-from mcsim.inference.student import cv1_factor
+from mcsim.inference.student import cv1_factor, cv1_se
+from mcsim.inference.wild_groups import Variance, bootstrap_groups
+from mcsim.inference.wild_ordinary import bootstrap_rows
 from mcsim.kernels.jit import Array
-from mcsim.kernels.wild_cluster import bootstrap_clusters, screen_clusters
+from mcsim.kernels.wild_cluster import Scores, bootstrap_clusters, screen_clusters
 from mcsim.sample import Sample
 from mcsim.sample.controls import inner
+from mcsim.sample.labels import Groups, intersections, splits_rows, view_by
 
 
-class WildCluster(Wild, SumsTest):
-    names: ClassVar[tuple[str, ...]] = ("wcr", "wcu")
+class ByCluster(Wild, SumsTest):
+    """A wild bootstrap with one weight for each cluster."""
+
+    is_inverted: ClassVar[bool] = True
 
     @property
     def restricted(self) -> bool:
@@ -36,23 +41,57 @@ class WildCluster(Wild, SumsTest):
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         S = self.scores(sample)
         a, W, spread, factor = self.studentize(sample, S)
-        a, W, kept = np.ascontiguousarray(a), np.ascontiguousarray(W), self.room(sample, keep)
         actual = (sample.estimate - sample.null) * sample.regressors.zz / spread
-        B, stream = self.planned_draws(sample), (sample.streams.key("wild cluster"), sample.streams.first)
+        scores = Scores(S, np.ascontiguousarray(a), np.ascontiguousarray(W), actual)
+        plan, kept = self.plan(sample, "wild cluster", cutoff, self.tail), self.room(sample, keep)
         tallies = self.screened(
             sample,
-            cutoff,
-            lambda limit: screen_clusters(S, a, W, actual, 1 / spread, B, limit, *stream),
-            lambda limit, chosen: bootstrap_clusters(
-                S, a, W, actual, self.kind(sample), self.equal_tail, B, limit, *stream, chosen, kept
-            ),
+            plan,
+            lambda: screen_clusters(scores, 1 / spread, plan),
+            lambda chosen: bootstrap_clusters(scores, plan, chosen, kept),
         )
         root = np.sqrt(factor)
         outcome = self.outcome(sample, tallies, actual / root, kept / np.reshape(root, (-1, 1)), cutoff)
         return replace(outcome, se=spread * root / sample.regressors.zz)
 
 
-class JackknifeWildCluster(WildCluster, MomentTest):
+class WildCluster(ByCluster):
+    names: ClassVar[tuple[str, ...]] = ("wcr", "wcu")
+
+    subcluster: str | None = None
+    """period, or a column: one weight for each of its values in each cluster."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.subcluster,) if self.subcluster else ()
+
+    def view(self, sample: Sample) -> Sample:
+        return view_by(sample, self.subcluster) if self.subcluster else sample
+
+    def needs_observations(self, sample: Sample) -> bool:
+        return bool(self.subcluster and splits_rows(sample, self.subcluster))
+
+    def weighted_units(self, sample: Sample) -> int:
+        return intersections(sample.layout, self.subcluster).count if self.subcluster else sample.G
+
+    def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        """MacKinnon and Webb, "The Wild Bootstrap for Few (Treated) Clusters", define the subcluster bootstrap."""
+        if not self.subcluster:
+            return super().run(sample, cutoff, keep)
+        plan, kept = self.plan(sample, "wild subcluster", cutoff, self.tail), self.room(sample, keep)
+        units = intersections(sample.layout, self.subcluster)
+        if units.count == sample.layout.C:
+            tallies = bootstrap_rows(self, sample, plan, kept, self.restricted, whole=True)
+        else:
+            residuals = sample.residuals(sample.null if self.restricted else sample.estimate)
+            clusters = Groups(sample.layout.cluster, sample.G)
+            tallies = bootstrap_groups(sample, residuals, units, [Variance(clusters, 1.0)], sample.raw_t, plan, kept)
+        root = np.sqrt(cv1_factor(sample))
+        outcome = self.outcome(sample, tallies, sample.raw_t / root, kept / root[:, None], cutoff)
+        return replace(outcome, se=cv1_se(sample))
+
+
+class JackknifeWildCluster(ByCluster, MomentTest):
     """_s takes each cluster's residuals from the fit without it, _v uses CV3, and _b does both."""
 
     names: ClassVar[tuple[str, ...]] = ("wcr_s", "wcu_s", "wcr_v", "wcu_v", "wcr_b", "wcu_b")

@@ -12,22 +12,47 @@ from mcsim.inference.base import Outcome
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.student import cv1_factor, cv1_se
 from mcsim.kernels import wild_ordinary as kernels
+from mcsim.kernels.blocks import Plan
+from mcsim.kernels.jit import Array
 from mcsim.sample import Rows, Sample
 from mcsim.sample.layout import codes_of
 
 
-def _inputs(sample: Sample) -> tuple[kernels.Shape, kernels.Terms]:
+def _problem(sample: Sample, counts: Array, deviations: Array) -> kernels.Problem:
     layout, controls, regressors = sample.layout, sample.controls, sample.regressors
     runs, unit = layout.bounds, np.zeros((0, 1))
     if controls.absorbed:
         runs, unit = controls.groups, layout.root / np.sqrt(controls.group_weights)[codes_of(controls.groups)]
-    starts = np.concatenate(([0], np.cumsum(layout.counts[:, 0])))
+    starts = np.concatenate(([0], np.cumsum(counts)))
     starts, runs, owners = (v.astype(np.uint64) for v in (starts, runs, layout.cluster[runs[:-1]]))
     _, columns, values = controls.sparse
     loadings = regressors.loadings.reshape(layout.G * regressors.k, -1)
     residuals = sample.residuals(sample.null), sample.residuals(sample.estimate)
     shape = kernels.Shape(starts, runs, owners, columns.reshape(layout.C, len(columns) // layout.C))
-    return shape, kernels.Terms(values, unit, regressors.z, loadings, *residuals)
+    terms = kernels.Terms(values, unit, regressors.z, loadings, *residuals)
+    return kernels.Problem(shape, terms, deviations, sample.raw_t)
+
+
+def bootstrap_rows(test: Wild, sample: Sample, plan: Plan, kept: Array, restricted: bool, whole: bool) -> Array:
+    """Tallies (R, 4) with a weight for each observation or, if `whole`, for each row."""
+
+    def problem() -> kernels.Problem:
+        if whole:
+            return _problem(sample, np.ones(sample.layout.C), np.zeros(((sample.R + 15) // 16, 0, 16), np.float32))
+        return _problem(sample, sample.layout.counts[:, 0], sample.deviations)
+
+    def screen() -> tuple[Array, Array]:
+        """One pass bounds both the restricted and the unrestricted test."""
+        fewest, most = sample.memo.keep(
+            ("wild bounds", whole, plan.B, plan.limit),
+            lambda: kernels.screen_observations(inputs, sample.score_squares**-0.5, plan),
+        )
+        return fewest[which], most[which]
+
+    inputs, which = sample.memo.keep(("wild problem", whole), problem), 0 if restricted else 1
+    return test.screened(
+        sample, plan, screen, lambda chosen: kernels.bootstrap_observations(inputs, which, plan, chosen, kept)
+    )
 
 
 class WildOrdinary(Wild):
@@ -44,28 +69,8 @@ class WildOrdinary(Wild):
         return int(sample.layout.N[0])
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        shape, terms = sample.memo.keep("wild inputs", lambda: _inputs(sample))
-        which, B, kept = self.names.index(self.name), self.planned_draws(sample), self.room(sample, keep)
-        stream = sample.streams.key("wild ordinary"), sample.streams.first
-
-        def screen(limit: int) -> np.ndarray:
-            """One pass bounds both tests."""
-            scale = sample.score_squares**-0.5
-            both = sample.memo.keep(
-                ("wild bounds", B, limit),
-                lambda: kernels.screen_observations(
-                    shape, terms, sample.deviations, sample.raw_t, scale, B, limit, *stream
-                ),
-            )
-            return both[which]
-
-        def exact(limit: int, chosen: np.ndarray) -> np.ndarray:
-            options = which, self.kind(sample), self.equal_tail, B, limit
-            return kernels.bootstrap_observations(
-                shape, terms, sample.deviations, sample.raw_t, *options, *stream, chosen, kept
-            )
-
+        plan, kept = self.plan(sample, "wild ordinary", cutoff, self.tail), self.room(sample, keep)
+        tallies = bootstrap_rows(self, sample, plan, kept, restricted=self.name == "wr", whole=False)
         root = np.sqrt(cv1_factor(sample))
-        tallies = self.screened(sample, cutoff, screen, exact)
         outcome = self.outcome(sample, tallies, sample.raw_t / root, kept / root[:, None], cutoff)
         return replace(outcome, se=cv1_se(sample))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.jit import Array, allocator, helper, subroutine
+from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.threefry import fill_words
 from mcsim.kernels.weights import word_buffer
 
@@ -110,3 +110,14 @@ def deal(dealer: Dealer, chosen: Array, start: int, stop: int) -> None:
             if enumerated and dealer.state[_SHUFFLED]:
                 _shuffle(dealer, chosen[:, lane], G1)
             lane += 1
+
+
+@kernel
+def list_assignments(
+    G: int, actual: Array, S: int, enumerated: bool, shuffled: bool, key: Array, replication: int
+) -> Array:
+    """(G1, S) all that a dealer deals in one replication."""
+    dealer, chosen = new_dealer(G, S, enumerated, shuffled, key), np.empty((len(actual), S), np.uint32)
+    restart(dealer, actual, replication)
+    deal(dealer, chosen, 0, S)
+    return chosen

@@ -1,13 +1,28 @@
 """Steps shared by the resampling kernels, which work on one block of sixteen draws at a time."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mcsim.kernels.jit import Array, helper, subroutine
-from mcsim.kernels.lanes import WIDTH, Lanes, count, extract, fma, lane_numbers, load, splat, store, where
+from mcsim.kernels.lanes import WIDTH, Lanes, absolute, count, extract, fma, lane_numbers, load, splat, store, where
 
 # A tally counts the bootstrap statistics so far, and how they compare with the actual one.
 DRAWN, ABOVE, BELOW, TIED = range(4)
 TIE = 1e-9  # statistics this close, in relative terms, differ only by rounding
+# What counts as above the actual statistic: larger in size, larger (with both tails counted), larger, or smaller.
+SYMMETRIC, EQUAL_TAIL, UPPER, LOWER = range(4)
+
+
+class Plan(NamedTuple):
+    """The draws of a resampling test, for a batch of replications."""
+
+    B: int
+    limit: int  # the test cannot reject with more exceedances than this, and may stop
+    tail: int
+    kind: int  # of the wild weights, if there are any
+    key: Array  # of the random stream
+    first: int  # the batch's first replication
 
 
 @subroutine
@@ -44,38 +59,37 @@ def signed_sums(a: float, b: float, c: float, d: float) -> Lanes:
 
 
 @helper
-def record(tally: Array, kept: Array, value: float, actual: float, equal_tail: bool) -> None:
-    """Count one bootstrap statistic, and keep it if `kept` has room."""
-    if tally[DRAWN] < len(kept):
-        kept[tally[DRAWN]] = value
-    gap = value - actual if equal_tail else abs(value) - abs(actual)
-    margin = TIE * abs(actual)
-    tally[DRAWN] += 1
-    tally[ABOVE] += gap > margin
-    tally[BELOW] += gap < -margin
-    tally[TIED] += abs(gap) <= margin
+def _gaps(values: Lanes, actual: float, tail: int) -> Lanes:
+    """By how much each value is more extreme than the actual statistic."""
+    if tail == SYMMETRIC:
+        return absolute(values) - abs(actual)
+    return actual - values if tail == LOWER else values - actual
 
 
-@helper
-def record_block(
-    tally: Array, kept: Array, values: Lanes, actual: float, equal_tail: bool, B: int, redraw: bool
-) -> None:
-    """`record` for each lane, up to B statistics in all. With `redraw`, a nan is not a draw."""
-    if len(kept) or tally[DRAWN] + WIDTH > B:
-        for lane in range(WIDTH):
-            if tally[DRAWN] < B and not (redraw and np.isnan(extract(values, lane))):
-                record(tally, kept, extract(values, lane), actual, equal_tail)
+@subroutine
+def record_block(tally: Array, kept: Array, values: Lanes, actual: float, plan: Plan, redraw: bool) -> None:
+    """Count sixteen statistics, up to B in all, and keep them if `kept` has room. With `redraw`, a nan is no draw."""
+    gaps, margin = _gaps(values, actual, plan.tail), TIE * abs(actual)
+    if not len(kept) and tally[DRAWN] + WIDTH <= plan.B:
+        tally[DRAWN] += count(values == values) if redraw else WIDTH
+        tally[ABOVE] += count(gaps > margin)
+        tally[BELOW] += count(gaps < -margin)
+        tally[TIED] += count(gaps >= -margin) - count(gaps > margin)
         return
-    gap = values - actual if equal_tail else where(values < 0, values * -1, values) - abs(actual)
-    margin = TIE * abs(actual)
-    tally[DRAWN] += count(values == values) if redraw else WIDTH
-    tally[ABOVE] += count(gap > margin)
-    tally[BELOW] += count(gap < -margin)
-    tally[TIED] += count(gap >= -margin) - count(gap > margin)
+    for lane in range(WIDTH):
+        value, gap = extract(values, lane), extract(gaps, lane)
+        if tally[DRAWN] == plan.B or redraw and np.isnan(value):
+            continue
+        if tally[DRAWN] < len(kept):
+            kept[tally[DRAWN]] = value
+        tally[DRAWN] += 1
+        tally[ABOVE] += gap > margin
+        tally[BELOW] += gap < -margin
+        tally[TIED] += abs(gap) <= margin
 
 
 @helper
-def undecided(tally: Array, equal_tail: bool, B: int, limit: int) -> bool:
-    """Whether draws remain and the test, which allows `limit` exceedances, could still reject."""
-    exceedances = 2 * min(tally[ABOVE], tally[BELOW]) if equal_tail else tally[ABOVE]
-    return tally[DRAWN] < B and exceedances <= limit
+def undecided(tally: Array, plan: Plan) -> bool:
+    """Whether draws remain and the test could still reject."""
+    exceedances = 2 * min(tally[ABOVE], tally[BELOW]) if plan.tail == EQUAL_TAIL else tally[ABOVE]
+    return tally[DRAWN] < plan.B and exceedances <= plan.limit

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.blocks import combine, record_block, take, undecided
+from mcsim.kernels.blocks import SYMMETRIC, Plan, combine, record_block, take, undecided
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, count, fma, load, splat, sqrt, store, where
 from mcsim.kernels.linear import COLLINEAR, at
@@ -17,6 +17,18 @@ from mcsim.kernels.weights import fill_indices, word_buffer
 
 _PATIENCE = 100  # give up after this many resamples for each one that is wanted
 _SAFE = 3e-3  # single precision decides only with this much relative room to spare
+
+
+class Clusters(NamedTuple):
+    """What is resampled."""
+
+    grams: Array  # (G, k − 1, k − 1, R) the controls' cross products
+    Z: Array  # (G, k, R) [X z]_g′z_g
+    S: Array  # (G, k, R) [X z]_g′û_g
+    sizes: Array  # (G, R) observations
+    absorbed: Array  # (G) fixed effects
+    reach: Array  # (k)
+    columns: Array  # (k − 1, R) which controls are not collinear
 
 
 class _Skyline(NamedTuple):
@@ -46,7 +58,8 @@ def _allocate(G: int, k: int, entries: Any, dtype: Any) -> _Room:
 
 
 @subroutine
-def _take_moments(moments: Array, grams: Array, Z: Array, S: Array, sizes: Array, reach: Array, r: int) -> None:
+def _take_moments(moments: Array, clusters: Clusters, r: int) -> None:
+    grams, Z, S, reach = clusters.grams, clusters.Z, clusters.S, clusters.reach
     G, k, entry = len(S), len(reach), 0
     for j in range(k - 1):
         for i in range(reach[j], j + 1):
@@ -56,7 +69,7 @@ def _take_moments(moments: Array, grams: Array, Z: Array, S: Array, sizes: Array
     for g in range(G):
         for j in range(k):
             moments[entry + j, g], moments[entry + k + j, g] = Z[g, j, at(Z, r)], S[g, j, r]
-    take(moments[-2], sizes, r)
+    take(moments[-2], clusters.sizes, r)
 
 
 @subroutine
@@ -163,33 +176,13 @@ def _is_clear(change: Lanes, variance: Lanes, rank: Lanes, full_rank: int, actua
 
 
 @kernel
-def bootstrap_pairs(
-    grams: Array,
-    Z: Array,
-    S: Array,
-    reach: Array,
-    sizes: Array,
-    absorbed: Array,
-    columns: Array,
-    variance: Array,
-    actual: Array,
-    equal_tail: bool,
-    B: int,
-    limit: int,
-    key: Array,
-    first: int,
-    kept: Array,
-) -> Array:
+def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Plan, kept: Array) -> Array:
     """Tallies (R, 4) of t* = (β̂* − β̂)/se*.
-
-    grams (G, k−1, k−1, R) are the controls' cross products, Z and S (G, k, R) are [X z]_g′z_g and
-    [X z]_g′û_g; sizes (G, R) and absorbed (G) count each cluster's observations and fixed effects, and
-    columns (k−1, R) marks the controls that are not collinear.
 
     A resample is redrawn if it leaves β unidentified, or if se*² is rounding error beside `variance` (R).
     A block is tried in single precision first, and again in double if rounding could matter.
     """
-    G, k, R = S.shape
+    (G, k, R), reach, columns = clusters.S.shape, clusters.reach, clusters.columns
     begin = np.zeros(k + 1, np.int64)
     for j in range(k):
         begin[j + 1] = begin[j] + j - reach[j] + 1
@@ -197,14 +190,14 @@ def bootstrap_pairs(
     skyline, tallies = _Skyline(reach, begin), np.zeros((R, 4), np.int64)
     hits, indices, words = buffer(G, np.uint32), buffer(G, np.uint32), word_buffer(G)
     for g in range(G):
-        double.moments[-1, g] = absorbed[g]
-    screens, setbacks = not equal_tail and kept.shape[1] == 0, 0
+        double.moments[-1, g] = clusters.absorbed[g]
+    screens, setbacks = plan.tail == SYMMETRIC and kept.shape[1] == 0, 0
     for r in range(R):
-        _take_moments(double.moments, grams, Z, S, sizes, reach, r)
+        _take_moments(double.moments, clusters, r)
         _set_floors(single, double, begin, columns[:, at(columns, r)])
         full_rank, t = columns[:, at(columns, r)].sum() + 1, actual[r]
-        for block in range(_PATIENCE * B // WIDTH + 1 if np.isfinite(t) else 0):
-            fill_indices(indices, words, G, key, first + r, block)
+        for block in range(_PATIENCE * plan.B // WIDTH + 1 if np.isfinite(t) else 0):
+            fill_indices(indices, words, G, plan.key, plan.first + r, block)
             _count_clusters(hits, indices)
             clear, values = False, splat(0, np.float64)
             if screens and setbacks < 32:  # where single precision seldom suffices, it is seldom tried
@@ -212,10 +205,10 @@ def bootstrap_pairs(
                 clear = _is_clear(change, se2, rank, full_rank, t, variance[r])
                 values, setbacks = convert(change / sqrt(se2), np.float64), setbacks + (0 if clear else 4)
             if not clear:
-                exact = _resample(double, skyline, hits)
-                values = where(exact[1] > 1e-16 * variance[r], exact[0] / sqrt(exact[1]), np.nan)
+                exact_change, exact_se2, _ = _resample(double, skyline, hits)
+                values = where(exact_se2 > 1e-16 * variance[r], exact_change / sqrt(exact_se2), np.nan)
             setbacks = max(setbacks - 1, 0)
-            record_block(tallies[r], kept[r], values, t, equal_tail, B, True)
-            if not undecided(tallies[r], equal_tail, B, limit):
+            record_block(tallies[r], kept[r], values, t, plan, True)
+            if not undecided(tallies[r], plan):
                 break
     return tallies

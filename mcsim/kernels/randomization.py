@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.assignments import deal, new_dealer, restart
-from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, combine, record_block, take
+from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, Plan, combine, record_block, take
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -37,6 +37,16 @@ class Sums(NamedTuple):
     pieces: Array  # (starts + 1, G, k + 2): X_g′d, then d′d and d′y
     features: Array  # (G, k + pairs): X_g′y_g, then the entries of X_g′X_g listed in `pairs`
     inverse: Array  # (k, k): (X′X)⁻¹
+
+
+class Assignments(NamedTuple):
+    """The actual assignment, and how the others are found."""
+
+    treated: Array  # (G1, R) the clusters
+    cohorts: Array  # (G1, R) the index of each one's start date
+    others: int
+    enumerated: bool  # whether those are all that there are
+    key: Array  # of their random stream
 
 
 class _Room(NamedTuple):
@@ -142,49 +152,34 @@ def _statistics(room: _Room, sums: Sums, chosen: Array, studentized: bool) -> La
 
 
 @helper
-def _assign_actual(room: _Room, chosen: Array, treated: Array, cohorts: Array, r: int) -> None:
+def _assign_actual(room: _Room, chosen: Array, assignments: Assignments, r: int) -> None:
     """Put the actual assignment in every lane."""
-    take(room.cohorts, cohorts, r)
+    take(room.cohorts, assignments.cohorts, r)
     for lane in range(WIDTH):
-        take(chosen[:, lane], treated, r)
+        take(chosen[:, lane], assignments.treated, r)
 
 
 @helper
-def _is_settled(tally: Array, kept: Array, values: Lanes, left: int, actual: float, limit: int) -> bool:
+def _is_settled(tally: Array, kept: Array, values: Lanes, left: int, actual: float, plan: Plan) -> bool:
     """Count the first `left` lanes, and say whether the test can no longer reject."""
-    record_block(tally, kept, where(lane_numbers() < left, values, np.nan), actual, False, 2**62, True)
-    return tally[ABOVE] + tally[TIED] > limit
+    record_block(tally, kept, where(lane_numbers() < left, values, np.nan), actual, plan, True)
+    return tally[ABOVE] + tally[TIED] > plan.limit
 
 
 @kernel
-def randomize(
-    sums: Sums,
-    pairs: Array,
-    treated: Array,
-    cohorts: Array,
-    studentized: bool,
-    S: int,
-    enumerated: bool,
-    limit: int,
-    key: Array,
-    first: int,
-    kept: Array,
-) -> Array:
-    """Tallies (R, 4) over S other assignments; those that cannot be estimated are left out.
-
-    treated and cohorts (G1, R) give the actual clusters and the index of each one's start date.
-    """
-    (starts, G, _, R), G1 = sums.pieces.shape, len(treated)
+def randomize(sums: Sums, pairs: Array, assignments: Assignments, studentized: bool, plan: Plan, kept: Array) -> Array:
+    """Tallies (R, 4) over the other assignments; those that cannot be estimated are left out."""
+    (starts, G, _, R), G1, S = sums.pieces.shape, len(assignments.treated), assignments.others
     local, room, chosen = _one_replication(sums), _allocate(sums, pairs, G1), buffer(G1, np.uint32)
-    dealer, tallies = new_dealer(G, S, enumerated, starts > 2, key), np.zeros((R, 4), np.int64)
+    dealer, tallies = new_dealer(G, S, assignments.enumerated, starts > 2, assignments.key), np.zeros((R, 4), np.int64)
     for r in range(R):
         _take_sums(local, sums, r)
-        _assign_actual(room, chosen, treated, cohorts, r)
+        _assign_actual(room, chosen, assignments, r)
         actual = extract(_statistics(room, local, chosen, studentized), 0)
-        restart(dealer, chosen[:, 0], first + r)
+        restart(dealer, chosen[:, 0], plan.first + r)
         for left in range(S, 0, -WIDTH):
             deal(dealer, chosen, 0, min(left, WIDTH))
-            if _is_settled(tallies[r], kept[r], _statistics(room, local, chosen, studentized), left, actual, limit):
+            if _is_settled(tallies[r], kept[r], _statistics(room, local, chosen, studentized), left, actual, plan):
                 tallies[r, DRAWN] = S
                 break
     return tallies
@@ -220,45 +215,34 @@ def _reweigh(wild: Sums, whole: Sums, residual: Sums, pairs: Array, v: Array, sh
 
 @kernel
 def randomize_wild_samples(
-    sums: Sums,
-    residual_sums: Sums,
-    pairs: Array,
-    treated: Array,
-    cohorts: Array,
-    S: int,
-    kind: int,
-    B: int,
-    limit: int,
-    key: Array,
-    weights_key: Array,
-    first: int,
-    kept: Array,
+    sums: Sums, residual_sums: Sums, pairs: Array, assignments: Assignments, plan: Plan, kept: Array
 ) -> Array:
-    """Tallies (R, 4) over the actual assignment and all S others, on each of B wild cluster samples.
+    """Tallies (R, 4) over the actual assignment and all the others, on each wild cluster sample: B in all.
 
     `residual_sums` are `sums` with the restricted residuals in the place of y.
     """
-    (starts, G, _, R), G1, blocks = sums.pieces.shape, len(treated), S // WIDTH + 1
+    (starts, G, _, R), G1, S = sums.pieces.shape, len(assignments.treated), assignments.others
+    blocks = S // WIDTH + 1
     wild, whole, residual = _one_replication(sums), _one_replication(sums), _one_replication(sums)
     room, every = _allocate(sums, pairs, G1), buffer(blocks * G1, np.uint32).reshape(blocks, G1, WIDTH)
-    dealer, v, words = new_dealer(G, S, True, starts > 2, key), buffer(G, np.float64), word_buffer(G)
+    dealer, v, words = new_dealer(G, S, True, starts > 2, assignments.key), buffer(G, np.float64), word_buffer(G)
     shift, tallies = np.empty(len(sums.inverse)), np.zeros((R, 4), np.int64)
     for r in range(R):
         for local, batch in (wild, sums), (whole, sums), (residual, residual_sums):
             _take_sums(local, batch, r)
-        _assign_actual(room, every[0], treated, cohorts, r)
+        _assign_actual(room, every[0], assignments, r)
         actual, settled = extract(_statistics(room, whole, every[0], True), 0), False
-        restart(dealer, every[0, :, 0], first + r)
+        restart(dealer, every[0, :, 0], plan.first + r)
         for block in range(blocks):
             deal(dealer, every[block], max(1 - block, 0), min(S + 1 - block * WIDTH, WIDTH))
-        for draw in range(B):
+        for draw in range(plan.B // (S + 1)):
             if draw % WIDTH == 0:
-                fill_weights(v, words, kind, weights_key, first + r, draw // WIDTH)
+                fill_weights(v, words, plan.kind, plan.key, plan.first + r, draw // WIDTH)
             _reweigh(wild, whole, residual, pairs, v[:, draw % WIDTH], shift)
             for block in range(blocks):
                 values = _statistics(room, wild, every[block], True)
-                settled = _is_settled(tallies[r], kept[r], values, S + 1 - block * WIDTH, actual, limit)
+                settled = _is_settled(tallies[r], kept[r], values, S + 1 - block * WIDTH, actual, plan)
             if settled:
-                tallies[r, DRAWN] = B * (S + 1)
+                tallies[r, DRAWN] = plan.B
                 break
     return tallies

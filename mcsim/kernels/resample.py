@@ -2,24 +2,14 @@
 
 import numpy as np
 
-from mcsim.kernels.blocks import record_block, take, undecided
+from mcsim.kernels.blocks import Plan, record_block, take, undecided
 from mcsim.kernels.jit import Array, kernel
 from mcsim.kernels.lanes import buffer, fma, gather, load, splat
 from mcsim.kernels.weights import fill_indices, word_buffer
 
 
 @kernel
-def bootstrap_pool(
-    pool: Array,
-    coefficients: Array,
-    actual: Array,
-    equal_tail: bool,
-    B: int,
-    limit: int,
-    key: Array,
-    first: int,
-    kept: Array,
-) -> Array:
+def bootstrap_pool(pool: Array, coefficients: Array, actual: Array, plan: Plan, kept: Array) -> Array:
     """Tallies (R, 4) of Σ_k Σ_j coefficients[k, j]·pool[k, i_j], with each i_j drawn uniformly.
 
     pool is (K, n, R) and coefficients is (K, m, R): K cohorts share each draw of the m indices.
@@ -33,12 +23,12 @@ def bootstrap_pool(
             take(values[k], pool[k], r)
             take(factors[k], coefficients[k], r)
         block = 0
-        while undecided(tallies[r], equal_tail, B, limit):
-            fill_indices(indices, words, n, key, first + r, block)
+        while undecided(tallies[r], plan):
+            fill_indices(indices, words, n, plan.key, plan.first + r, block)
             estimate = splat(0, np.float64)
             for k in range(K):
                 for j in range(m):
                     estimate = fma(gather(values[k], load(indices, j)), factors[k, j], estimate)
-            record_block(tallies[r], kept[r], estimate, actual[r], equal_tail, B, False)
+            record_block(tallies[r], kept[r], estimate, actual[r], plan, False)
             block += 1
     return tallies

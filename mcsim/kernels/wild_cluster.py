@@ -2,12 +2,14 @@
 
 With weights v, let c = Σ_g v_g·S_g. The numerator of the bootstrap statistic is the last element of
 c, and cluster g's score is v_g·a_g − W_g′c. The statistic is the numerator over the root of the sum of
-squared scores. S and W are (G, k, R), a is (G, R).
+squared scores.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.blocks import combine, record_block, signed_sums, take, undecided
+from mcsim.kernels.blocks import Plan, combine, record_block, signed_sums, take, undecided
 from mcsim.kernels.jit import Array, helper, kernel
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -30,22 +32,17 @@ from mcsim.kernels.weights import fill_signs, fill_weights, word_buffer
 ROUNDING = 2e-5  # allowance for single precision, about 170 times its unit of rounding
 
 
+class Scores(NamedTuple):
+    S: Array  # (G, k, R)
+    a: Array  # (G, R)
+    W: Array  # (G, k, R)
+    actual: Array  # (R) the sample's own statistic
+
+
 @kernel
-def bootstrap_clusters(
-    S: Array,
-    a: Array,
-    W: Array,
-    actual: Array,
-    kind: int,
-    equal_tail: bool,
-    B: int,
-    limit: int,
-    key: Array,
-    first: int,
-    chosen: Array,
-    kept: Array,
-) -> Array:
+def bootstrap_clusters(scores: Scores, plan: Plan, chosen: Array, kept: Array) -> Array:
     """Tallies (n, 4) for the n `chosen` replications, in double precision and with any weights."""
+    S, a, W, actual = scores
     G, k = S.shape[:2]
     tallies = np.zeros((len(chosen), 4), np.int64)
     sums, loadings, own = np.empty((k, G)), np.empty((G, k)), np.empty(G)
@@ -56,15 +53,15 @@ def bootstrap_clusters(
             for j in range(k):
                 sums[j, g], loadings[g, j] = S[g, j, r], W[g, j, at(W, r)]
         block = 0
-        while undecided(tallies[i], equal_tail, B, limit):
-            fill_weights(v, words, kind, key, first + r, block)
+        while undecided(tallies[i], plan):
+            fill_weights(v, words, plan.kind, plan.key, plan.first + r, block)
             combine(c, sums, v)
             combine(fitted, loadings, c)
             squares = splat(0, np.float64)
             for g in range(G):
                 score = load(v, g) * own[g] - load(fitted, g)
                 squares = fma(score, score, squares)
-            record_block(tallies[i], kept[i], load(c, k - 1) / sqrt(squares), actual[r], equal_tail, B, False)
+            record_block(tallies[i], kept[i], load(c, k - 1) / sqrt(squares), actual[r], plan, False)
             block += 1
     return tallies
 
@@ -144,24 +141,24 @@ def _forms(tables: Array, words: Array, base: int) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def screen_clusters(
-    S: Array, a: Array, W: Array, actual: Array, scale: Array, B: int, limit: int, key: Array, first: int
-) -> Array:
-    """Bounds (2, R) on how many statistics exceed the actual one in size, for Rademacher weights.
+def screen_clusters(scores: Scores, scale: Array, plan: Plan) -> tuple[Array, Array]:
+    """Lower and upper bounds (R) on how many statistics exceed the actual one in size, for Rademacher weights.
 
     With v = ±1 the sum of squared scores is a′a + Σ_j (v′S_j)(v′U_j): 2k linear forms, each one
     table look-up for every four clusters. If k is large, the G scores are the forms instead. This runs in
     single precision, after multiplying S and a by `scale` (R); a draw that rounding could decide counts in the
     upper bound alone.
     """
-    G, k, R = S.shape
+    S, a, W, actual = scores
+    (G, k, R), B = S.shape, plan.B
     rows, nibbles, per_draw = (G + WIDTH - 1) // WIDTH, (G + 3) // 4, (G + 31) // 32
     local = buffer((2 * k + 3) * rows, np.float32).reshape(2 * k + 3, rows * WIDTH)
     sums, loadings, own, u = local[:k], local[k : 2 * k], local[2 * k], local[2 * k + 1 :]
     by_scores = 2 * k > G
     twos = (G + 1) // 2 + 1 if by_scores else k
     tables = buffer(2 * twos * nibbles, np.float32).reshape(twos, nibbles, 2 * WIDTH)
-    WW, words, bounds = np.empty((k, k), np.float32), word_buffer(per_draw), np.zeros((2, R), np.int64)
+    WW, words = np.empty((k, k), np.float32), word_buffer(per_draw)
+    fewest, most = np.zeros(R, np.int64), np.zeros(R, np.int64)
     for r in range(R):
         if at(W, r) == r:
             _take_columns(loadings, W, r, 1.0)
@@ -178,7 +175,7 @@ def screen_clusters(
         t2, lower, upper = actual[r] ** 2, 0, 0
         margin = ROUNDING * size * size * (1 + t2)
         for block in range((B + WIDTH - 1) // WIDTH):
-            base = fill_signs(words, per_draw, key, first + r, block)
+            base = fill_signs(words, per_draw, plan.key, plan.first + r, block)
             c = squares = splat(constant, np.float32)
             for j in range(twos):
                 c, p = _forms(tables[j], words, base)
@@ -186,7 +183,7 @@ def screen_clusters(
             gap, wanted = c * c - squares * t2, lane_numbers() < B - block * WIDTH
             lower += count((gap > margin) & wanted)
             upper += count((gap >= -margin) & wanted)
-            if lower > limit:
+            if lower > plan.limit:
                 break
-        bounds[0, r], bounds[1, r] = lower, upper
-    return bounds
+        fewest[r], most[r] = lower, upper
+    return fewest, most

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.blocks import combine, record_block, signed_sums, take, undecided
+from mcsim.kernels.blocks import Plan, combine, record_block, signed_sums, take, undecided
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -53,6 +53,13 @@ class Terms(NamedTuple):
     loadings: Array  # (G·k)
     restricted: Array  # (C) residuals
     unrestricted: Array
+
+
+class Problem(NamedTuple):
+    shape: Shape
+    terms: Terms
+    deviations: Array  # (R/16, N, 16) each observation less its row's mean; empty if rows are single
+    actual: Array  # (R) the sample's own statistic
 
 
 class _Room(NamedTuple):
@@ -219,33 +226,20 @@ _accumulate_weights, _accumulate_signs = _accumulator(_from_weights), _accumulat
 
 
 @kernel
-def bootstrap_observations(
-    shape: Shape,
-    terms: Terms,
-    deviations: Array,
-    actual: Array,
-    test: int,
-    kind: int,
-    equal_tail: bool,
-    B: int,
-    limit: int,
-    key: Array,
-    first: int,
-    chosen: Array,
-    kept: Array,
-) -> Array:
+def bootstrap_observations(problem: Problem, test: int, plan: Plan, chosen: Array, kept: Array) -> Array:
     """Tallies (n, 4) for the n `chosen` replications: restricted for test 0, unrestricted for test 1."""
+    shape, terms, deviations, actual = problem
     N, (local, room) = np.int64(shape.starts[-1]), _allocate(shape, terms, np.float64)
-    v, words = buffer(N, np.float64), word_buffer(0 if kind == RADEMACHER else N)
+    v, words = buffer(N, np.float64), word_buffer(0 if plan.kind == RADEMACHER else N)
     signs, tallies = deal_signs(shape.starts, False), np.zeros((len(chosen), 4), np.int64)
     for i, r in enumerate(chosen):
         _take_terms(local, terms, r, i == 0)
         block = 0
-        while undecided(tallies[i], equal_tail, B, limit):
-            fill_row_weights(v, words, signs, kind, key, first + r, block)
+        while undecided(tallies[i], plan):
+            fill_row_weights(v, words, signs, plan.kind, plan.key, plan.first + r, block)
             _accumulate_weights(room, shape, local, (shape.starts, v, deviations[r // WIDTH, :, r % WIDTH]))
             numerator, squares = _statistic(room, test)
-            record_block(tallies[i], kept[i], numerator / sqrt(squares), actual[r], equal_tail, B, False)
+            record_block(tallies[i], kept[i], numerator / sqrt(squares), actual[r], plan, False)
             block += 1
     return tallies
 
@@ -264,28 +258,20 @@ def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array) -> N
 
 
 @kernel
-def screen_observations(
-    shape: Shape,
-    terms: Terms,
-    deviations: Array,
-    actual: Array,
-    scale: Array,
-    B: int,
-    limit: int,
-    key: Array,
-    first: int,
-) -> Array:
-    """Bounds (2 tests, 2, R) on the exceedances for Rademacher weights, in single precision.
+def screen_observations(problem: Problem, scale: Array, plan: Plan) -> tuple[Array, Array]:
+    """Lower and upper bounds (2 tests, R) on the exceedances for Rademacher weights, in single precision.
 
     `scale` (R) brings the scores near 1. A draw that rounding could decide counts in the upper bound.
     """
+    shape, terms, deviations, actual = problem
     (local, room), signs = _allocate(shape, terms, np.float32), deal_signs(shape.starts, True)
-    padded, bounds = np.zeros(4 * len(signs.tables), np.float32), np.zeros((2, 2, len(actual)), np.int64)
+    padded, B = np.zeros(4 * len(signs.tables), np.float32), plan.B
+    fewest, most = np.zeros((2, len(actual)), np.int64), np.zeros((2, len(actual)), np.int64)
     for r, t in enumerate(actual):
         _take_terms(local, terms, r, r == 0)
         _fill_tables(signs, shape.starts, deviations[r // WIDTH, :, r % WIDTH], padded)
         for block in range((B + WIDTH - 1) // WIDTH):
-            fill_words(signs.words, key, first + r, block)
+            fill_words(signs.words, plan.key, plan.first + r, block)
             _accumulate_signs(room, shape, local, signs)
             wanted = lane_numbers() < B - block * WIDTH
             for test in range(2):
@@ -293,8 +279,8 @@ def screen_observations(
                 numerator, squares = numerator * scale[r], squares * scale[r] * scale[r]
                 gap = numerator * numerator - squares * (t * t)
                 margin = fma(numerator, numerator, squares * (1 + t * t)) * ROUNDING + ROUNDING**2 * (1 + t * t)
-                bounds[test, 0, r] += count((gap > margin) & wanted)
-                bounds[test, 1, r] += count(wanted) - count((gap < margin * -1) & wanted)
-            if min(bounds[0, 0, r], bounds[1, 0, r]) > limit:
+                fewest[test, r] += count((gap > margin) & wanted)
+                most[test, r] += count(wanted) - count((gap < margin * -1) & wanted)
+            if min(fewest[0, r], fewest[1, r]) > plan.limit:
                 break
-    return bounds
+    return fewest, most

@@ -84,7 +84,7 @@ def _fixed_effects(v: Variables, layout: Layout) -> Controls:
     return replace(controls, columns={"constant": layout.root}) if v.intercept and not v.effects else controls
 
 
-def _without_ever_treated(v: Variables, treatment: Treatment | None, layout: Layout) -> Variables | None:
+def without_ever_treated(v: Variables, treatment: Treatment | None, layout: Layout) -> Variables | None:
     """The variables less their dummy, or pair of effects, for the ever-treated; None if they have neither."""
     if absorbed_effect(v) or not v.has_constant:
         return None
@@ -96,7 +96,7 @@ def _without_ever_treated(v: Variables, treatment: Treatment | None, layout: Lay
 def build_regression(variables: Variables) -> Regression:
     """The regression with one row an observation."""
     v = arrange(variables, cluster_ranks(variables))[0]
-    return regression_on_rows(v, Layout.of_observations(v.cluster, v.period, v.weights), v)
+    return regression_on_rows(v, replace(Layout.of_observations(v.cluster, v.period, v.weights), labels=v.labels), v)
 
 
 def _weighted(values: Array, weights: Array, layout: Layout, centre: bool) -> Array:
@@ -146,7 +146,7 @@ def regression_on_rows(rows: Variables, layout: Layout, observed: Variables, mov
     """
     v, further = rows, {}
     treatment = read_treatment(next(iter(v.tested.values())), layout) if len(v.tested) == 1 else None
-    if moves and treatment and (rest := _without_ever_treated(v, treatment, layout)):
+    if moves and treatment and (rest := without_ever_treated(v, treatment, layout)):
         v, further = rest, {EVER_TREATED: 1.0 * treatment.treated[v.cluster, 0]}
     effects = _fixed_effects(v, layout)
     # Those that are constant in clusters come last, so that no other is mixed with them: t_gstar's ρ̂ drops them.

@@ -2,8 +2,9 @@
 
 A cell is the observations with the same cluster, period, fixed effects and dummies. It becomes one row, at its
 means. What varies within cells enters a regression only through each cluster's sums of squares and products, so
-one cell of each cluster is split into rows, on either side of its means, that have those sums. Only the tests
-that weigh each observation on its own go back to the observations.
+one cell of each cluster is split into rows, on either side of its means, that have those sums. If a test groups
+the rows by some column, this is done for each of its values in each cluster. Only the tests that weigh each
+observation on its own go back to the observations.
 """
 
 from collections.abc import Iterator
@@ -17,6 +18,7 @@ from mcsim.regression.basis import has_large_offset
 from mcsim.regression.build import Regression, build_regression, regression_on_rows
 from mcsim.regression.codes import combine_codes
 from mcsim.regression.ordering import arrange, cluster_ranks
+from mcsim.regression.reassigning import Reassigner
 from mcsim.regression.variables import Variables
 from mcsim.sample import Layout, Rows, Sample, Streams
 from mcsim.sample.layout import bounds_of
@@ -45,9 +47,9 @@ def _triangular_factors(columns: list[Array], cluster: Array) -> Array:
     return F
 
 
-def _split(cells: Variables, varying: list[int], F: Array) -> tuple[Variables, Array]:
-    """Each cluster's first cell as 2m rows of equal weight, two for each row of F, and the cell of every row."""
-    m, times, first = len(varying), np.ones(len(cells.y), np.int64), bounds_of(cells.cluster)[:-1]
+def _split(cells: Variables, varying: list[int], first: Array, F: Array) -> tuple[Variables, Array]:
+    """Each of the `first` cells as 2m rows of equal weight, two for each row of its F, and the cell of every row."""
+    m, times = len(varying), np.ones(len(cells.y), np.int64)
     times[first] = 2 * m
     source = np.repeat(np.arange(len(times)), times)
     rows = replace(cells.take(source), weights=(cells.weights / times)[source])
@@ -62,17 +64,18 @@ def _layout(rows: Variables, cell: Array, counts: Array, weight_squares: Array) 
     is_first = 1.0 * (np.diff(cell, prepend=-1) != 0)
     n, squares = ((x[cell] * is_first)[:, None] for x in (counts, weight_squares))
     root, T = np.sqrt(rows.weights)[:, None], len(rows.period_labels)
-    return Layout(Rows.MERGED, bounds_of(rows.cluster), rows.period, T, root, n, squares, n)
+    return Layout(Rows.MERGED, bounds_of(rows.cluster), rows.period, T, root, n, squares, n, rows.labels)
 
 
 def _merge(v: Variables) -> Regression | None:
     """The regression on merged rows; None if they would be too many to be worth it."""
-    cell = combine_codes(v.cluster, v.period, *v.effects.values(), *_dummies(v))
+    pool = combine_codes(v.cluster, *v.labels.values())
+    cell = combine_codes(pool, v.period, *v.effects.values(), *_dummies(v))
     counts = np.bincount(cell)
     member = np.empty_like(counts)
     member[cell] = np.arange(len(cell))
     varying = [0, *(i for i, x in enumerate(v.columns[1:], 1) if (x[member][cell] != x).any())]  # y always counts
-    if _LEAST_GAIN * (len(counts) + 2 * len(varying) * len(v.cluster_labels)) > len(cell):
+    if _LEAST_GAIN * (len(counts) + 2 * len(varying) * (pool.max() + 1)) > len(cell):
         return None
     if any(has_large_offset(v.columns[i]) for i in varying):
         return None  # its means would lose digits
@@ -85,9 +88,9 @@ def _merge(v: Variables) -> Regression | None:
         values *= np.sqrt(v.weights)
         deviations.append(values)
 
-    ranks = cluster_ranks(v)
-    cells, order = arrange(cells, ranks)
-    rows, source = _split(cells, varying, _triangular_factors(deviations, v.cluster)[np.argsort(ranks)])
+    cells, order = arrange(cells, cluster_ranks(v))
+    first = np.unique(pool[member][order], return_index=True)[1]
+    rows, source = _split(cells, varying, np.sort(first), _triangular_factors(deviations, pool)[np.argsort(first)])
     layout = _layout(rows, order[source], counts, sums_by_code(cell, v.weights**2, counts))
     return regression_on_rows(rows, layout, v)
 
@@ -107,10 +110,12 @@ class _MergedSample(Sample):
 
 def _unmerged(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
     regression = build_regression(v)
-    return regression, Sample(regression.regressors(), regression.y, streams)
+    sample = Sample(regression.regressors(), regression.y, streams)
+    Reassigner(regression).tell(sample)
+    return regression, sample
 
 
 def sample_of(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
     """A user's regression and its sample, on merged rows where that saves work."""
-    merged = _merge(v)
+    merged = None if v.variants else _merge(v)
     return (merged, _MergedSample(merged, v, streams)) if merged else _unmerged(v, streams)

@@ -1,8 +1,7 @@
 """From a table and a formula to arrays of numbers, with the unusable rows dropped and counted."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,42 +11,18 @@ from mcsim import limits
 from mcsim.config.settings import listed
 from mcsim.errors import InputError, plural, suggest, warn
 from mcsim.expressions.factors import Factor
-from mcsim.expressions.formula import Formula, parse_formula
+from mcsim.expressions.formula import Formula
 from mcsim.files.dates import time_ranks
 from mcsim.files.table import Table
 from mcsim.kernels.jit import Array
 from mcsim.regression.codes import combine_codes, encode
-from mcsim.regression.factors import evaluate_factors, is_numbers
+from mcsim.regression.factors import Values, evaluate_factors, is_numbers
 from mcsim.regression.levels import find_level, level_name
 from mcsim.regression.rows import total_row, usable_rows
-from mcsim.regression.terms import expand_terms, notes_on_dummies
+from mcsim.regression.specification import Specification
+from mcsim.regression.terms import Regressor, expand_terms, notes_on_dummies
 from mcsim.regression.tested import find_tested, mentioned
-
-
-@dataclass(frozen=True)
-class Specification:
-    """A regression as the user names it."""
-
-    formula: str
-    cluster: str
-    tested: tuple[str, ...] = ()
-    period: str | None = None
-    weights: str | None = None
-    controls: str | None = None
-
-    @cached_property
-    def model(self) -> Formula:
-        return parse_formula(self.formula, self.controls)
-
-    @property
-    def id_columns(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, [self.cluster, self.period, *self.model.effect_columns])))
-
-    @property
-    def columns(self) -> set[str]:
-        """All that the regression needs."""
-        in_factors = (name for factor in self.model.factors for name in factor.columns)
-        return {*in_factors, *self.id_columns, *filter(None, [self.weights])}
+from mcsim.regression.variants import Variants, find_variants, is_treatment
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +42,8 @@ class Variables:
     period_labels: Array
     notes: tuple[str, ...]
     released_names: dict[str, str]  # of the regressors, as version 1.0 had them
+    labels: dict[str, Array] = field(default_factory=dict)  # codes of the columns that tests group rows by
+    variants: Variants | None = None  # if randomization inference has more to move than x
 
     @property
     def columns(self) -> list[Array]:
@@ -101,6 +78,8 @@ class Variables:
             weights=self.weights[rows],
             cluster_labels=self.cluster_labels[clusters],
             period_labels=self.period_labels[periods],
+            labels={name: renumber(codes)[0] for name, codes in self.labels.items()},
+            variants=self.variants and self.variants.take(rows),
         )
 
 
@@ -174,6 +153,26 @@ def _order_matters(formula: Formula, tested: set[Factor]) -> set[Factor]:
     return tested | interacted | {factor for factor in formula.factors if factor.coding == "i"} if tested else set()
 
 
+def _variants(
+    table: Table, spec: Specification, values: Values, regressors: Mapping[str, Regressor], v: Variables
+) -> Variants | None:
+    """`table` has the rows that are used."""
+    if len(v.tested) != 1:
+        return None
+    [(tested, on)] = v.tested.items()
+    if spec.treatment:
+        on = _numbers(table.values(spec.treatment), f"The treatment {spec.treatment}").to_numpy()
+    if is_treatment(on, v.cluster, v.period):
+        return find_variants(table, spec.model, values, regressors, tested, on, v.cluster)
+    if spec.treatment:
+        raise InputError(
+            f"{spec.treatment} is not a 0/1 treatment that is constant within clusters or, given the period, stays on "
+            "once it starts. Name another column, or give the period.",
+            "treatment",
+        )
+    return None
+
+
 def read_variables(table: Table, spec: Specification) -> Variables:
     formula = spec.model
     for message in formula.warnings:
@@ -204,7 +203,7 @@ def read_variables(table: Table, spec: Specification) -> Variables:
     absorbed = {"^".join(names): combine_codes(*(codes[name] for name in names)) for names in formula.effects}
     tested = find_tested(spec.tested, regressors)
     scaled = np.ones(len(cluster)) if weights is None else (weights[keep] / weights[keep].mean()).to_numpy()
-    return Variables(
+    v = Variables(
         y=values[formula.outcome].to_numpy(),
         tested={name: regressors[name].values for name in tested},
         controls={name: regressor.values for name, regressor in regressors.items() if name not in tested},
@@ -217,4 +216,8 @@ def read_variables(table: Table, spec: Specification) -> Variables:
         period_labels=period_labels,
         notes=(*notes, *notes_on_dummies(formula, values)),
         released_names={name: regressor.name(released=True) for name, regressor in regressors.items()},
+        labels={name: encode(labels[spec.column_of(name)])[0] for name in spec.labels},
     )
+    if not spec.may_move:
+        return v
+    return replace(v, variants=_variants(table.with_frame(table.frame[keep]), spec, values, regressors, v))

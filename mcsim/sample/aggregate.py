@@ -28,13 +28,11 @@ def aggregate_controls(controls: Controls) -> Controls:
     old = controls.layout
     filled = _filled(old)
     ones = np.ones((len(filled), 1))
-    variances, represents = (
-        _rows(old, old.cell_variances),
-        _rows(old, old.by_cell(old.represents, np.ones((old.C, 1)))),
-    )
-    layout = Layout(
-        Rows.OBSERVATIONS, bounds_of(filled // old.T), filled % old.T, old.T, ones, ones, variances, represents
-    )
+    variances = _rows(old, old.cell_variances)
+    represents = _rows(old, old.by_cell(old.represents, np.ones((old.C, 1))))
+    cluster, period = np.divmod(filled, old.T)
+    sizes = ones, ones, variances, represents
+    layout = Layout(Rows.OBSERVATIONS, bounds_of(cluster), period, old.T, *sizes, old.cluster_labels(cluster))
     means = old.root[:, 0] > 0
 
     def of_cells(codes: Array) -> Array | None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.kernels.jit import Array
+from mcsim.sample.controls import own
 from mcsim.sample.layout import codes_of
 from mcsim.sample.sample import Sample
 
@@ -30,13 +31,9 @@ class Data:
         return getattr(self, name)
 
 
-def _own(array: Array, r: int) -> Array:
-    return array[:, min(r, array.shape[1] - 1)]
-
-
 def _plain(sample: Sample, v: Array, r: int) -> Array:
     """One replication of a variable, without its weights."""
-    return _own(v, r) / _own(sample.layout.root, r)
+    return own(v, r) / own(sample.layout.root, r)
 
 
 def _control_matrix(sample: Sample, r: int) -> Array:
@@ -47,7 +44,7 @@ def _control_matrix(sample: Sample, r: int) -> Array:
 
     parts = [np.empty((sample.layout.C, 0)), *map(indicators, controls.dummies.values())]
     explicit = np.column_stack([*parts, *(_plain(sample, v, r) for v in controls.columns.values())])
-    matrix = explicit[:, _own(controls.kept, r)]
+    matrix = explicit[:, own(controls.kept, r)]
     return np.column_stack([indicators(codes_of(controls.groups)), matrix]) if controls.absorbed else matrix
 
 
@@ -60,7 +57,7 @@ def as_data(batch: Sample, r: int) -> Data:
         matrix = _control_matrix(sample, r)
     layout, x = sample.layout, _plain(sample, sample.regressors.x, r)
     y = _plain(sample, sample.y, r) - batch.null * x
-    return Data(y, x, matrix, layout.cluster.copy(), layout.period.copy(), _own(layout.root, r) ** 2)
+    return Data(y, x, matrix, layout.cluster.copy(), layout.period.copy(), own(layout.root, r) ** 2)
 
 
 def as_frame(batch: Sample) -> pd.DataFrame:

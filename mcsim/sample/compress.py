@@ -72,7 +72,8 @@ def compress(controls: Controls, y: Array) -> Compressed:
     counts = padded(np.diff(bounds)[:, None])
     squares = padded(np.add.reduceat(root**4, bounds[:-1]))
     clusters = bounds_of(old.cluster[source])
-    layout = Layout(Rows.ROTATED, clusters, old.period[source], old.T, padded(mass**0.5), counts, squares, counts)
+    sizes, labels = (padded(mass**0.5), counts, squares, counts), old.cluster_labels(old.cluster[source])
+    layout = Layout(Rows.ROTATED, clusters, old.period[source], old.T, *sizes, labels)
     *columns, outcome = (v[:, None].copy() for v in np.vstack([mass**0.5 * means, *factors])[place].T)
     dummies = {name: codes[source] for name, codes in controls.dummies.items()}
     groups = bounds_of(codes_of(controls.groups)[source]) if controls.absorbed else controls.groups
@@ -90,6 +91,7 @@ class _CompressedSample(Sample):
     def __init__(self, data: Compressed, treatment: Treatment, effect: float, streams: Streams) -> None:
         super().__init__(*with_law(data.controls, data.y, treatment, effect), streams)
         self._data, self._law = data, (treatment, effect)
+        self.finer_labels = tuple(data.original[0].layout.labels)
 
     @cached_property
     def observations(self) -> Sample:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from mcsim.kernels import linear
 from mcsim.kernels.jit import Array
@@ -30,6 +31,11 @@ def inner(a: Array, b: Array) -> Array:
 
 def _stacked(array: Array, dimensions: int) -> Array:
     return array if array.ndim > dimensions else array[None]
+
+
+def own(array: Array, r: int) -> Array:
+    """Replication r's part of an array, which may be the same in all."""
+    return array[..., min(r, array.shape[-1] - 1)]
 
 
 def diagonal(matrices: Array) -> Array:
@@ -131,6 +137,16 @@ class Controls:
         """(G, k, k, R) X_g′X_g, net of the absorbed effects."""
         grams, between = self._grams(self.layout.bounds)
         return grams - between
+
+    @cached_property
+    def cluster_squares(self) -> Array:
+        """(G, k, R) the explicit columns' sums of squares, before anything is absorbed."""
+        return np.einsum("giir->gir", self._grams(self.layout.bounds)[0]).copy()
+
+    def matrix(self, r: int) -> scipy.sparse.csr_array:
+        """(C, k) the explicit columns of one replication."""
+        offsets, columns, values = self.sparse
+        return scipy.sparse.csr_array((own(values, r), columns, offsets), (self.layout.C, self.k))
 
     @cached_property
     def inverse(self) -> Array:

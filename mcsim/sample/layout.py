@@ -1,6 +1,6 @@
 """What the rows of a sample stand for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import add_products, group_dots
+from mcsim.sample.memo import Memo
 
 
 class Rows(Enum):
@@ -49,6 +50,7 @@ class Layout:
     counts: Array  # observations of the regression in each row
     weight_squares: Array  # Σ w² over them; for a row of aggregated data, the variance factor of its mean
     represents: Array  # observations behind each row: more than `counts` after aggregation
+    labels: dict[str, Array] = field(default_factory=dict)  # (C) codes of the columns that tests group rows by
 
     @classmethod
     def unweighted(cls, kind: Rows, bounds: Array, period: Array, T: int, counts: Array) -> "Layout":
@@ -68,6 +70,20 @@ class Layout:
     @property
     def C(self) -> int:
         return len(self.period)
+
+    @cached_property
+    def memo(self) -> Memo:
+        return Memo()
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        weights = self.by_cluster(self.root**2), self.by_cluster(self.weight_squares)
+        return not all(np.allclose(sums, self.sizes, 1e-12) for sums in weights)
+
+    def cluster_labels(self, cluster: Array) -> dict[str, Array]:
+        """The labels that are constant in clusters, for other rows in these clusters."""
+        first = self.bounds[:-1][cluster]
+        return {name: codes[first] for name, codes in self.labels.items() if is_nested(self.cluster, codes)}
 
     @cached_property
     def cluster(self) -> Array:
@@ -123,4 +139,5 @@ class Layout:
         row = np.repeat(np.arange(self.C), counts)
         weights, ones = (self.root**2 / np.maximum(self.counts, 1))[row], np.ones((len(row), 1))
         bounds = np.concatenate(([0], np.cumsum(counts)))[self.bounds]
-        return Layout(Rows.OBSERVATIONS, bounds, self.period[row], self.T, weights**0.5, ones, weights**2, ones), row
+        sizes, labels = (weights**0.5, ones, weights**2, ones), {name: v[row] for name, v in self.labels.items()}
+        return Layout(Rows.OBSERVATIONS, bounds, self.period[row], self.T, *sizes, labels), row

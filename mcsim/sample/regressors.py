@@ -1,9 +1,7 @@
 """The tested regressor, and all that depends on the regressors alone."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,23 +9,13 @@ from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import COLLINEAR, group_dots
 from mcsim.sample.controls import Controls, Fit, multiply
 from mcsim.sample.layout import Layout
+from mcsim.sample.memo import Memo
 from mcsim.sample.treatment import Treatment
-
-Value = TypeVar("Value")
 
 
 def dot(a: Array, b: Array) -> Array:
     """(R) a′b for two variables (C, R)."""
     return group_dots(np.array([0, len(a)]), a, b)[0]
-
-
-class Memo(dict[Hashable, Any]):
-    """Results that several tests, or several batches, can share."""
-
-    def keep(self, key: Hashable, compute: Callable[[], Value]) -> Value:
-        if key not in self:
-            self[key] = compute()
-        return self[key]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,9 @@ from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import score_squares
 from mcsim.sample.controls import Fit
 from mcsim.sample.layout import Rows
-from mcsim.sample.regressors import Memo, Regressors, dot
+from mcsim.sample.memo import Memo
+from mcsim.sample.moving import Moving
+from mcsim.sample.regressors import Regressors, dot
 from mcsim.sample.streams import Streams
 
 
@@ -24,6 +26,8 @@ class Sample:
     may_fit_exactly = False  # even though its rows are not observations
     variance_needs_observations = False
     unmovable = ""  # why the treatment cannot be given to other clusters, if there is a reason of the design's own
+    moving: Moving | None = None  # if more than x and the ever-treated dummy is made from the treatment
+    finer_labels: tuple[str, ...] = ()  # columns that only the layout of `observations` has
     error: tuple[int, str] | None = None  # the first replication whose data are not finite, and where
 
     def __init__(

@@ -4,8 +4,13 @@ from functools import cached_property
 
 from mcsim.kernels.jit import Array
 from mcsim.sample.controls import Fit
-from mcsim.sample.regressors import Memo
+from mcsim.sample.memo import Memo
 from mcsim.sample.sample import Sample
+
+_SHARED = (
+    *("regressors", "controls", "layout", "treatment", "G", "R", "streams", "error"),
+    *("variance", "variance_needs_observations", "unmovable", "moving", "finer_labels"),
+)
 
 
 class Shifted(Sample):
@@ -13,8 +18,7 @@ class Shifted(Sample):
 
     def __init__(self, base: Sample, effect: float) -> None:
         self._base, self._effect = base, effect
-        shared = "regressors controls layout treatment G R streams variance variance_needs_observations unmovable error"
-        for name in shared.split():
+        for name in _SHARED:
             setattr(self, name, getattr(base, name))
         self.null, self.memo = 0.0, Memo()
 

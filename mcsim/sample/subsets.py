@@ -34,8 +34,9 @@ def _take(controls: Controls, y: Array, chosen: Array) -> tuple[Controls, Array]
         own = take(values)
         return own * (np.einsum("cr,cr->r", own, own) > 1e-20 * np.vdot(values, values))
 
-    sizes = map(take, (old.root, old.counts, old.weight_squares, old.represents))
-    layout = Layout(old.kind, bounds, old.period[first], old.T, *sizes)
+    root, counts, squares, represents = map(take, (old.root, old.counts, old.weight_squares, old.represents))
+    labels = {name: codes[first] for name, codes in old.labels.items()}
+    layout = Layout(old.kind, bounds, old.period[first], old.T, root, counts, squares, represents, labels)
     groups = bounds_of(codes_of(controls.groups)[first]) if controls.absorbed else controls.groups
     columns = {name: control(values) for name, values in controls.columns.items()}
     return Controls(layout, columns, {name: codes[first] for name, codes in controls.dummies.items()}, groups), take(y)
@@ -49,7 +50,7 @@ class Subsets:
     def are_alike(self) -> bool:
         """Whether all clusters have the same pattern of rows, as in a balanced panel, and so can share a batch."""
         controls, layout = self.data.controls, self.data.controls.layout
-        if np.ptp(np.diff(layout.bounds)):
+        if np.ptp(np.diff(layout.bounds)) or layout.labels:
             return False
         is_cell = layout.root[:, 0] > 0
         patterns = [is_cell, *(codes * is_cell for codes in (layout.period, *controls.dummies.values()))]
@@ -64,6 +65,7 @@ class _SubsetSample(Sample):
     def __init__(self, data: Compressed, chosen: Array, treatment: Treatment, effect: float, streams: Streams) -> None:
         super().__init__(*with_law(*_take(data.controls, data.y, chosen), treatment, effect), streams)
         self._data, self._chosen, self._law = data, chosen, (treatment, effect)
+        self.finer_labels = tuple(data.original[0].layout.labels)
 
     @cached_property
     def observations(self) -> Sample:

@@ -18,7 +18,7 @@ from mcsim.dgp.registry import build_design
 from mcsim.errors import InputError, collecting_warnings, suggest, warn
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Bootstrap
-from mcsim.inference.registry import build_tests, with_option
+from mcsim.inference.registry import build_tests, columns_of, with_option, with_second
 from mcsim.sample import Sample
 from mcsim.study.cells import Cell, Study, shown
 from mcsim.study.probes import derived_values, probes, refusal
@@ -44,7 +44,8 @@ class CellBuilder:
 
     def design(self, point: Point) -> Design:
         own = {key: value for key, value in point.values.items() if not self._is_option(key, point)}
-        return build_design(replace(point, values=own), self.source, self._code, self._shared)
+        labels = columns_of(self._tests(point))
+        return build_design(replace(point, values=own), self.source, self._code, self._shared, labels)
 
     def _tests(self, point: Point) -> Mapping[str, Test]:
         tests: Mapping[str, Test] = self.tests
@@ -78,11 +79,8 @@ class CellBuilder:
 
     def cell(self, point: Point, design: Design) -> Cell:
         config, source, scratch = self.config, self.source, design.model_copy()
-        values, tests, key = (
-            self.values(point, design),
-            self._tests(point),
-            json.dumps([config.seed, design.identity()]),
-        )
+        values, tests = self.values(point, design), with_second(self._tests(point), design.cluster2)
+        key = json.dumps([config.seed, design.identity()])
         identity = json.dumps([config.seed, "common draws"]) if config.common_draws else key
         where = f" with {', '.join(f'{name} = {value}' for name, value in values.items())}" if values else ""
         samples = self._samples(point, scratch, identity, where)

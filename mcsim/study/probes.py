@@ -37,7 +37,7 @@ def probes(design: Design, identity: str) -> Iterator[Sample]:
 
 def refusal(test: Test, sample: Sample, design: Design, identity: str) -> str | None:
     if design.tests_jointly and not isinstance(test, Wald):
-        return "it tests one coefficient, and coef lists several. The joint tests are wald, wald_wcr and wald_wcu"
+        return "it tests one coefficient, and coef lists several. Use wald, wald_htz, wald_wcr or wald_wcu"
     reason = why_not(test, sample)
     if reason or not np.isnan(sample.score_squares[0] * sample.regressors.residual_df[0]):
         return reason

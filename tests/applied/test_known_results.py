@@ -3,6 +3,8 @@
 import pytest
 
 import mcsim
+from mcsim.files.datasets import DATASETS
+from mcsim.files.download import fetch
 from tests.helpers import needs, run
 
 
@@ -53,3 +55,68 @@ def test_placebo_laws_on_state_year_means(monkeypatch):
     needs(monkeypatch, "cps_bdm.csv")
     table = run("wild2019/figA10", reps=20_000, overrides={"G1": 1, "tests": "t", "levels": 0.05}).table
     assert table["rate"].item() == pytest.approx(0.751, abs=0.012)
+
+
+def test_the_subcluster_bootstrap_with_one_treated_state(monkeypatch):
+    """boottest's P values, from 999 draws and to two digits."""
+    needs(monkeypatch, "regm.dta")
+    frame = DATASETS["merit"]().query("state not in [34, 57, 59, 61, 64, 71, 72, 85, 88]")
+    tests = [
+        "wcr",
+        {"name": "wcr", "label": "by year", "subcluster": "year"},
+        {"name": "wcr", "label": "by period", "subcluster": "period"},
+    ]
+    formula = "coll ~ merit + male + black + asian | state + year"
+    found = mcsim.infer(frame, formula, cluster="state", coef="merit", period="year", tests=tests).tests
+    assert found["wcr"]["statistic"] == pytest.approx(6.7127, abs=5e-5)
+    assert (found["wcr"]["p"], found["by year"]["p"]) == pytest.approx((0.52, 0.30), abs=0.05)
+    assert found["by year"] == found["by period"]
+
+
+@pytest.mark.parametrize("cluster", [["firm", "year"], "firm,year", "year, firm"])
+def test_two_way_standard_error_of_sandwich(monkeypatch, cluster):
+    needs(monkeypatch, "petersen.csv.gz")
+    found = mcsim.infer("petersen", "y ~ x", cluster=cluster, coef="x", tests="t_twoway").tests["t_twoway"]
+    assert (found["se"], found["df"]) == pytest.approx((0.05355802, 9), abs=5e-9)
+
+
+def test_two_way_bootstrap_of_boottest(monkeypatch):
+    needs(monkeypatch, "nlsw88.dta")
+    formula, options = "wage ~ ttl_exp + collgrad + tenure", {"draw_by": "first"}
+    found = mcsim.infer("nlsw88", formula, cluster=["industry", "age"], coef="tenure", options=options).tests
+    assert (found["t_twoway"]["statistic"], found["t_twoway"]["df"]) == pytest.approx((1.0951, 11), abs=5e-5)
+    assert found["wcr_twoway"]["p"] == pytest.approx(0.30, abs=0.05)
+
+
+def test_club_sandwich(monkeypatch):
+    needs(monkeypatch, "mortality.csv")
+    model = fetch("mortality.csv"), "mrate ~ legal + beertaxa | state + year"
+    joint = mcsim.infer(*model, cluster="state", coef=["legal", "beertaxa"], tests="wald_htz").tests["wald_htz"]
+    assert (joint["statistic"], joint["df"]) == pytest.approx((5.670975, 11.581169), abs=1e-6)
+    weighted = {"cluster": "state", "coef": "legal", "weights": "pop", "tests": "t_cv2"}
+    sampling = mcsim.infer(*model, **weighted, options={"weights_are": "sampling"})
+    assert (sampling.tests["t_cv2"]["se"], sampling.tests["t_cv2"]["df"]) == pytest.approx(
+        (2.134818, 8.519528), abs=1e-6
+    )
+    default = mcsim.infer(*model, **weighted)
+    assert default.tests["t_cv2"]["df"] == pytest.approx(13.7, abs=0.05)
+    assert "weights_are=sampling" in default.notes[-1] and "weights_are" not in str(sampling)
+
+
+def test_hansens_jackknife_on_baileys_data(monkeypatch):
+    needs(monkeypatch, "temp556570.dta")
+    formula = "pill ~ salesban + salesban_1970 + (C(region) + exemption) * d1970"
+    result = mcsim.infer("bailey", formula, cluster="state", coef="salesban", tests="t_jackknife")
+    found = result.tests["t_jackknife"]
+    assert result.n == 6929
+    assert (result.estimate, found["se"], found["p"]) == pytest.approx((-0.055, 0.028, 0.046), abs=5e-4)
+    assert (found["df"], found["scale"]) == pytest.approx((7.95, 1.19), abs=5e-3)
+
+
+def test_randomization_inference_moves_both_of_baileys_columns(monkeypatch):
+    """MacKinnon and Webb print (1 + 59)/1081."""
+    needs(monkeypatch, "temp556570.dta")
+    formula = "pill ~ salesban + salesban_1970 + rep61:d1965 + rep61:d1970 + (C(region) + exemption) * d1970"
+    tests, options = {"cluster": "state", "treatment": "rep61", "tests": "ri_t"}, {"unidentified": "count"}
+    found = mcsim.infer("bailey", formula, coef="rep61:d1965", **tests, options=options).tests["ri_t"]
+    assert (found["draws"], found["p"]) == (1080, pytest.approx(60 / 1081))

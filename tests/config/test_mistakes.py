@@ -65,7 +65,7 @@ def load(text, encoding="utf-8", **options):
         ("1000", "0", "line 2: replications: got 0, but it should be greater than or equal to 1"),
         ("1000", "1000\nlevels: 5", "line 3: levels: got 5, but it should be less than 1"),
         ("G - 1", "G", "line 10: sweep.G1: treating all 12 clusters leaves no controls. Treat at most G - 1"),
-        ("G - 1", "G/2", "line 10: sweep.G1: 'G/2' is not a bound"),
+        ("G - 1", "H/2", "line 10: sweep.G1: .*'H'"),
         ("from: 1,", "form: 1,", "line 10: sweep.G1: unknown key 'form' in a range. Did you mean 'from'"),
         ("{from: 1, to: G - 1}", "[]", "line 10: sweep.G1: there are no values"),
         ("design: pure", "design: did\n  T: 4\n  start: 1", "line 7: dgp.start: .*cannot be estimated"),

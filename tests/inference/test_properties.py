@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import mcsim
-from mcsim.inference.base import against_t
-from tests.helpers import DID, PURE, draw, rates, run
+from tests.helpers import DID, PURE, draw, make, rates, run
 
 
 def near(rate, expected, reps):
@@ -84,7 +83,7 @@ def test_donald_lang_is_exact_when_its_assumptions_hold():
     ],
 )
 def test_published_p_values_follow_from_the_printed_t_and_gstar(t, G, gstar, printed):
-    found = against_t(draw(PURE), np.ones(3), np.array([G - 1, gstar, gstar - 1]), 1.0, np.full(3, t)).p
+    found = make("t").against_t(draw(PURE), np.ones(3), np.array([G - 1, gstar, gstar - 1]), 1.0, np.full(3, t)).p
     assert found == pytest.approx(printed, abs=0.001)
     assert stats.f.sf(5.830, 2, 31) == pytest.approx(0.007, abs=0.0005)
 

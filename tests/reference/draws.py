@@ -52,11 +52,15 @@ def cluster_weights(test, sample, r):
     return draw_weights(sample.G, 0, test.wild_samples(sample), test.kind(sample), *_stream(sample, "wild cluster", r))
 
 
-def observation_weights(test, sample, r):
-    starts, B = np.append(0, sample.layout.counts[:, 0].cumsum()).astype(np.uint64), test.wild_samples(sample)
+def row_weights(test, sample, r, purpose, counts):
+    starts, B = np.append(0, counts.cumsum()).astype(np.uint64), test.wild_samples(sample)
     return _by_draw(
-        _row_weights(starts, -(-B // 16), test.kind(sample), *_stream(sample, "wild ordinary", r)), int(starts[-1]), B
+        _row_weights(starts, -(-B // 16), test.kind(sample), *_stream(sample, purpose, r)), int(starts[-1]), B
     )
+
+
+def observation_weights(test, sample, r):
+    return row_weights(test, sample, r, "wild ordinary", sample.layout.counts[:, 0])
 
 
 def assignments(sample, r, S, enumerated):

@@ -12,7 +12,8 @@ import mcsim
 from mcsim.files.table import Table
 from mcsim.kernels.sums import sums_by_code
 from mcsim.regression import merging
-from mcsim.regression.variables import Specification, read_variables
+from mcsim.regression.specification import Specification
+from mcsim.regression.variables import read_variables
 from mcsim.sample import Streams
 from tests.helpers import panel
 

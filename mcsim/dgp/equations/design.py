@@ -29,7 +29,8 @@ from mcsim.errors import InputError, warn
 from mcsim.expressions.formula import parse_formula
 from mcsim.expressions.syntax import parse
 from mcsim.kernels.jit import Array
-from mcsim.sample import Sample, Streams, Treatment
+from mcsim.sample import Controls, Sample, Streams, Treatment
+from mcsim.sample.moving import Moving, with_columns
 
 
 class _Built(NamedTuple):
@@ -134,9 +135,19 @@ class Equations(Design, Sizes, Assignment, Timing):
                 raise InputError(f"{self.weights} is not always positive. Change its equation.")
         return scope.graph.apply("where", scope.graph.apply("less", 0, weight), weight, np.nan)
 
-    def _build(self, with_open_effect: bool = False) -> _Built:
+    def _labels(self, scope: Scope) -> dict[str, Node]:
+        labels = {name: scope.nodes[name] for name in self.label_names if name in scope.nodes and name != "period"}
+        with _blaming("cluster2"):
+            scope.lookup(self.cluster2 or "period")
+        if drawn := [name for name, node in labels.items() if not node.is_fixed]:
+            message = "tests group observations by it, so it cannot be random. Make it from cluster, period and unit."
+            raise InputError(message, f"variables.{drawn[0]}")
+        return labels | ({"period": scope.nodes["period"]} if "period" in self.label_names and self.T > 1 else {})
+
+    def _build(self, with_open_effect: bool = False, with_open_start: bool = False) -> _Built:
+        """What is open is an input of each batch, even where the design fixes it."""
         graph, start, possible = Graph(Grid(self.largest_cells(self.T))), None, {}
-        if self.is_treated and self.treatment_is_fixed:
+        if self.is_treated and self.treatment_is_fixed and not with_open_start:
             start = graph.fixed(self._treatment(graph.grid.cells.sizes, Streams("")).starts, Level.CLUSTER)
         elif self.is_treated:
             start, (low, high) = graph.input("start", Level.CLUSTER), self.start_range
@@ -151,7 +162,8 @@ class Equations(Design, Sizes, Assignment, Timing):
         for node in [regression.model.y, *regression.model.regressors]:
             if node.values is not None and not np.isfinite(node.values).all():
                 raise self._never_finite(scope)
-        return _Built(scope, regression, Sampler(graph, regression.model))
+        labels = {} if with_open_start else self._labels(scope)
+        return _Built(scope, regression, Sampler(graph, replace(regression.model, labels=labels)))
 
     def _never_finite(self, scope: Scope) -> InputError:
         for name in self.variables:
@@ -188,12 +200,35 @@ class Equations(Design, Sizes, Assignment, Timing):
             return batch
         return replace(batch, variance=partial(self._variance, batch), variance_needs_observations=True)
 
+    @cached_property
+    def _reassigned(self) -> _Built:
+        return self._build(with_open_start=True)
+
+    @cached_property
+    def _obstacle(self) -> str:
+        """Why a cluster's regressors cannot be rebuilt from its own start alone, if they cannot."""
+        scope, model = self._reassigned.scope, self._reassigned.regression.model
+        if self.weights in scope.from_treatment:
+            return f"the weight {self.weights} is made from the treatment, and cannot move with it"
+        for name, node in model.columns.items():
+            sums = [each for each in ancestors([node]) if each.operation == "sum" and Level.CLUSTER not in each.level]
+            if scope.start in ancestors(sums):
+                return f"{name} averages the treatment over clusters, and cannot move with it"
+        return ""
+
+    def _regressors_under(self, batch: Batch, start: Array) -> Controls:
+        starts = np.repeat(start[None], self.clusters, axis=0)
+        rows = self._reassigned.sampler.observations(Batch(batch.streams, {**batch.inputs, "start": starts}))
+        return with_columns(rows.controls, [rows.regressors.x])
+
     def draw(self, streams: Streams) -> Sample:
-        sample = self._built.sampler.draw(self._batch(streams))
+        batch, regression = self._batch(streams), self._built.regression
+        sample = self._built.sampler.draw(batch)
         if sample.treatment is None:
             sample.unmovable = "it needs the treatment as the tested regressor: G1 in dgp, and coef: d"
-        elif moving := self._built.regression.moving:
-            sample.unmovable = f"{moving[0]} is made from the treatment, and would have to move with it"
+        elif regression.moving or self.weights in self._built.scope.from_treatment:
+            sample.unmovable = self._obstacle
+            sample.moving = Moving(sample.treatment, partial(self._regressors_under, batch), on_observations=True)
         if len(failed := np.flatnonzero(np.isnan(sample.y[0]))):
             replication = streams.first + int(failed[0])
             sample.error = replication, self._fault(replace(streams, first=replication, count=1)).args[0]

@@ -1,0 +1,86 @@
+"""Which tests to run on real data."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from mcsim.config.code import CodeLoader
+from mcsim.config.schema import Bootstraps, DataFile, Keys, Level, Seed, Tests
+from mcsim.config.source import Source
+from mcsim.errors import InputError, suggest
+from mcsim.inference.base import Test, why_not
+from mcsim.inference.registry import TESTS, build_tests, with_second
+from mcsim.inference.two_way import TwoWay
+from mcsim.inference.wald import Wald
+from mcsim.sample import Sample
+
+DEFAULT_TESTS = ("t", "t_gstar", "t_cv2", "t_cv3", "wcr", "wcu", "ri_beta", "ri_t", "ferman_pinto")
+TWO_WAY_TESTS = ("t_twoway", "wcr_twoway")
+DEFAULT_JOINT_TESTS = ("wald", "wald_wcr", "wald_wcu")
+JOINT_TESTS = {"t": "wald", "t_cv2": "wald_htz", "wcr": "wald_wcr", "wcu": "wald_wcu"}
+
+
+class Options(DataFile):
+    """The arguments that `infer` and `audit` share."""
+
+    coef: Keys
+    tests: Tests | None = None
+    bootstraps: Bootstraps = 9999
+    null: float = 0.0
+    seed: Seed = 1
+    level: Level = 0.05
+    options: dict[str, Any] = {}
+
+    @property
+    def names_tests(self) -> bool:
+        return self.tests not in (None, ("all",))
+
+
+class Choice(NamedTuple):
+    tests: dict[str, Test]
+    skipped: dict[str, str]  # with the reasons
+
+
+def _specs(options: Options, is_two_way: bool) -> Sequence[Any]:
+    is_joint = len(options.coef) > 1
+    if options.tests and options.names_tests:
+        return [JOINT_TESTS.get(s.lower(), s) if is_joint and isinstance(s, str) else s for s in options.tests]
+    if is_joint:
+        return list(JOINT_TESTS.values()) if options.tests else DEFAULT_JOINT_TESTS
+    every = [name for name, family in TESTS.items() if name != "oracle" and not issubclass(family, Wald | TwoWay)]
+    return [*(TWO_WAY_TESTS if is_two_way else ()), *(every if options.tests else DEFAULT_TESTS)]
+
+
+def build_choices(options: Options, cluster2: str | None, source: Source, code: CodeLoader) -> dict[str, Test]:
+    """The tests that were asked for, whether or not they apply."""
+    defaults = {"bootstraps": options.bootstraps} | options.options
+    return with_second(build_tests(_specs(options, bool(cluster2)), defaults, source, code), cluster2)
+
+
+def _check_options(tests: Mapping[str, Test], options: Mapping[str, Any]) -> None:
+    known = {key for test in tests.values() for key in type(test).model_fields} - {"name"}
+    if unknown := sorted(set(options) - known):
+        raise InputError(f"None of these tests has an option '{unknown[0]}'. {suggest(unknown[0], sorted(known))}")
+    if unused := [key for key in options if not any(key in test.model_fields_set for test in tests.values())]:
+        setting = f"{unused[0]}={options[unused[0]]}"
+        raise InputError(f"None of these tests can have {setting}. Leave it out, or choose other tests.")
+
+
+def _hint(reason: str, sample: Sample) -> str:
+    if not reason.startswith("it needs a 0/1 treatment"):
+        return " If it has periods, give --period." if "single period" in reason else ""
+    period = " If the treatment varies over time, give --period." if sample.layout.T == 1 else ""
+    return f"{period} If the coefficient is of a term made from a treatment, name that with --treatment."
+
+
+def choose_tests(tests: Mapping[str, Test], options: Options, sample: Sample) -> Choice:
+    """A test that the user named must apply. Others are skipped if they do not."""
+    _check_options(tests, options.options)
+    skipped = {}
+    for label, test in tests.items():
+        is_unfit = sample.controls.joint and not isinstance(test, Wald)
+        reason = "it tests one coefficient; use t, t_cv2, wcr or wcu" if is_unfit else why_not(test, sample)
+        if reason and options.names_tests:
+            raise InputError(f"{label} cannot run on these data: {reason}. Leave it out.{_hint(reason, sample)}")
+        if reason:
+            skipped[label] = reason
+    return Choice({label: test for label, test in tests.items() if label not in skipped}, skipped)

@@ -1,0 +1,144 @@
+"""Randomization inference for any design: within strata, and with any regressors made from the treatment.
+
+A cluster's status is 0 if it is untreated, and otherwise 1 + the index of its start date. The regressors' moments
+are found once for each cluster in each status, and an assignment's regression adds up those that it picks.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.kernels.assignments import list_assignments
+from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import generalized_inverse
+from mcsim.sample import Controls, Sample, Streams, Treatment
+from mcsim.sample.controls import EVER_TREATED, own
+from mcsim.sample.moving import Moving, with_columns
+
+_NUMBERS = 2_000_000  # in the arrays of the assignments that are handled together
+
+
+def count_assignments(treated: Array, strata: Array) -> int:
+    """The sets of clusters with as many treated in each stratum as `treated` (G) has, itself included."""
+    sizes, chosen = np.bincount(strata), np.bincount(strata, treated).astype(int)
+    return math.prod(map(math.comb, sizes.tolist(), chosen.tolist()))
+
+
+def actual_statuses(treatment: Treatment, r: int) -> Array:
+    statuses = np.zeros(len(treatment.starts), np.int64)
+    statuses[own(treatment.clusters, r)] = 1 + own(treatment.cohorts[1], r)
+    return statuses
+
+
+def _shuffled(actual: Array, strata: Array, keys: Array) -> Array:
+    """For each row of keys (n, G), the statuses of each stratum, highest first, given out in the order of the keys."""
+    statuses = np.empty(keys.shape, np.int64)
+    np.put_along_axis(statuses, np.argsort(strata + keys / 4), actual[np.lexsort([-actual, strata])][None], 1)
+    return statuses
+
+
+def _within_strata(actual: Array, strata: Array, S: int, rng: np.random.Generator) -> Array:
+    G, is_treated = len(actual), actual > 0
+    if S + 1 == count_assignments(is_treated, strata):
+        members = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+        choices = (itertools.combinations(each, is_treated[each].sum()) for each in members)
+        sets = np.array([sum(picks, ()) for picks in itertools.product(*choices)])
+        is_control = np.ones((S + 1, G), bool)
+        np.put_along_axis(is_control, sets, False, 1)
+        return _shuffled(actual, strata, is_control[(is_control == is_treated).any(1)] + rng.random((S, G)))
+    found = {is_treated.tobytes(): actual}
+    while len(found) <= S:
+        for statuses in _shuffled(actual, strata, rng.random((S, G))):
+            found.setdefault((statuses > 0).tobytes(), statuses)
+    return np.array(list(found.values())[1 : S + 1])
+
+
+def other_statuses(treatment: Treatment, strata: Array | None, S: int, streams: Streams, r: int) -> Array:
+    """(S, G) for S different sets of clusters, none of them the actual one."""
+    actual = actual_statuses(treatment, r)
+    if strata is not None:
+        return _within_strata(actual, strata, S, streams.generator("randomization", r))
+    G, clusters = len(actual), own(treatment.clusters, r).astype(np.uint32)
+    enumerated, shuffled = S + 1 == math.comb(G, len(clusters)), len(treatment.cohorts[0]) > 1
+    sets = list_assignments(G, clusters, S, enumerated, shuffled, streams.key("randomization"), streams.first + r)
+    statuses = np.zeros((S, G), np.int64)
+    np.put_along_axis(statuses, sets.T.astype(np.int64), actual[clusters][None], 1)
+    return statuses
+
+
+def moving_of(sample: Sample) -> Moving:
+    """Unless the design says otherwise, what moves is x and any dummy for the ever-treated."""
+    if sample.moving:
+        return sample.moving
+    assert sample.treatment
+    layout, has_ever = sample.layout, EVER_TREATED in sample.controls.columns
+
+    def under(start: Array) -> Controls:
+        ever, d = layout.root * (start < layout.T), layout.root * (layout.period[:, None] >= start)
+        return with_columns(sample.controls.unmoved, [ever, d] if has_ever else [d])
+
+    return Moving(sample.treatment, under)
+
+
+def controls_by_status(moving: Moving) -> list[Controls]:
+    """All the regressors, x last, if every cluster had the first status, the second, and so on."""
+    treatment = moving.treatment
+    return [moving.under(start) for start in (np.array([treatment.T]), *treatment.cohorts[0])]
+
+
+def products_by_status(statuses: list[Controls], y: Array) -> Array:
+    """(statuses, G, k, R) X_g′y_g."""
+    y = statuses[0].absorb(y.copy())
+    return np.stack([controls.products(y, y)[:, :-1] for controls in statuses])
+
+
+class Regressions(NamedTuple):
+    """One replication's moments, by status and cluster."""
+
+    grams: Array  # (statuses, G, k, k)
+    squares: Array  # (statuses, G, k) before anything is absorbed
+    spare: float  # observations, less the absorbed effects
+    N: float
+
+    @classmethod
+    def of(cls, statuses: list[Controls], r: int) -> "Regressions":
+        grams = np.stack([own(controls.cluster_grams, r) for controls in statuses])
+        squares = np.stack([own(controls.cluster_squares, r) for controls in statuses])
+        N = float(own(statuses[0].layout.N, r))
+        return cls(grams, squares, N - statuses[0].absorbed, N)
+
+    def _fit(self, assignments: Array, products: Array, studentized: bool) -> Array:
+        (K, G, k), A = self.squares.shape, len(assignments)
+        picks = 1.0 * (assignments[:, None] == np.arange(K)[:, None]).reshape(A, K * G)
+
+        def totals(moments: Array) -> Array:
+            return (picks @ moments.reshape(K * G, -1)).reshape(A, *moments.shape[2:])
+
+        def times(rows: Array, moments: Array) -> Array:
+            """(A, G, n) each assignment's row (k) times each cluster's moments (k, n) in the status that it has."""
+            every = (rows @ np.moveaxis(moments, 2, 0).reshape(k, -1)).reshape(A, K, G, -1)
+            return every[np.arange(A)[:, None], assignments, np.arange(G)]
+
+        grams, scale = (np.ascontiguousarray(np.moveaxis(totals(each), 0, -1)) for each in (self.grams, self.squares))
+        inverse = np.moveaxis(generalized_inverse(grams, scale), -1, 0)
+        coefficients, last = inverse @ totals(products), inverse[:, -1]
+        estimates = np.where(last[:, -1:] > 0, coefficients[:, -1], np.nan)
+        if not studentized:
+            return estimates
+        squares = ((times(last, products) - times(last, self.grams) @ coefficients) ** 2).sum(1)
+        df = self.spare - (np.einsum("aii->ai", inverse) > 0).sum(1, keepdims=True)
+        with np.errstate(all="ignore"):
+            return estimates / np.sqrt(squares * G / (G - 1) * (self.N - 1) / np.where(df > 0, df, np.nan))
+
+    def statistics(self, assignments: Array, products: Array, studentized: bool) -> Iterator[Array]:
+        """β̂ or its CV1 statistic (some assignments, n), for n outcomes with these products (statuses, G, k, n).
+
+        It is nan where an assignment cannot identify the coefficient.
+        """
+        K, G, k, n = products.shape
+        step = max(_NUMBERS // (K * G * max(k, n) + k * max(k, n)), 1)
+        for start in range(0, len(assignments), step):
+            yield self._fit(assignments[start : start + step], products, studentized)
