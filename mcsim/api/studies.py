@@ -10,6 +10,7 @@ import pandas as pd
 
 from mcsim.applied.configs import StudyLike, prepare, read_any, run_config, with_options
 from mcsim.applied.example import Example
+from mcsim.config import catalog
 from mcsim.config.schema import Config
 from mcsim.errors import InputError, explaining_memory
 from mcsim.runner.store import open_store
@@ -112,4 +113,5 @@ def solve(
 
 def read_results(name: str, *, out: str | Path = "output") -> Results:
     """The stored results of a study, by its catalog name or its file's stem."""
-    return Results.read(Path(out), name)
+    is_stored = Results.exists(Path(out), name)
+    return Results.read(Path(out), name if is_stored else catalog.study_with(name) or name)

@@ -67,6 +67,7 @@ def run_config(
     kept = out / ".mcsim/replications.part" if keep and out else None
     try:
         results = run_example(prepared) if isinstance(prepared, Example) else execute(prepared, store, how, kept)
+        results = replace(results, file=prepared.source.file)
         if out is not None:
             save(results, out, kept)
     finally:

@@ -32,6 +32,7 @@ class Example:
     name: str
     config: ExampleConfig
     models: dict[str, Analysis]
+    source: Source
 
 
 @contextmanager
@@ -72,7 +73,7 @@ def build_example(name: str, config: ExampleConfig, source: Source, allow_code: 
                 rows = select_rows(table, model.where)
             opened = model_of(rows, *_specification(config, model), options, source, code, about_file + about_rows)
             analyses[model.label] = analyse(opened, options)
-    return Example(name, config, analyses)
+    return Example(name, config, analyses, source)
 
 
 def run_example(example: Example) -> Results:

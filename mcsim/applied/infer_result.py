@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcsim.errors import printable
 from mcsim.kernels.blocks import TIE
+from mcsim.results import screen
 from mcsim.results.grid import Grid
 
 _SPREADS = (
@@ -54,10 +54,13 @@ class Inference:
         return vars(self) | {"tests": tests}
 
     def __repr__(self) -> str:
-        return printable("\n".join([heading(self), "", _grid(self).text(), "", *remarks(self)]))
+        grid, lines = _grid(self), remarks(self)
+        if not screen.fits(grid):
+            grid, lines = grid.with_columns([0, 2, 3, 4, 5]), [_references(self), *lines]
+        return "\n\n".join([screen.paragraphs([heading(self)]), screen.table(grid), screen.paragraphs(lines)])
 
     def _repr_html_(self) -> str:
-        from mcsim.plots.report import Section, fragment
+        from mcsim.plots.page import Section, fragment
 
         return fragment(Section(heading(self), tables=[_grid(self)], remarks=remarks(self)))
 
@@ -65,33 +68,75 @@ class Inference:
 def heading(result: Inference) -> str:
     estimates = result.estimate if isinstance(result.estimate, dict) else {result.coef: result.estimate}
     shown = ", ".join(f"{name} = {value:.6g}" for name, value in estimates.items())
-    return f"Estimate: {shown}. Null: {'each is ' * (len(estimates) > 1)}{result.null:g}."
+    null = f"each is {result.null:g}" if len(estimates) > 1 else f"{result.null:g}"
+    return f"Estimate: {shown}. Null: {null}."
+
+
+def _p_value(p: float, draws: int | None) -> str:
+    """No draw was as extreme, or the number is too small to show: either way it is not zero."""
+    if p == 0 and draws:
+        return f"< 1/{draws:,}"
+    return "< 0.0001" if p < 0.00005 else f"{p:.4f}"
 
 
 def _p_values(row: dict[str, Any]) -> list[str]:
     """One P value, or two if ties matter."""
-    return sorted({f"{p:.4f}" for p in (row["p"], row["p_other"]) if p is not None})
+    values = sorted(p for p in (row["p"], row["p_other"]) if p is not None)
+    return list(dict.fromkeys(_p_value(p, row["draws"]) for p in values))
+
+
+def p_in_words(row: dict[str, Any]) -> str:
+    return " to ".join(_p_values(row)) or "undefined"
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.4g}"
+
+
+def interval_in_words(row: dict[str, Any]) -> str:
+    if not row["ci"]:
+        return ""
+    return "unbounded" if np.isinf(row["ci"]).all() else f"[{_number(row['ci'][0])}, {_number(row['ci'][1])}]"
+
+
+def interval_name(result: Inference) -> str:
+    return f"{100 * (1 - result.level):g}% interval"
 
 
 def _grid(result: Inference) -> Grid:
-    def number(value: float | None) -> str:
-        return "" if value is None else f"{value:.4g}"
+    rows = [
+        [
+            label,
+            row["reference"],
+            _number(row["se"]),
+            _number(row["statistic"]),
+            p_in_words(row),
+            interval_in_words(row),
+        ]
+        for label, row in result.tests.items()
+    ]
+    return Grid("", ["test", "compared with", "s.e.", "statistic", "P value", interval_name(result)], rows, 2)
 
-    rows = []
-    for label, row in result.tests.items():
-        p, ci = " to ".join(_p_values(row)) or "undefined", ""
-        if row["ci"]:
-            ci = f"[{number(row['ci'][0])}, {number(row['ci'][1])}]" + " unbounded" * bool(np.isinf(row["ci"]).any())
-        rows.append([label, row["reference"], number(row["se"]), number(row["statistic"]), p, ci])
-    header = ["test", "compared with", "s.e.", "statistic", "P value", f"{100 * (1 - result.level):g}% interval"]
-    return Grid("", header, rows, 2)
+
+def grouped(texts: dict[str, str]) -> dict[str, str]:
+    """Each distinct text, with the tests that have it."""
+    return {text: ", ".join(label for label in texts if texts[label] == text) for text in texts.values()}
+
+
+def _references(result: Inference) -> str:
+    groups = grouped({label: row["reference"] for label, row in result.tests.items()})
+    return f"Compared with: {'; '.join(f'{reference} for {labels}' for reference, labels in groups.items())}."
+
+
+def counts_in_words(result: Inference) -> str:
+    gstar = result.diagnostics["effective_clusters"]
+    counts = {"N": f"{result.n:,}", "G": result.clusters, "G1": result.treated_clusters, "G*": gstar and f"{gstar:.1f}"}
+    return ", ".join(f"{name} = {value}" for name, value in counts.items() if value is not None)
 
 
 def remarks(result: Inference) -> list[str]:
     """The diagnostics, the tests that were not run, the notes and the warnings."""
-    found, gstar = result.diagnostics, result.diagnostics["effective_clusters"]
-    counts = {"N": f"{result.n:,}", "G": result.clusters, "G1": result.treated_clusters, "G*": gstar and f"{gstar:.1f}"}
-    lines = [", ".join(f"{name} = {value}" for name, value in counts.items() if value is not None)]
+    found, lines = result.diagnostics, [counts_in_words(result)]
     if "starts" in found:
         lines.append("Treatment starts: " + ", ".join(f"{date} ({n})" for date, n in found["starts"].items()))
     for key, name, form in _SPREADS:
@@ -101,7 +146,5 @@ def remarks(result: Inference) -> list[str]:
             lines.append(f"{name}: {spread}{largest}")
     if any(len(_p_values(row)) > 1 for row in result.tests.values()):
         lines.append("A range of P values runs from not counting tied statistics to counting them.")
-    for reason in dict.fromkeys(result.skipped.values()):
-        labels = [label for label, why in result.skipped.items() if why == reason]
-        lines.append(f"Not run ({', '.join(labels)}): {reason}.")
+    lines += [f"Not run ({labels}): {reason}." for reason, labels in grouped(result.skipped).items()]
     return lines + [f"Note: {note}" for note in result.notes] + [f"Warning: {text}" for text in result.warnings]

@@ -1,6 +1,7 @@
 """Commands that work on a user's own data."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -47,7 +48,7 @@ def _marks(given: list[str]) -> dict[str, list[str]]:
     return marks
 
 
-def _call(function: str, given: dict[str, Any]) -> Any:
+def _call(function: str, given: dict[str, Any], in_words: Callable[[Any], str] = str) -> Any:
     """Pass a command's arguments to the function of the same name, and print what it returns."""
     import mcsim
     from mcsim.config.read import parse_assignments
@@ -60,7 +61,7 @@ def _call(function: str, given: dict[str, Any]) -> Any:
     with warning_once(as_json) as in_the_answer:
         result = getattr(mcsim, function)(file, **{key: value for key, value in given.items() if value is not None})
         in_the_answer += result.warnings
-    say(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else result)
+    say(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else in_words(result))
     return result
 
 
@@ -108,9 +109,13 @@ def audit(
     reps: Reps = None,
     jobs: Jobs = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML page.")] = None,
+    full: Annotated[bool, typer.Option("--full", help="Print every test's size and power too.")] = False,
 ) -> None:
     """Simulate each test's size and power on the data's own design."""
-    result = _call("audit", {key: value for key, value in locals().items() if key != "report"})
+    given = {key: value for key, value in locals().items() if key not in ("report", "full")}
+    from mcsim.applied.audit_words import answer
+
+    result = _call("audit", given, lambda audit: answer(audit, full))
     if report:
         result.report(report)
         complain(f"Wrote {report}")

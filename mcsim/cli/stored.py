@@ -3,20 +3,21 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mcsim.cli.options import OUTPUT, Out, SomeStudies, Studies, find_all
 from mcsim.cli.terminal import say
 from mcsim.config import catalog
-from mcsim.errors import InputError, warn
+from mcsim.errors import InputError, plural, warn
 
 if TYPE_CHECKING:
     from mcsim.config.schema import Config, ExampleConfig
     from mcsim.results.record import Record
+    from mcsim.results.verify import Verdict
 
-_VIEWS = ("title", "labels", "figures", "tables")
+_VIEWS = ("title", "labels", "figures", "tables", "nearly")
 
 
 def _differences(current: "Config | ExampleConfig", stored: "Config | ExampleConfig") -> list[str]:
@@ -53,7 +54,7 @@ def _with_present_views(record: "Record", path: Path | None, out: Path) -> "Reco
         raise InputError(f"{other} Its figures and tables do not fit them. {fix}") from None
     if differences:
         warn(f"{other} They are shown as they were stored. To bring them up to date, run it again.")
-    return replace(record, config=config)
+    return replace(record, config=config, file=path)
 
 
 def _stored(names: list[str] | None, out: Path) -> dict[str, Path | None]:
@@ -85,41 +86,80 @@ def plot(studies: Studies, out: Out = OUTPUT) -> None:
         say(*(f"Wrote {written}" for written in [*save_figures(record, out), *save_tables(stored, record, out)]))
 
 
-def verify(studies: SomeStudies = None, out: Out = OUTPUT) -> None:
+def _needs_data(path: Path) -> bool:
+    from mcsim.config.read import read_config
+    from mcsim.files.datasets import INVENTED
+
+    return read_config(path)[0].stand_in in INVENTED
+
+
+def _print_verdicts(verdicts: list["Verdict"], detail: bool) -> None:
+    from mcsim.results import screen
+    from mcsim.results.verify import DISAGREES, totals, verdict_grid
+
+    for verdict in verdicts if detail else ():
+        heading = f"{verdict.study}, {verdict.exhibit}: {verdict.status}. {verdict.summary}"
+        data = [f"On nearly the paper's data: {verdict.nearly}."] if verdict.nearly else []
+        say(screen.paragraphs([heading]), *(screen.paragraphs([line], "  ") for line in data + verdict.claims), "")
+    say(screen.table(verdict_grid(verdicts)))
+    if any(verdict.nearly for verdict in verdicts):
+        say("* on nearly the paper's data")
+    for verdict in verdicts:
+        if verdict.status == DISAGREES and not detail:
+            say("", f"{verdict.study}, {verdict.exhibit}", screen.paragraphs(verdict.remarks, "  "))
+    counts = ", ".join(f"{status}: {count}" for status, count in totals(verdicts).items())
+    say("", screen.paragraphs([counts] if detail else [counts, "For every claim in words, add --detail."]))
+
+
+def verify(
+    studies: SomeStudies = None,
+    out: Out = OUTPUT,
+    detail: Annotated[bool, typer.Option("--detail", help="Give every claim in words.")] = False,
+) -> None:
     """Set stored results beside the published values. Exits with 1 on a disagreement that is not a known one."""
     from mcsim.results import verify as verification
     from mcsim.results.record import Record
 
-    statuses = []
+    verdicts = []
     for name, path in find_all(studies or ["all"]).items():
-        if not catalog.checks_of(path).exists():
-            raise InputError(
-                f"{name} has nothing to be checked against. Write its checks in {catalog.checks_of(path)}."
-            )
+        checks = catalog.checks_of(path)
+        if not checks.exists():
+            raise InputError(f"{name} has nothing to be checked against. Write its checks in {checks}.")
         record = Record.read(out, name) if Record.exists(out, name) else None
-        for verdict in verification.verify(name, catalog.checks_of(path), record):
-            say(
-                f"{name:29} {verdict.exhibit:18} {verdict.status:17} {verdict.summary}".rstrip(),
-                *(f"    {remark}" for remark in verdict.remarks),
-            )
-            statuses.append(verdict.status)
-    say("\n" + ", ".join(f"{status}: {statuses.count(status)}" for status in dict.fromkeys(statuses)))
-    if verification.DISAGREES in statuses:
+        verdicts += verification.verify(name, checks, record, record is None and _needs_data(path))
+    _print_verdicts(verdicts, detail)
+    if any(verdict.status == verification.DISAGREES for verdict in verdicts):
         raise typer.Exit(1)
+
+
+def _reported(names: list[str] | None, out: Path) -> dict[str, Path | None]:
+    """In the catalog's order. A paper that is reported whole includes the studies that cannot be run."""
+    found, listed = _stored(names, out), catalog.studies()
+    papers = {name.split("/")[0] for name in found if not names or {"all", name.split("/")[0]} & set(names)}
+    found |= {name: path for name, path in listed.items() if path.parent.name in papers and _needs_data(path)}
+    return {name: found[name] for name in [*listed, *found] if name in found}
 
 
 def report(studies: SomeStudies = None, out: Out = OUTPUT) -> None:
     """Write DIR/report.html: figures, tables, verification, configs and versions on one page."""
-    from mcsim.plots.report import page, study_section
-    from mcsim.results import verify as verification
+    from mcsim.config.read import read_config
+    from mcsim.plots.page import page
+    from mcsim.plots.report import MOST_ROWS, section_without_data, study_section
     from mcsim.results.files import write_files
     from mcsim.results.record import Record
+    from mcsim.results.verify import verify as verdicts_on
+    from mcsim.runner.progress import progress
 
-    sections = []
-    for name, path in _stored(studies, out).items():
-        record, checks = _with_present_views(Record.read(out, name), path, out), path and catalog.checks_of(path)
-        sections.append(
-            study_section(record, verification.verify(name, checks, record) if checks and checks.exists() else ())
-        )
+    sections, reported = [], _reported(studies, out)
+    most_rows = min(MOST_ROWS, 8 * MOST_ROWS // len(reported))  # the page must stay small enough to mail
+    with progress("report", len(reported), True, f"drawing {plural(len(reported), 'study', 'studies')}") as advance:
+        for name, path in reported.items():
+            checks = catalog.checks_of(path) if path and catalog.checks_of(path).exists() else None
+            if path and checks and not Record.exists(out, name) and _needs_data(path):
+                sections.append(section_without_data(name, read_config(path)[0], verdicts_on(name, checks, None, True)))
+            else:
+                record = _with_present_views(Record.read(out, name), path, out)
+                sections.append(study_section(record, verdicts_on(name, checks, record) if checks else (), most_rows))
+            advance(len(sections))
     write_files({out / "report.html": page("mcsim report", sections)})
     say(f"Wrote {out / 'report.html'}")

@@ -38,21 +38,23 @@ def list_studies() -> None:
     from mcsim.config.read import read_config
     from mcsim.config.schema import Config
     from mcsim.config.sweep import expand
+    from mcsim.files.datasets import INVENTED
+    from mcsim.results import screen
+    from mcsim.results.grid import Grid
 
-    say(f"{'study':32}{'cells':>6}{'replications':>14}  exhibit")
+    rows = []
     for name, path in catalog.studies().items():
         config, source = read_config(path)
-        cells, replications = len(getattr(config, "models", ())), "none"
-        if isinstance(config, Config):
-            cells = len(expand(config, source))
-            replications = (
-                "none"
-                if config.exact
-                else "every law"
-                if config.dgp.get("treated") == "each"
-                else f"{config.replications:,}"
-            )
-        say(f"{name:32}{cells:6}{replications:>14}  {config.exhibit}{' (stand-in data)' * bool(config.stand_in)}")
+        cells = len(expand(config, source) if isinstance(config, Config) else config.models)
+        if not isinstance(config, Config) or config.exact:
+            replications = "none"
+        else:
+            replications = "every law" if config.dgp.get("treated") == "each" else f"{config.replications:,}"
+        mark = "*" if config.nearly else "***" if config.stand_in in INVENTED else "**" if config.stand_in else ""
+        rows.append([name, config.exhibit + mark, str(cells), replications])
+    say(screen.table(Grid("", ["study", "exhibit", "cells", "replications"], rows, 2)))
+    say("* nearly the paper's data   ** stand-in data   *** needs the paper's data")
+    say("An exhibit also answers to its own number, as in: mcsim run wild2014/fig2")
 
 
 def _prepare_all(

@@ -1,5 +1,6 @@
 """The built-in studies, and how a name on the command line finds its files."""
 
+import re
 from pathlib import Path
 
 from mcsim.errors import InputError, suggest
@@ -8,24 +9,60 @@ CHECKS = ".checks.yaml"
 _PACKAGE = Path(__file__).parents[1]
 ROOT = _PACKAGE / "catalog" if (_PACKAGE / "catalog").is_dir() else _PACKAGE.parent / "configs"  # in a checkout
 
+PAPERS = {
+    "pitfalls": "MacKinnon and Webb, Pitfalls when Estimating Treatment Effects Using Clustered Data",
+    "wild2014": "MacKinnon and Webb, Wild Bootstrap Inference for Wildly Different Cluster Sizes",
+    "wild2019": "MacKinnon and Webb, the online appendix to Wild Bootstrap Inference, with its corrections",
+    "ri": "MacKinnon and Webb, Randomization Inference for Difference-in-Differences with Few Treated Clusters",
+    "ferman-pinto": (
+        "Ferman and Pinto, Inference in Differences-in-Differences with Few Treated Groups and Heteroskedasticity"
+    ),
+    "cgm2008": "Cameron, Gelbach and Miller, Bootstrap-Based Improvements for Inference with Clustered Errors",
+    "hansen2025": "Hansen, Standard Errors for Difference-in-Difference Regression",
+}
+
 
 def studies() -> dict[str, Path]:
-    paths = [path for path in sorted(ROOT.glob("*/*.yaml")) if not path.name.endswith(CHECKS)]
-    return {f"{path.parent.name}/{path.stem}": path for path in paths}
+    """Paper by paper, with fig2 before fig10."""
+
+    def place(path: Path) -> list[str]:
+        return [part.zfill(3) for part in re.split(r"(\d+)", path.stem)]
+
+    paths = [path for paper in PAPERS for path in sorted((ROOT / paper).glob("*.yaml"), key=place)]
+    return {f"{path.parent.name}/{path.stem}": path for path in paths if not path.name.endswith(CHECKS)}
+
+
+def exhibits(paper: str) -> dict[str, str]:
+    """The study that has each of a paper's numbered exhibits: wild2014/fig2 is in wild2014/fig1-3."""
+    from mcsim.config.checks import read_checks
+
+    found = {}
+    for name, path in studies().items():
+        for exhibit in read_checks(checks_of(path)).exhibits if path.parent.name == paper else ():
+            if numbered := re.fullmatch(r"(Fig|Table)\w* (A?)\.?(\d+)", exhibit):
+                kind, appendix, number = numbered.groups()
+                found[f"{paper}/{kind.lower()}{appendix}{number}"] = name
+    return found
+
+
+def study_with(exhibit: str) -> str | None:
+    own = exhibits(exhibit.lower().split("/")[0])
+    return next((name for alias, name in own.items() if alias.lower() == exhibit.lower()), None)
 
 
 def find(name: str | Path) -> dict[str, Path]:
-    """The studies, by name, that a file, a catalog name, a paper or 'all' stands for."""
+    """The studies, by name, that a file, a catalog name, an exhibit, a paper or 'all' stands for."""
     catalog, path, text = studies(), Path(name), str(name).strip("/")
     if path.is_file():
         return {next((key for key, file in catalog.items() if file.samefile(path)), path.stem): path}
     found = {key: file for key, file in catalog.items() if text.lower() in ("all", key.lower(), key.split("/")[0])}
     if found:
         return found
+    if study := study_with(text):
+        return {study: catalog[study]}
     if path.suffix.lower() in (".yaml", ".yml"):
         raise InputError(f"There is no file {name}. Check the path, or start one with `mcsim new {path.stem}`.")
-    papers = dict.fromkeys(key.split("/")[0] for key in catalog)
-    choices = [*papers, "all", *catalog, *Path().glob("*.y*ml")]
+    choices = [*PAPERS, "all", *catalog, *exhibits(text.split("/")[0]), *Path().glob("*.y*ml")]
     raise InputError(f"'{name}' is neither a file nor a study in `mcsim list`. {suggest(text, choices)}")
 
 

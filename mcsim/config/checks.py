@@ -44,6 +44,17 @@ class Check(Settings):
     known: str | None = None
     """Why the results differ from the paper here. The difference is still reported."""
 
+    @property
+    def other_rows(self) -> dict[str, Any] | None:
+        """If the claim compares our own results with one another: what sets the other rows apart."""
+        return next((keys for keys in (self.above, self.below, self.equals, self.nearer) if keys is not None), None)
+
+    @property
+    def is_printed(self) -> bool:
+        """Whether it gives numbers that the paper prints, each for a known row."""
+        is_number = self.value is not None and bool(self.rounding or self.se)
+        return self.of == "each" and (is_number or self.table is not None)
+
     @model_validator(mode="after")
     def _says_one_thing(self) -> Self:
         kinds = [

@@ -22,6 +22,10 @@ class Source:
     folder: Path = Path()
     lines: dict[KeyPath, int] = field(default_factory=dict)
 
+    @property
+    def file(self) -> Path | None:
+        return Path(self.name).absolute() if self.lines and Path(self.name).is_file() else None
+
     def error(self, path: KeyPath, message: str) -> InputError:
         line = next((self.lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.lines), None)
         place = self.name if line is None else f"{self.name}, line {line}" if line else f"{self.name}, as overridden"

@@ -1,7 +1,7 @@
 """The names that figures and tables may use, checked before a run and before a redraw."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from mcsim.config.arithmetic import Numbers
 from mcsim.config.schema import Config, Figure, Table
@@ -14,6 +14,8 @@ DERIVED = ("G", "G1", "G0", "G1/G", "N1/M1", "S")
 DIMENSIONS = ("test", "level", "measure", "size_group", "at")
 RESERVED = (*DIMENSIONS, "rate", "se", "rejections", "replications", "failures", "value")
 
+AnyView = TypeVar("AnyView", Figure, Table)
+
 _PLACES = {"figures": ("x", "rows", "color", "style", "panel"), "tables": ("rows", "columns")}
 _BY_SIZE = ("rate_by_size", "rate_below_median", "rate_above_median", "median_difference", "size_distortion")
 
@@ -25,6 +27,17 @@ def measures_of(config: Config) -> list[str]:
     names += ["density"] if "bootstrap" in config.densities else []
     names += ["rate_difference"] if config.compare_with else []
     return names + [f"{of}_{what}" for of in config.densities for what in ("density", "iqr", "modes")]
+
+
+def joined(views: Sequence[AnyView]) -> list[list[AnyView]]:
+    """Each figure or table, with those that stand beside it."""
+    groups: list[list[AnyView]] = []
+    for view in views:
+        if view.beside and groups:
+            groups[-1].append(view)
+        else:
+            groups.append([view])
+    return groups
 
 
 def _check(names: Sequence[str | None], allowed: Sequence[str], path: KeyPath, source: Source) -> None:
@@ -50,6 +63,10 @@ def check_views(config: Config, keys: Sequence[str], source: Source) -> None:
     views: Sequence[Figure | Table]
     for section, views in ("figures", config.figures), ("tables", config.tables):
         for i, view in enumerate(views):
+            if view.beside and i == 0:
+                raise source.error((section, i, "beside"), "nothing comes before this one. Remove beside.")
+            if isinstance(view, Table) and view.beside and view.rows != views[i - 1].rows:
+                raise source.error((section, i, "rows"), "tables side by side share their rows. Give the same rows.")
             placed = [key for key in _PLACES[section] if getattr(view, key)]
             for key in "where", *placed:
                 _check(

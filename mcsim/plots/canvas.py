@@ -41,8 +41,8 @@ class Canvas:
     def add_panel(self, title: str) -> Axes:
         self.drawn += 1
         axes = self.figure.add_subplot(self.lines, self.columns, self.drawn)
-        if title:
-            letter = f"({chr(96 + self.drawn)}) " if self.panels > 1 else ""
+        letter = f"({chr(96 + self.drawn)}) " if self.panels > 1 else ""
+        if letter or title:
             axes.set_title(textwrap.fill(letter + title, int(12.5 * self.width / self.columns)))
         return axes
 

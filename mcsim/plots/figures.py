@@ -12,34 +12,37 @@ from mcsim.errors import warn
 from mcsim.plots.canvas import Canvas
 from mcsim.plots.heatmap import Heatmap
 from mcsim.plots.lines import Lines
-from mcsim.plots.plan import Plan, label_of, plans
+from mcsim.plots.plan import Plan, figure_plans, label_of
 from mcsim.plots.style import RC
 from mcsim.results.files import read_file, write_files
-from mcsim.results.record import Record
+from mcsim.results.record import NEARLY, Record
 from mcsim.results.saving import set_aside
 
 
-def _draw(record: Record, plan: Plan, new_figure: Callable[..., Figure]) -> Figure:
-    canvas = Canvas(new_figure, len(plan.panels), plan.spec.columns)
-    drawing = (Heatmap if plan.spec.kind == "heatmap" else Lines)(record, plan, canvas)
-    for values, rows in plan.panels:
-        drawing.draw_panel(canvas.add_panel(label_of(record, plan.panel, values)), values, rows)
-    title = "" if plan.spec.title is False else plan.spec.title or record.config.title or record.name
-    return canvas.finish(f"{title} (stand-in data, not the paper's)".strip() if record.stand_in else title)
+def _draw(record: Record, plans: list[Plan], new_figure: Callable[..., Figure]) -> Figure:
+    first = plans[0].spec
+    canvas = Canvas(new_figure, sum(len(plan.panels) for plan in plans), first.columns)
+    for plan in plans:
+        drawing = (Heatmap if plan.spec.kind == "heatmap" else Lines)(record, plan, canvas)
+        for values, rows in plan.panels:
+            drawing.draw_panel(canvas.add_panel(label_of(record, plan.panel, values)), values, rows)
+    title = "" if first.title is False else first.title or record.config.title or record.name
+    note = record.data_note if record.data_note == NEARLY else f"{record.data_note}, not the paper's"
+    return canvas.finish(f"{title} ({note})".strip() if record.data_note else title)
 
 
 def draw(record: Record, new_figure: Callable[..., Figure] = Figure) -> dict[str, Figure]:
     """The study's figures, by the suffixes of their files' names."""
     with matplotlib.rc_context(RC):
-        return {plan.suffix: _draw(record, plan, new_figure) for plan in plans(record)}
+        return {suffix: _draw(record, plans, new_figure) for suffix, plans in figure_plans(record).items()}
 
 
-def render(figure: Figure, kind: str) -> bytes:
+def render(figure: Figure, kind: str, dpi: int | None = None) -> bytes:
     """PNG or PDF bytes that do not change from one run to the next."""
     file = io.BytesIO()
     with matplotlib.rc_context(RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # `choose_fonts` has said so, once
-        figure.savefig(file, format=kind, metadata={"CreationDate": None} if kind == "pdf" else {})
+        figure.savefig(file, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else {})
     figure.set_layout_engine("none")  # the layout is settled; another format need not work it out again
     return file.getvalue()
 

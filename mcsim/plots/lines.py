@@ -1,7 +1,7 @@
 """A study's results as lines."""
 
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,15 @@ from mcsim.results.select import MEASURE_NAMES, combinations, in_order, value_la
 
 _BAND = "#DDDDDD"
 _THINNEST = 0.012  # share of a panel's height that a band needs to be seen behind its line
+_RING: dict[str, Any] = {"marker": "o", "markersize": 9, "markerfacecolor": "none", "mew": 0.6, "linestyle": ""}
+
+
+class _Series(NamedTuple):
+    label: str
+    line: Line2D
+    x: pd.Series
+    y: pd.Series
+    printed: pd.Series  # nan where the paper gives no number
 
 
 def _heights(axes: Axes, values: Any) -> np.ndarray:
@@ -59,8 +68,7 @@ class Lines:
             "linestyle": DASHES[(dashes if len(self.styles) > 1 else index) % len(DASHES)],
         }
 
-    def draw_series(self, axes: Axes, rows: pd.DataFrame) -> list[tuple[str, Line2D, Any, Any]]:
-        """Each series' label, its line, and its points."""
+    def draw_series(self, axes: Axes, rows: pd.DataFrame) -> list[_Series]:
         plan, drawn = self.plan, []
         series = [
             (colour, style, part.sort_values(plan.x))
@@ -68,21 +76,26 @@ class Lines:
             for style, part in combinations(self.record, group, plan.style)
         ]
         for i, (colour, style, part) in enumerate(series):
-            look = self.line_style(colour, style)
+            look, places = self.line_style(colour, style), part[plan.x]
+            if self.categories:
+                shift = 0 if plan.x in plan.color and not plan.style else 0.6 * (i + 0.5) / len(series) - 0.3
+                places = places.map(self.categories.index) + shift
             if self.categories is None and self.rows[plan.x].nunique() > 1:
                 every = -(-len(part) // 25)  # markers take turns where points are dense, so none hides another
-                places = part[plan.x]
                 (line,) = axes.plot(places, part["value"], markevery=(i % every, every), **look)
             else:
-                places = part[plan.x].map(self.categories.index) if self.categories else part[plan.x]
-                shift = 0 if plan.x in plan.color and not plan.style else 0.6 * (i + 0.5) / len(series) - 0.3
                 look["linestyle"] = ""
-                axes.errorbar(places + shift if self.categories else places, part["value"], 1.96 * part["se"], **look)
+                axes.errorbar(places, part["value"], 1.96 * part["se"], **look)
                 line = Line2D([], [], **look)
-            drawn.append(
-                (label_of(self.record, [*plan.color, *plan.style], (*colour, *style)), line, places, part["value"])
-            )
+            label = label_of(self.record, [*plan.color, *plan.style], (*colour, *style))
+            drawn.append(_Series(label, line, places, part["value"], part["_printed"]))
         return drawn
+
+    def draw_published(self, axes: Axes, series: list[_Series]) -> None:
+        """A ring around each point that the paper prints, in its line's colour."""
+        for each in series:
+            if each.printed.notna().any():
+                axes.plot(each.x, each.printed, color=each.line.get_color(), **_RING)
 
     def draw_reference(self, axes: Axes, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """What an exact test would give, and where 95% of simulations of one would fall: centres and half widths."""
@@ -130,7 +143,7 @@ class Lines:
         """Panels share their vertical range, unless their heights are very different."""
         plan, scale, (low, high) = self.plan, self.plan.spec.yscale, self.plan.spec.ylim or (None, None)
         alike = rows["value"].abs().max() > 0.4 * self.rows["value"].abs().max() and not self.is_density
-        values = (self.rows if alike else rows)["value"]
+        values = (self.rows if alike else rows)[["value", "_printed"]].stack().dropna()
         top = high or max(values.max(), rows["level"].max() * 1.2 if self.measures <= RATES else 0, 1e-9)
         if scale == "auto":
             spans = self.measures <= RATES and top > 0.25 and values.min() < 0.06 and plan.x not in ("effect", "level")
@@ -180,11 +193,14 @@ class Lines:
     def draw_panel(self, axes: Axes, values: tuple[Any, ...], rows: pd.DataFrame) -> None:
         plan, spec = self.plan, self.plan.spec
         series, reference = self.draw_series(axes, rows), self.draw_reference(axes, rows)
+        self.draw_published(axes, series)
         self.scale_y(axes, rows)
         self.scale_x(axes, rows)
-        for label, line, x, y in series:
-            if label and plan.x not in plan.color and _is_visible(axes, x, y):
-                self.legend.setdefault(label, line)
+        for each in series:
+            if each.label and plan.x not in plan.color and _is_visible(axes, each.x, each.y):
+                self.legend.setdefault(each.label, each.line)
+            if each.printed.notna().any() and _is_visible(axes, each.x, each.printed):
+                self.legend["Published"] = Line2D([], [], color=GREY, **_RING)
         self.name_reference(axes, *reference)
         x_name, y_name = self.axis_names(rows)
         y_name = y_name if spec.ylabel is None else spec.ylabel

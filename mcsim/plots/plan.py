@@ -1,13 +1,15 @@
 """What goes where in a study's figures, including those that the study does not spell out."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from mcsim.config.schema import Config, Figure
+from mcsim.config.views import joined
 from mcsim.errors import warn
+from mcsim.results.published import with_published
 from mcsim.results.record import Record
 from mcsim.results.select import combinations, pair_label, unassigned, view_rows
 
@@ -17,7 +19,8 @@ _PANELS, _PAGES = 16, 6  # the most in a figure, and for one entry of `figures`
 
 @dataclass(frozen=True)
 class Plan:
-    suffix: str  # of the file's name
+    """The panels of one entry of `figures`."""
+
     spec: Figure
     x: str
     color: list[str]
@@ -72,30 +75,40 @@ def _default_x(record: Record, rows: pd.DataFrame, spec: Figure) -> str:
     return max(numbers or free, key=lambda key: (key == "effect", rows[key].nunique()), default="test")
 
 
-def plans(record: Record) -> Iterator[Plan]:
-    config, suffixes = record.config, set[str]()
+def _plan(record: Record, spec: Figure) -> Plan | None:
+    rows = with_published(record, view_rows(record, spec.y, spec.where).dropna(subset="value"))
+    if rows.empty:
+        return None
+    x, style = spec.x or _default_x(record, rows, spec), list(spec.style)
+    is_lines = spec.kind == "lines"
+    by_test = ["test"] if is_lines and "test" not in (*spec.panel, *style) else []
+    color = by_test if spec.color is None else list(spec.color)
+    extra = unassigned(record, rows, [x, *filter(None, [spec.rows]), *color, *style, *spec.panel])
+    style += [key for key in extra if is_lines and key in ("level", "measure") and rows[key].nunique() <= 4]
+    panel = [*spec.panel, *(key for key in extra if key not in style)]
+    return Plan(spec, x, color, style, panel, combinations(record, rows, panel, False, spec.where))
+
+
+def _pages(plans: list[Plan]) -> Iterator[list[Plan]]:
+    panels = [(plan, panel) for plan in plans for panel in plan.panels]
+    if len(panels) > _PANELS * _PAGES:
+        warn(f"Only the first {_PANELS * _PAGES} of {len(panels):,} panels are drawn. Choose some with `figures`.")
+    for first in range(0, min(len(panels), _PANELS * _PAGES), _PANELS):
+        shown = panels[first : first + _PANELS]
+        parts = [replace(plan, panels=[panel for owner, panel in shown if owner is plan]) for plan in plans]
+        yield [part for part in parts if part.panels]
+
+
+def figure_plans(record: Record) -> dict[str, list[Plan]]:
+    """Each figure's plans, by the suffix of its file's name."""
+    config, figures = record.config, dict[str, list[Plan]]()
     if not isinstance(config, Config):
-        return
-    for number, spec in enumerate(config.figures or _default_figures(record, config), 1):
-        rows = view_rows(record, spec.y, spec.where).dropna(subset="value")
-        if rows.empty:
-            warn(f"Figure {spec.name or number} of {record.name} has no results to show.")
-            continue
-        x, style = spec.x or _default_x(record, rows, spec), list(spec.style)
-        is_lines = spec.kind == "lines"
-        by_test = ["test"] if is_lines and "test" not in (*spec.panel, *style) else []
-        color = by_test if spec.color is None else list(spec.color)
-        extra = unassigned(record, rows, [x, *filter(None, [spec.rows]), *color, *style, *spec.panel])
-        style += [key for key in extra if is_lines and key in ("level", "measure") and rows[key].nunique() <= 4]
-        panel = [*spec.panel, *(key for key in extra if key not in style)]
-        panels = combinations(record, rows, panel, rising=False)
-        if len(panels) > _PANELS * _PAGES:
-            message = (
-                f"Only the first {_PANELS * _PAGES} of {len(panels):,} panels are drawn. Choose some with `figures`."
-            )
-            warn(message)
-        for page, first in enumerate(range(0, min(len(panels), _PANELS * _PAGES), _PANELS)):
-            suffix = (f"-{spec.name or number}" if suffixes else "") + (f"-page{page + 1}" if page else "")
-            suffix += f"-{number}" if suffix in suffixes else ""
-            suffixes.add(suffix)
-            yield Plan(suffix, spec, x, color, style, panel, panels[first : first + _PANELS])
+        return figures
+    for number, specs in enumerate(joined(config.figures or _default_figures(record, config)), 1):
+        name, plans = specs[0].name or number, [plan for spec in specs if (plan := _plan(record, spec))]
+        if not plans:
+            warn(f"Figure {name} of {record.name} has no results to show.")
+        for page, parts in enumerate(_pages(plans), 1):
+            suffix = (f"-{name}" if figures else "") + (f"-page{page}" if page > 1 else "")
+            figures[f"{suffix}-{number}" if suffix in figures else suffix] = parts
+    return figures

@@ -112,19 +112,20 @@ def other_look(index: int) -> Look:
     return Look(_OTHER_COLOURS[index % len(_OTHER_COLOURS)], _MARKERS[index % len(_MARKERS)])
 
 
-def square_root_axis(axes: Axes, top: float) -> None:
+def square_root_axis(axes: Axes, top: float, which: str = "y") -> None:
     """From 0 to `top`, with round ticks that stay apart."""
 
     def forward(values: Any) -> Any:
         return np.sign(values) * np.sqrt(np.abs(values))
 
-    axes.set_yscale("function", functions=(forward, lambda values: np.sign(values) * np.square(values)))
-    axes.set_ylim(-top * 4e-4, top * 1.05)
+    set_scale, set_limits, axis = (getattr(axes, name.format(which)) for name in ("set_{}scale", "set_{}lim", "{}axis"))
+    set_scale("function", functions=(forward, lambda values: np.sign(values) * np.square(values)))
+    set_limits(-top * 4e-4, top * 1.05)
     unit = 10.0 ** np.ceil(np.log10(top)) if top > 1 or top < 0.02 else 1.0
     ticks = [0.0]
     for tick in unit * np.array([0.05, 0.01, 0.1, 0.2, 0.4, 0.6, 0.8, 1, 0.3, 0.15, 0.025, 0.075, 0.001]):
         if tick <= 1.05 * top and min(abs(np.sqrt(tick) - np.sqrt(ticks))) > 0.085 * np.sqrt(top):
             ticks.append(tick)
-    axes.yaxis.set_major_locator(FixedLocator(sorted(ticks)))
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_major_locator(FixedLocator(sorted(ticks)))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import chdtri, ndtri
 
 from mcsim.config.checks import Check
+from mcsim.results.claims import in_words, place_of
 from mcsim.results.record import Record
 from mcsim.results.select import select, value_label
 
@@ -20,13 +21,15 @@ FALSE_ALARM = 0.001
 _PROPORTIONS = ("rate", "rate_by_size", "rate_below_median", "rate_above_median", "coverage", "p")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Finding:
     check: Check
     holds: bool | None  # None if the results do not cover it
+    words: str  # what we found, beside what it is compared with
     z: float = 0.0  # the worst; 0 for an inequality that is met outright
     place: str = ""
     rms: float | None = None
+    scored: pd.DataFrame | None = None  # the rows, with `expected` and `z`
 
 
 def _variance(rows: pd.DataFrame, other: Any) -> pd.Series:
@@ -50,7 +53,7 @@ def _against_published(rows: pd.DataFrame, published: Any, check: Check) -> pd.S
 
 
 def _against_rows(record: Record, rows: pd.DataFrame, where: dict[str, Any], check: Check) -> pd.DataFrame:
-    changes = next(other for other in (check.above, check.below, check.equals, check.nearer) if other is not None)
+    changes = check.other_rows or {}
     others = select(record.long, {key: v for key, v in (where | changes).items() if not (check.mirror and key == "G1")})
     others = others.assign(G1=others["G"] - others["G1"]) if check.mirror else others
     on = [key for key in (*record.keys, "test", "level", "measure", "size_group") if key not in changes]
@@ -61,11 +64,12 @@ def _against_rows(record: Record, rows: pd.DataFrame, where: dict[str, Any], che
     if check.nearer is not None:
         gap = (other["value"] - pairs["level"]).abs() - (pairs["value"] - pairs["level"]).abs()
     if check.equals is not None:
-        excess = gap - gap.clip(-check.by, check.by)
+        margin, excess = -gap.abs(), gap - gap.clip(-check.by, check.by)
     else:
-        excess = ((-gap if check.below is not None else gap) - check.by).clip(upper=0)
+        margin = (-gap if check.below is not None else gap) - check.by
+        excess = margin.clip(upper=0)
     variance = _variance(pairs, other["value"]) + _variance(other, pairs["value"])
-    return pairs.assign(z=_z(excess, variance), expected=other["value"])
+    return pairs.assign(z=_z(excess, variance), expected=other["value"], margin=margin)
 
 
 def _against_table(record: Record, rows: pd.DataFrame, check: Check, folder: Path) -> pd.DataFrame:
@@ -92,11 +96,10 @@ def _rms_is_near_one(scored: pd.DataFrame, rms: float, keys: list[str]) -> bool:
     return rms <= high and (rms >= low or (scored["expected"] * scored["replications"]).min() < 100)
 
 
-def evaluate(check: Check, record: Record, folder: Path) -> Finding:
+def _scored(check: Check, record: Record, folder: Path) -> tuple[pd.DataFrame, int]:
+    """The check's rows with `expected` and `z`, and the number of comparisons that went into them."""
     where = {"measure": "rate", "level": 0.05} | check.where
     rows = select(record.long, where).dropna(subset="value") if set(where) <= set(record.long) else record.long[:0]
-    if check.same_replications and getattr(record.config, "replications", None) != check.replications:
-        return Finding(check, None, place=f"needs exactly {check.replications:,} replications")
     comparisons = len(rows)
     if check.of != "each" and comparisons:
         rows = rows.loc[[rows["value"].idxmin() if check.of == "min" else rows["value"].idxmax()]]
@@ -104,21 +107,24 @@ def evaluate(check: Check, record: Record, folder: Path) -> Finding:
         scored = _against_table(record, rows, check, folder)
     elif check.value is not None:
         scored = rows.assign(z=_against_published(rows, check.value, check), expected=check.value)
-    elif check.min is not None or check.max is not None:
+    elif check.other_rows is None:
         nearest = rows["value"].clip(check.min, check.max)  # a printed bound is an estimate like any published number
         scored = rows.assign(z=_against_published(rows, nearest, check), expected=nearest)
     else:
         scored = _against_rows(record, rows, where, check)
-    if scored.empty:
-        return Finding(check, None, place="the results have no such rows")
+    return scored, max(comparisons, len(scored))
 
-    worst = scored.loc[scored["z"].abs().idxmax()]
-    holds = abs(worst["z"]) <= -ndtri(FALSE_ALARM / (2 * max(comparisons, len(scored))))
+
+def evaluate(check: Check, record: Record, folder: Path) -> Finding:
+    if check.same_replications and getattr(record.config, "replications", None) != check.replications:
+        return Finding(check, None, f"It needs exactly {check.replications:,} replications.")
+    scored, comparisons = _scored(check, record, folder)
+    if scored.empty:
+        return Finding(check, None, "The results have no such rows.")
+    closest_first = scored.sort_values("margin", kind="stable") if "margin" in scored else scored
+    worst = scored.loc[closest_first["z"].abs().idxmax()]
     rms = float(np.sqrt((scored["z"] ** 2).mean())) if check.table else None
-    names = [*record.keys, "test", *(key for key in ("measure", "level", "size_group") if key in check.where)]
-    place = ", ".join(
-        f"{key}={worst[key]:g}" if isinstance(worst[key], float) else f"{key}={worst[key]}" for key in names
-    )
-    place += f": {worst['value']:.4g} against {worst['expected']:.4g}"
+    holds = abs(worst["z"]) <= -ndtri(FALSE_ALARM / (2 * comparisons))
     holds = holds and (rms is None or _rms_is_near_one(scored, rms, record.keys))
-    return Finding(check, bool(holds), float(np.clip(worst["z"], -999, 999)), place if worst["z"] else "", rms)
+    z, place = float(np.clip(worst["z"], -999, 999)), place_of(worst, record, check)
+    return Finding(check, bool(holds), in_words(check, scored, worst, place, rms), z, place, rms, scored)

@@ -1,4 +1,4 @@
-"""A table of text, as Markdown, LaTeX or aligned columns. Its cells stay text in each."""
+"""A table of text, as Markdown or LaTeX. Its cells stay text in each."""
 
 import re
 from dataclasses import dataclass
@@ -36,12 +36,6 @@ class Grid:
         ]
         return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}", r"\end{table}", ""])
 
-    def text(self) -> str:
-        rows = [
-            ["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in [self.header, *self.rows]
-        ]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        aligned = [
-            [(cell.ljust if i < self.stubs else cell.rjust)(widths[i]) for i, cell in enumerate(row)] for row in rows
-        ]
-        return "\n".join([*filter(None, [printable(self.title)]), *("  ".join(row).rstrip() for row in aligned)])
+    def with_columns(self, kept: list[int]) -> "Grid":
+        header, *rows = ([row[i] for i in kept] for row in [self.header, *self.rows])
+        return Grid(self.title, header, rows, sum(i < self.stubs for i in kept))

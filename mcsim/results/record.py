@@ -11,12 +11,15 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from mcsim.config import catalog
 from mcsim.config.code import name_of
 from mcsim.config.schema import Config, ExampleConfig
 from mcsim.errors import InputError, StorageError
+from mcsim.files.datasets import INVENTED
 
 FORMAT = 1
 MEASURE_COLUMNS = ["test", "level", "measure", "size_group", "at", "value", "se", "replications"]
+NEARLY, STAND_IN, INVENTED_DATA = "nearly the paper's data", "stand-in data", "invented data"
 _PACKAGES = ("mcsim", "numpy", "numba", "scipy", "pandas", "joblib", "matplotlib")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")  # a spreadsheet would run such a cell
 
@@ -60,6 +63,7 @@ class Record:
     table: pd.DataFrame = field(repr=False)
     measures: pd.DataFrame = field(repr=False)
     metadata: dict[str, Any] = field(repr=False)
+    file: Path | None = field(default=None, repr=False)  # the study's, if it is known. Its checks are beside it
 
     @classmethod
     def new(
@@ -79,10 +83,17 @@ class Record:
     def stand_in(self) -> bool:
         return self.metadata["stand_in"]
 
+    @property
+    def data_note(self) -> str:
+        """What to say of data that are not the paper's."""
+        if not self.stand_in:
+            return ""
+        return NEARLY if self.config.nearly else INVENTED_DATA if self.config.stand_in in INVENTED else STAND_IN
+
     @cached_property
     def long(self) -> pd.DataFrame:
         """Rates and measures together, one value a row, with the cells' derived values beside the keys."""
-        parts = [self.measures] * (not self.measures.empty)
+        parts = [] if self.measures.empty else [self.measures]
         if "rate" in self.table:
             rates = self.table.assign(measure="rate", value=self.table["rate"])
             parts += [rates, rates.assign(measure="discrepancy", value=rates["rate"] - rates["level"])]
@@ -121,7 +132,7 @@ class Record:
             other = pd.DataFrame(columns=[*metadata["keys"], *MEASURE_COLUMNS])
             if measures.exists() and ".measures.csv" in metadata.get("files", [".measures.csv"]):
                 other = _from_csv(measures, text)
-            record = cls(name, config, _from_csv(table, text), other, metadata)
+            record = cls(name, config, _from_csv(table, text), other, metadata, catalog.studies().get(name))
             if record.long.empty:
                 raise ValueError("the tables do not match the cells")
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

@@ -9,6 +9,7 @@ import json
 import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,11 @@ def _checksums(texts: Mapping[str, str]) -> dict[str, int]:
     return {suffix: zlib.crc32(text.encode()) for suffix, text in texts.items()}
 
 
+def _released_tables(old: Record) -> dict[str, int]:
+    """The checksums of the tables as version 1.0 wrote them, with no published values."""
+    return _checksums(table_files(replace(old, file=None)))
+
+
 def _as_json(metadata: Mapping[str, Any]) -> str:
     lines = ",\n".join(f" {json.dumps(k)}: {json.dumps(v, ensure_ascii=False)}" for k, v in metadata.items())
     return f"{{\n{lines}\n}}\n"
@@ -55,7 +61,7 @@ def _own_files(old: Record | None, out: Path) -> set[str]:
     found = {suffix: zlib.crc32(content.replace(b"\r\n", b"\n")) for suffix, content in present.items()}
     written = old.metadata.get("files")
     if written is None:  # version 1.0 kept no list
-        written = {suffix: found[suffix] for suffix in found if suffix.endswith(".csv")} | _checksums(table_files(old))
+        written = {suffix: found[suffix] for suffix in found if suffix.endswith(".csv")} | _released_tables(old)
     return {".json"} | {suffix for suffix, checksum in found.items() if written.get(suffix) == checksum}
 
 
@@ -141,7 +147,7 @@ def save(record: Record, out: Path, kept: Path | None = None) -> None:
 def save_tables(stored: Record, shown: Record, out: Path) -> list[Path]:
     """Write the tables of `shown`, which is the stored results with other views."""
     own, texts = _own_files(stored, out), table_files(shown)
-    listed = stored.metadata.get("files", _checksums(stored.table_texts()) | _checksums(table_files(stored)))
+    listed = stored.metadata.get("files", _checksums(stored.table_texts()) | _released_tables(stored))
     files = {suffix: checksum for suffix, checksum in listed.items() if suffix.endswith(".csv")} | _checksums(texts)
     metadata = {} if files == listed else {".json": _as_json(stored.metadata | {"files": files})}
     _replace(stored.name, texts | metadata, (".md", ".tex"), own, out)

@@ -74,6 +74,11 @@ MEASURE_NAMES = {
     "statistic_density": "Actual statistic",
     "bootstrap_density": "Bootstrap statistic",
     "p": "P value",
+    "estimate": "Estimate",
+    "se": "Standard error",
+    "statistic": "Statistic",
+    "ci_low": "Interval from",
+    "ci_high": "to",
 }
 
 
@@ -131,22 +136,23 @@ def pair_label(record: Record, key: str, value: Any) -> str:
     return label if key in ("test", "measure") or label != str(value) else f"{name}: {label}"
 
 
-def in_order(record: Record, key: str, values: pd.Series, rising: bool = True) -> list[Any]:
-    """A key's distinct values as the study lists them; but numbers from the lowest, if `rising`."""
+def in_order(record: Record, key: str, values: pd.Series, rising: bool = True, wanted: Any = None) -> list[Any]:
+    """A key's distinct values: as `wanted` lists them, or else as the study does, but numbers `rising`."""
     distinct = values.dropna().unique().tolist()
     written = list(record.metadata["resolved_tests"]) if key == "test" else record.metadata["cells"].get(key, [])
     if pd.api.types.is_numeric_dtype(values):
         distinct, written = sorted(distinct), [] if rising or values.dtype == bool else written
+    written = [*map(shown, wanted), *written] if isinstance(wanted, list | tuple) else written
     return sorted(distinct, key=lambda value: written.index(value) if value in written else len(written))
 
 
 def combinations(
-    record: Record, frame: pd.DataFrame, keys: list[str], rising: bool = True
+    record: Record, frame: pd.DataFrame, keys: list[str], rising: bool = True, where: Mapping[str, Any] | None = None
 ) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
     """The groups of rows that share their values of these keys, in order."""
     if not keys:
         return [((), frame)]
-    orders = [in_order(record, key, frame[key], rising) for key in keys]
+    orders = [in_order(record, key, frame[key], rising, (where or {}).get(key)) for key in keys]
 
     def place(values: tuple[Any, ...]) -> list[int]:
         return [order.index(value) if value in order else -1 for order, value in zip(orders, values, strict=True)]

@@ -45,5 +45,5 @@ def progress(name: str, total: int, visible: bool, what: str = "") -> Iterator[C
                 left, latest = (now - steady[0]) * (total - done) / (done - steady[1]), now
                 print(f"{name}: {done / total:.0%}, {duration(left)} remaining", file=sys.stderr, flush=True)
 
-        print(f"{name}: simulating {what or f'{total:,} samples'}", file=sys.stderr, flush=True)
+        print(f"{name}: {what or f'simulating {total:,} samples'}", file=sys.stderr, flush=True)
         yield report

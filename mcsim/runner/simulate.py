@@ -107,7 +107,9 @@ def simulate(study: Study, runner: Simulator, visible: bool) -> tuple[Study, Tal
     """The study with the replications that its cells have had, and their tallies."""
     if not study.config.precision:
         return study, runner.run(study.cells, study.name, visible)
-    with progress(study.name, 1000, visible, f"until each rate is within {study.config.precision:g}") as report:
+    with progress(
+        study.name, 1000, visible, f"simulating until each rate is within {study.config.precision:g}"
+    ) as report:
         return _until_precise(study, runner, report)
 
 

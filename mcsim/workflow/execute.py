@@ -7,7 +7,7 @@ import joblib
 
 from mcsim.errors import InputError, collecting_warnings, warn
 from mcsim.results import tidy
-from mcsim.results.two_way import failures_in_words
+from mcsim.results.overview import failures_in_words
 from mcsim.runner.schedule import ENGINE, Keys
 from mcsim.runner.simulate import simulate, simulator
 from mcsim.runner.store import Store

@@ -71,7 +71,10 @@ def write_replications(
     total, done, writer = sum(cell.replications for cell in study.cells), 0, None
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("wb") as file, progress(study.name, total, visible, "again, for exact P values") as report:
+        with (
+            path.open("wb") as file,
+            progress(study.name, total, visible, "simulating again, for exact P values") as report,
+        ):
             for frame in _frames(study, runner, core_seconds):
                 table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata(
                     {"mcsim": str(FORMAT)}

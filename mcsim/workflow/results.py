@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from mcsim.errors import printable
+from mcsim.results import screen
+from mcsim.results.overview import overview
 from mcsim.results.record import Record
-from mcsim.results.two_way import overview
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,9 +28,10 @@ class Results(Record):
 
     def __repr__(self) -> str:
         table, remarks = overview(self)
-        return printable("\n".join([table.text(), *remarks]))
+        return f"{screen.table(table)}\n{screen.paragraphs(remarks)}".strip()
 
     def _repr_html_(self) -> str:
-        from mcsim.plots.report import fragment, study_section
+        from mcsim.plots.page import fragment
+        from mcsim.plots.report import study_section
 
         return fragment(study_section(self))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mcsim.config.arithmetic import WHOLE_KEYS
-from mcsim.errors import printable
 from mcsim.inference.base import Test
+from mcsim.results import screen
 from mcsim.results.grid import Grid
 
 if TYPE_CHECKING:
@@ -57,10 +57,12 @@ class Solution:
         return Grid(f"The smallest {self.key} with a power of {self.power:g}", header, rows, len(keys) + 1)
 
     def __repr__(self) -> str:
-        return printable("\n".join([self._grid().text(), *(f"Warning: {text}" for text in self.warnings)]))
+        return "\n".join(
+            [screen.table(self._grid()), screen.paragraphs(f"Warning: {w}" for w in self.warnings)]
+        ).strip()
 
     def _repr_html_(self) -> str:
-        from mcsim.plots.report import Section, fragment
+        from mcsim.plots.page import Section, fragment
 
         return fragment(Section(self.name, tables=[self._grid()], remarks=self.warnings))
 

@@ -160,7 +160,7 @@ def solve_study(name: str, builder: CellBuilder, question: Question, store: Stor
         cases = _cases(builder, question)
         works = [_work(case, question, search) for case in cases]
         wanted, rounds = {i: next(work) for i, work in enumerate(works)}, 0
-        with progress(name, 1000, how.progress, f"in search of {question.key}") as report:
+        with progress(name, 1000, how.progress, f"simulating in search of {question.key}") as report:
             while wanted:
                 asked = [(i, changes, count) for i, (every, count) in wanted.items() for changes in every]
                 tallies = runner.run_each([cells.of(cases[i], changes, count) for i, changes, count in asked])

@@ -60,7 +60,12 @@ DESIGNS = {
     "equations, weighted": {
         "design": "equations",
         **UNEVEN,
-        "T": 4, "G1": 3, "start": [2, 4], "timing": "staggered", "treated": "random", "weights": "mass",
+        "T": 4,
+        "G1": 3,
+        "start": [2, 4],
+        "timing": "staggered",
+        "treated": "random",
+        "weights": "mass",
         "variables": {"mass": "1 + uniform()", "w": "normal(per=unit) + normal()", "y": "w + ar1(0.5) + normal()"},
         "formula": "y ~ d + w | cluster + period",
         "coef": "d",

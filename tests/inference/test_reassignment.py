@@ -92,7 +92,13 @@ def test_the_observed_design_moves_them_too(formula):
 
 EQUATIONS = {
     "design": "equations",
-    "G": 6, "cluster_size": 12, "T": 3, "G1": 2, "start": 2, "treated": "random", "coef": "d",
+    "G": 6,
+    "cluster_size": 12,
+    "T": 3,
+    "G1": 2,
+    "start": 2,
+    "treated": "random",
+    "coef": "d",
     "variables": {"w": "normal()", "u": "normal()", "z": "exposure * w + u", "y": "normal(per=cluster) + normal()"},
     "formula": "y ~ d + z + ever | period",
 }

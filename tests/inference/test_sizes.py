@@ -85,7 +85,8 @@ def test_an_audit_with_two_dimensions_fits_and_draws_a_shock_in_each():
         frame, "y ~ x", cluster="cluster,period", coef="x", tests="t,t_twoway", reps=400, jobs=1, progress=False
     )
     assert [audit.scenarios["fitted"][key] for key in ("rho", "rho2")] == pytest.approx(
- frame[["a", "b"]].var() / frame.y.var(), abs=0.05)
+        frame[["a", "b"]].var() / frame.y.var(), abs=0.05
+    )
     assert audit.sizes.loc["t", "fitted"] > 0.1 and audit.sizes.loc["t_twoway", "fitted"] < 0.09
 
 

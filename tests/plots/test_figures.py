@@ -6,7 +6,8 @@ from matplotlib import pyplot
 import mcsim
 from mcsim.inference.registry import TESTS
 from mcsim.plots.figures import draw, render
-from mcsim.plots.report import page, study_section
+from mcsim.plots.page import page
+from mcsim.plots.report import study_section
 from mcsim.plots.style import looks_of_tests
 from tests.helpers import DID, PURE, run
 
@@ -103,7 +104,7 @@ def test_the_report_is_self_contained_and_markup_stays_text():
     Reader().feed(page(MARKUP, [study_section(results)] * 2) + results._repr_html_())
     assert not {"script", "link", "iframe"} & {tag for tag, _ in tags}
     links = [attributes[key] for _, attributes in tags for key in ("src", "href") if key in attributes]
-    assert len(links) == 5 and all(link.startswith(("data:image/png", "#")) for link in links)
+    assert len(links) == 7 and all(link.startswith(("data:image/png", "#")) for link in links)
     assert text.count(MARKUP) >= 6 and any("numba" in part for part in text)
 
 

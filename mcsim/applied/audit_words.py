@@ -1,0 +1,137 @@
+"""How an audit reads: the answer first, and the full tables on request."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mcsim.applied.infer_result import counts_in_words, heading, interval_in_words, interval_name, p_in_words, remarks
+from mcsim.errors import plural
+from mcsim.results import screen
+from mcsim.results.grid import Grid
+
+if TYPE_CHECKING:
+    from mcsim.applied.audit_result import Audit
+
+HOLDS, TOO_OFTEN, TOO_SELDOM, UNDEFINED = "holds its size", "rejects too often", "rejects too seldom", "undefined"
+POWER = 0.8
+_LOWEST, _HIGHEST = 0.5, 1.5  # the multiples of the level between which a size holds
+_MOST_ROWS = 12  # of the tests to use, in the short answer
+
+
+def size_limits(audit: "Audit") -> tuple[float, float]:
+    """With few replications the upper one makes room for simulation error."""
+    level, reps = audit.inference.level, audit.results.table["replications"].max()
+    return _LOWEST * level, max(_HIGHEST * level, level + 3 * float(np.sqrt(level * (1 - level) / reps)))
+
+
+def _ranked(audit: "Audit") -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tests that hold their size with the fitted errors, and the others."""
+    table = audit.table.sort_values("rank")
+    is_usable = table["fitted_size"].between(*size_limits(audit))
+    return table[is_usable], table[~is_usable]
+
+
+def _number(value: float, form: str = ".3f") -> str:
+    return "" if np.isnan(value) else f"{value:{form}}"
+
+
+def _detectable(audit: "Audit", row: Any) -> str:
+    return _number(row.mde, ".3g") or f"> {audit.power.columns[-1]:g}"
+
+
+def conclusion(audit: "Audit") -> list[str]:
+    usable, _ = _ranked(audit)
+    if trusted := usable.index[usable["verdict"] == HOLDS].tolist():
+        return [f"Of those tried, these tests hold their size: {', '.join(trusted)}."]
+    verdict = "No test holds its size in every scenario, so take no P value at face value."
+    return (
+        [verdict, f"If the fitted errors are right, these do: {', '.join(usable.index)}."] if len(usable) else [verdict]
+    )
+
+
+def usable_grids(audit: "Audit", most_rows: int | None = None) -> list[Grid]:
+    """The tests to use, best first, with what they say of the actual data."""
+    usable, tests = _ranked(audit)[0][:most_rows], audit.inference.tests
+    header = ["test", "P value", interval_name(audit.inference), "size", "worst", "detectable"]
+    titles = {True: "Right in every scenario, the most powerful first:", False: "Right if the fitted errors are:"}
+    grids = []
+    for holds, title in titles.items():
+        rows = [
+            [row.Index, p_in_words(tests[row.Index]), interval_in_words(tests[row.Index])]
+            + [_number(row.fitted_size), _number(row.worst_size), _detectable(audit, row)]
+            for row in usable[(usable["verdict"] == HOLDS) == holds].itertuples()
+        ]
+        grids += [Grid(title, header, rows, 1)] if rows else []
+    return grids
+
+
+def reasons(audit: "Audit") -> list[str]:
+    """Why the tests that do not hold their size fail."""
+    (usable, others), (lowest, highest) = _ranked(audit), size_limits(audit)
+
+    def sizes(rows: pd.DataFrame, column: str) -> str:
+        return ", ".join(f"{label}\N{NO-BREAK SPACE}{size:.3f}" for label, size in rows[column].items())
+
+    def failing(label: str) -> str:
+        names = audit.sizes.columns[audit.sizes.loc[label] > highest].tolist()
+        return f"only with {names[0]!r}" if len(names) == 1 else f"with {' and '.join(map(repr, names))}"
+
+    partly = usable[usable["verdict"] != HOLDS]
+    lines = [f"Too often {when}: {sizes(rows, 'worst_size')}." for when, rows in partly.groupby(failing, sort=False)]
+    groups = {
+        "Too seldom with the fitted errors": others[others["fitted_size"] < lowest],
+        "Too often even with the fitted errors": others[others["fitted_size"] > highest].sort_values("fitted_size"),
+    }
+    lines += [f"{name}: {sizes(rows, 'fitted_size')}." for name, rows in groups.items() if len(rows)]
+    undefined = others.index[others["fitted_size"].isna()]
+    return [*lines, f"Undefined on this design: {', '.join(undefined)}."] if len(undefined) else lines
+
+
+def method(audit: "Audit") -> str:
+    (lowest, highest), reps = size_limits(audit), audit.results.table["replications"].max()
+    return (
+        f"Size is the rate of rejecting a true null with the fitted errors, and worst the highest in "
+        f"{plural(len(audit.scenarios), 'scenario')}, of {reps:,} replications each. To hold, size must reach "
+        f"{lowest:.3g} and worst stay within {highest:.3g}. Detectable is the smallest effect with {POWER:.0%} power."
+    )
+
+
+def full_grids(audit: "Audit") -> list[Grid]:
+    order = audit.table.sort_values("rank").index
+
+    def summary(row: Any) -> list[str]:
+        sizes = map(_number, (row.fitted_size, row.worst_size, row.worst_size_se))
+        actual = p_in_words(audit.inference.tests[row.Index])
+        return [row.Index, row.verdict, row.worst_scenario, str(row.rank), actual, *sizes, _detectable(audit, row)]
+
+    def by_test(title: str, frame: pd.DataFrame) -> Grid:
+        header = ["test", *(f"{name:g}" if isinstance(name, float) else name for name in frame)]
+        return Grid(title, header, [[label, *map(_number, frame.loc[label])] for label in order], 1)
+
+    header = ["test", "verdict", "worst scenario", "rank", "P value", "size", "worst", "s.e.", "detectable"]
+    errors = [[name, ", ".join(f"{k} = {v}" for k, v in case.items())] for name, case in audit.scenarios.items()]
+    return [
+        Grid("Every test", header, list(map(summary, audit.table.loc[order].itertuples())), 3),
+        Grid("Scenarios", ["name", "errors"], errors, 2),
+        by_test("Size by scenario", audit.sizes),
+        by_test("Power by effect, with the fitted errors", audit.power),
+    ]
+
+
+def answer(audit: "Audit", full: bool = False) -> str:
+    """For a terminal."""
+    result, left_out = audit.inference, len(_ranked(audit)[0]) - _MOST_ROWS
+    parts = [screen.paragraphs([*conclusion(audit), f"{heading(result)} {counts_in_words(result)}"])]
+    parts += map(screen.table, usable_grids(audit, None if full else _MOST_ROWS))
+    if left_out > 0 and not full:
+        parts[-1] += f"\nand {left_out} more"
+    if lines := reasons(audit):
+        parts.append("How the others reject a true null:\n" + screen.paragraphs(lines, "  "))
+    if full:
+        parts += [*map(screen.table, full_grids(audit)), screen.paragraphs([method(audit), *remarks(result)])]
+    else:
+        said = [f"Note: {note}" for note in result.notes] + [f"Warning: {text}" for text in result.warnings]
+        skipped = f"Not run: {', '.join(result.skipped)}. " if result.skipped else ""
+        parts.append(screen.paragraphs([method(audit), *said, f"{skipped}For all the tables, add --full or --report."]))
+    return "\n\n".join(parts).replace("\N{NO-BREAK SPACE}", " ")
