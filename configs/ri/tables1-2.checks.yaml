@@ -55,6 +55,9 @@ exhibits:
       where: {model: rep61_1965, test: ri_beta, measure: p}
       value: 0.0629
       rounding: 0.0001
+      known: &rule >-
+        The rule that gives both printed ri_t values for 1965 exactly does not give this one, and neither do
+        one-sided counts or the other rep61 column. Every pair is used, so it is no simulation error.
     - claim: rep61_1965, the P value of ri_t
       where: {model: rep61_1965, test: ri_t, measure: p}
       value: 0.0555
@@ -80,10 +83,12 @@ exhibits:
       where: {model: rep61_1970, test: ri_beta, measure: p}
       value: 0.6152
       rounding: 0.0001
+      known: *rule
     - claim: rep61_1970, the P value of ri_t
       where: {model: rep61_1970, test: ri_t, measure: p}
       value: 0.445
       rounding: 0.0001
+      known: *rule
   Table 2:
     - claim: ban states rep61_1965, the estimate
       where: {model: ban states rep61_1965, test: t, measure: estimate}
@@ -106,6 +111,7 @@ exhibits:
       where: {model: ban states rep61_1965, test: ri_beta, measure: p}
       value: 0.0395
       rounding: 0.0001
+      known: *rule
     - claim: ban states rep61_1965, the P value of ri_t
       where: {model: ban states rep61_1965, test: ri_t, measure: p}
       value: 0.0791
@@ -131,7 +137,9 @@ exhibits:
       where: {model: ban states rep61_1970, test: ri_beta, measure: p}
       value: 0.3162
       rounding: 0.0001
+      known: *rule
     - claim: ban states rep61_1970, the P value of ri_t
       where: {model: ban states rep61_1970, test: ri_t, measure: p}
       value: 0.2885
       rounding: 0.0001
+      known: *rule

@@ -2,7 +2,7 @@
 # section 5.1.
 # The data are from Bailey, "'Momma's Got the Pill': How Anthony Comstock and Griswold v. Connecticut Shaped US
 # Childbearing". Randomization inference moves both rep61 terms together, over all the other pairs of states.
-# A pair that is not seen in the tested year counts as not exceeding.
+# A pair that is not seen in the tested year, or whose cluster-robust variance is zero, counts as not exceeding.
 title: Sales bans and use of the pill
 exhibit: Tables 1 and 2
 data: bailey

@@ -158,7 +158,7 @@ class Randomization(_Randomization):
     p_value: Literal["plus_one", "plain"] = "plus_one"
     """(1 + R)/(S + 1) or R/S, when R of the S other statistics are at least as large."""
     unidentified: Literal["omit", "count"] = "omit"
-    """An assignment that cannot identify the coefficient is left out of S, or counts as not exceeding."""
+    """An assignment for which the statistic is undefined is left out of S, or counts as not exceeding."""
 
     def planned_draws(self, sample: Sample) -> int:
         treatment = treatment_of(sample)

@@ -18,6 +18,7 @@ from mcsim.sample import Controls, Sample, Streams, Treatment
 from mcsim.sample.controls import EVER_TREATED, own
 from mcsim.sample.moving import Moving, with_columns
 
+_ROUNDING = 1e-18  # a variance this small, beside the terms that cancel in it, is zero
 _NUMBERS = 2_000_000  # in the arrays of the assignments that are handled together
 
 
@@ -128,7 +129,9 @@ class Regressions(NamedTuple):
         estimates = np.where(last[:, -1:] > 0, coefficients[:, -1], np.nan)
         if not studentized:
             return estimates
-        squares = ((times(last, products) - times(last, self.grams) @ coefficients) ** 2).sum(1)
+        outcome = times(last, products)
+        squares = ((outcome - times(last, self.grams) @ coefficients) ** 2).sum(1)
+        squares = np.where(squares > _ROUNDING * (outcome**2).sum(1), squares, np.nan)
         df = self.spare - (np.einsum("aii->ai", inverse) > 0).sum(1, keepdims=True)
         with np.errstate(all="ignore"):
             return estimates / np.sqrt(squares * G / (G - 1) * (self.N - 1) / np.where(df > 0, df, np.nan))
@@ -136,7 +139,7 @@ class Regressions(NamedTuple):
     def statistics(self, assignments: Array, products: Array, studentized: bool) -> Iterator[Array]:
         """β̂ or its CV1 statistic (some assignments, n), for n outcomes with these products (statuses, G, k, n).
 
-        It is nan where an assignment cannot identify the coefficient.
+        It is nan where an assignment cannot identify the coefficient, or leaves it no variance.
         """
         K, G, k, n = products.shape
         step = max(_NUMBERS // (K * G * max(k, n) + k * max(k, n)), 1)
