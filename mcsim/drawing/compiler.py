@@ -21,7 +21,8 @@ from mcsim.kernels.moments import Reduced, Reduction
 from mcsim.kernels.program import INSTRUCTION, STAGE, Code, run_program
 from mcsim.sample import Streams
 
-TILES = (32, 16)  # rows at a time, for few variables and for many: the registers should stay in the fastest cache
+# Rows at a time, for few variables and for many: the registers should stay in the fastest cache.
+TILES = (32, 16)  # multiples of 4, since random words come in fours
 _FEW = 4
 
 

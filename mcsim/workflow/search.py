@@ -55,6 +55,11 @@ def _falls(powers: list[Power]) -> bool:
     return any(a.rate - b.rate > max(4 * math.sqrt(a.variance + b.variance), 0.005) for a, b in pairs)
 
 
+def _is_flat(below: Power, above: Power) -> bool:
+    """Whether the rise is too small, beside its error, to say where the line meets the target."""
+    return above.rate - below.rate < 3 * math.sqrt(below.variance + above.variance)
+
+
 @dataclass(frozen=True)
 class Search:
     low: float
@@ -107,8 +112,8 @@ class Search:
         return answer._replace(is_monotone=is_monotone)
 
     def _settle(self, a: float, b: float, many: int, may_rise: bool) -> Steps:
-        """The step moves along if more replications show that the answer is just outside it."""
-        width = b - a
+        """The step moves along if more replications show that the answer is just outside it, and widens if flat."""
+        width, is_widened = b - a, False
         while True:
             below, above = yield [a, b], many
             if below.rate >= self.target:
@@ -119,7 +124,10 @@ class Search:
                 if b == self.high or not may_rise:
                     return Answer(None, None, None)
                 a, b = b, min(round(b + width, 12), self.high)
-            elif above.rate - below.rate > 2 * _NARROW and a < (middle := self._middle(a, b)) < b:
+            elif _is_flat(below, above) and (a > self.low or b < self.high):
+                a, b = max(round(a - width, 12), self.low), min(round(b + width, 12), self.high)
+                width, is_widened = 2 * width, True
+            elif not is_widened and above.rate - below.rate > 2 * _NARROW and a < (middle := self._middle(a, b)) < b:
                 (power,) = yield [middle], many
                 a, b = (a, middle) if power.rate >= self.target else (middle, b)
             else:

@@ -53,7 +53,8 @@ def test_early_voting(monkeypatch):
 
 def test_placebo_laws_on_state_year_means(monkeypatch):
     needs(monkeypatch, "cps_bdm.csv")
-    table = run("wild2019/figA10", reps=20_000, overrides={"G1": 1, "tests": "t", "levels": 0.05}).table
+    data = {"data": "cps_state_years", "formula": "log_earnings ~ 1 | state + period"}
+    table = run("wild2019/figA10", reps=20_000, overrides=data | {"G1": 1, "tests": "t", "levels": 0.05}).table
     assert table["rate"].item() == pytest.approx(0.751, abs=0.012)
 
 
@@ -120,3 +121,12 @@ def test_randomization_inference_moves_both_of_baileys_columns(monkeypatch):
     tests, options = {"cluster": "state", "treatment": "rep61", "tests": "ri_t"}, {"unidentified": "count"}
     found = mcsim.infer("bailey", formula, coef="rep61:d1965", **tests, options=options).tests["ri_t"]
     assert (found["draws"], found["p"]) == (1080, pytest.approx(60 / 1081))
+
+
+def test_baileys_ban_states_leave_some_pairs_no_variance(monkeypatch):
+    """MacKinnon and Webb print (1 + 19)/253. Four more pairs have a t statistic that is only rounding error."""
+    needs(monkeypatch, "temp556570.dta")
+    frame, formula = DATASETS["bailey"]().query("salesban == 1"), "pill ~ rep61:d1965 + rep61:d1970"
+    how = {"cluster": "state", "treatment": "rep61", "tests": "ri_t", "options": {"unidentified": "count"}}
+    found = mcsim.infer(frame, f"{formula} + (C(region) + exemption) * d1970", coef="rep61:d1965", **how)
+    assert found.tests["ri_t"]["p"] == pytest.approx(20 / 253)

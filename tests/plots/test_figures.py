@@ -113,3 +113,33 @@ def test_other_scripts_get_an_installed_font_or_one_warning(recwarn):
     assert len(figure.texts[0].get_fontfamily()) > 1 and not recwarn.list
     with pytest.warns(mcsim.McsimWarning, match="No installed font can draw \U000f0000"):
         render(*draw(run({"tests": "t", "dgp": PURE, "title": "\U000f0000"}, reps=5)).values(), "png")
+
+
+def test_a_heat_map_is_white_at_the_nominal_level():
+    sweep, heatmap = {"G1": [1, 5], "rho": [0, 0.1, 0.2]}, {"kind": "heatmap", "x": "G1", "rows": "rho"}
+    _, (figure,) = figures(reps=20_000, tests=["t", "oracle"], sweep=sweep, figures=heatmap)
+    t, oracle = (axes.images[0].get_array() for axes in figure.axes[:2])
+    assert t.shape[:2] == (3, 2) and oracle[..., :3].min() > 0.85
+    assert (t[:, 0, 0] > 2 * t[:, 0, 2]).all()  # red, with one treated cluster
+
+
+def test_limits_labels_scales_and_no_title():
+    spec = {"xscale": "log", "xlim": [1, 20], "ylim": [0.3, 1], "xlabel": "across", "ylabel": "up", "title": False}
+    _, (figure,) = figures(sweep={"G1": [1, 2, 4]}, figures=spec | {"yscale": "sqrt"})
+    (axes,) = figure.axes
+    assert (axes.get_xscale(), axes.get_xlim(), axes.get_ylim()) == ("log", (1, 20), (0.3, 1)) and not figure.texts
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("across", "up (square-root scale)")
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["t(G − 1)"]  # wcr is below the axes
+
+
+def test_a_test_keeps_its_colour_whatever_its_label():
+    usual = figures(sweep={"G1": [2, 3]})[1][0].axes[0].lines[1]
+    labelled = figures(tests={"name": "wcr", "label": "mine"}, sweep={"G1": [2, 3]})[1][0].axes[0].lines[0]
+    assert usual.get_color() == labelled.get_color()
+
+
+def test_panels_beside_one_another_have_their_own_axes_in_the_order_of_where():
+    specs = [{"x": "G1", "panel": "gamma", "where": {"gamma": [2, 0]}}, {"beside": True, "x": "G1/G", "where": {"gamma": 0}}]
+    _, (figure,) = figures(sweep={"gamma": [0, 2], "G1": [2, 3]}, figures=specs)
+    assert [axes.get_title("left").strip() for axes in figure.axes] == ["(a) γ = 2", "(b) γ = 0", "(c)"]
+    assert figure.axes[2].lines[0].get_xdata().tolist() == [0.2, 0.3]
