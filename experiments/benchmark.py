@@ -2,27 +2,22 @@
 
     python experiments/benchmark.py [SECTION...]
 
-It needs the dev extra and, for real-data, the cps data set. Every contender runs in a process of its own,
-on the same single core. They take turns, and each one's best time counts, so a busy moment spoils no ratio.
+It needs the dev extra and, for real-data, the cps data set.
 """
 
 import json
-import multiprocessing
 import os
 import platform
-import resource
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import contenders as c
+from racing import Entry, Measured, command, compare, race, table
 
+ROOT = Path(__file__).parents[1]
 SIX = "t, wcr, wcu, wr, wu, pairs"
 PURE_50 = {"design": "pure", "G": 50, "N": 2000, "G1": 10, "rho": 0.05}
 PURE_24 = {"design": "pure", "G": 24, "N": 2400, "G1": 8, "rho": 0.05}
@@ -31,68 +26,27 @@ CONTINUOUS = {"design": "continuous", "G": 50, "N": 2000, "rho": 0.05, "rho_x": 
 TWO_PERIODS = {"design": "did", "T": 2, "start": 2, "rho": 0.05}
 DID_40 = TWO_PERIODS | {"G": 40, "N": 4000, "G1": 5}
 ONE_OF_100 = TWO_PERIODS | {"G": 100, "G1": 1, "fixed_effects": "both", "shock": "cluster_period"}
+HETEROSKEDASTIC = {
+    "design": "equations",
+    "G": 30,
+    "cluster_size": 30,
+    "variables": {"x": "normal(per=cluster) + normal()", "y": "normal(per=cluster) + 3 * x * normal()"},
+    "formula": "y ~ x",
+    "coef": "x",
+}
+COVARIATES = {"design": "pure", "G": 84, "cluster_size": 400, "G1": 10, "rho": 0.1, "rho_x": 0.1, "covariates": 10}
+ORGANS = (
+    "organ_donations",
+    "Rate ~ Treated | State + Quarter",
+    "--cluster=State",
+    "--coef=Treated",
+    "--period=Quarter_Num",
+)
 PLACEBO = {"design": "placebo", "formula": f"emp ~ {c.CPS_CONTROLS}", "cluster": "statefips", "period": "period"}
 
-Entry = tuple[Any, ...]  # a function of contenders.py, then its arguments
-_PATIENCE = 8  # seconds; a job that has taken longer gets no more turns
-_trial: c.Trial
 
-
-class Measured(NamedTuple):
-    seconds: float
-    megabytes: float
-
-    def __str__(self) -> str:
-        scale, unit = (1, "s") if self.seconds > 0.1 else (1e3, "ms") if self.seconds > 2e-3 else (1e6, "µs")
-        return f"{float(f'{self.seconds * scale:.3g}'):g} {unit}"
-
-
-def _megabytes(usage: Any) -> float:
-    return usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
-
-
-def _prepare(build: Callable[..., c.Trial], *arguments: Any) -> None:
-    global _trial
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    _trial = build(*arguments)
-
-
-def _try() -> Measured:
-    return Measured(_trial(), _megabytes(resource.getrusage(resource.RUSAGE_SELF)))
-
-
-def race(*entries: Entry, rounds: int = 4) -> list[Measured]:
-    with ExitStack() as stack:
-        pools = [stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))) for _ in entries]
-        for pool, entry in zip(pools, entries, strict=True):
-            pool.submit(_prepare, *entry).result()
-        turns: list[list[Measured]] = [[] for _ in pools]
-        for _ in range(rounds):
-            for pool, own in zip(pools, turns, strict=True):
-                if sum(turn.seconds for turn in own) < _PATIENCE:
-                    own.append(pool.submit(_try).result())
-    return [Measured(min(turn.seconds for turn in own), own[-1].megabytes) for own in turns]
-
-
-def cell(tests: str, dgp: dict[str, Any], bootstraps: int = 399, **changes: Any) -> Entry:
+def cell(tests: Any, dgp: dict[str, Any], bootstraps: int = 399, **changes: Any) -> Entry:
     return c.study, {"tests": tests, "dgp": dgp | changes, "bootstraps": bootstraps}
-
-
-def table(header: str, rows: Iterable[Iterable[object]]) -> None:
-    print(f"| {header} |\n|{'---|' * (header.count('|') + 1)}")
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-    print()
-
-
-def compare(job: str, ours: Entry, others: dict[str, Entry], rounds: int = 4) -> list[list[object]]:
-    own, *rest = race(ours, *others.values(), rounds=rounds)
-    rows: list[list[object]] = [[job, "mcsim", own, "", f"{own.megabytes:.0f}"]]
-    for name, other in zip(others, rest, strict=True):
-        ratio = other.seconds / own.seconds
-        rows.append(["", name, other, f"{ratio:,.{int(ratio < 10)}f}×", f"{other.megabytes:.0f}"])
-    return rows
 
 
 def simulation() -> None:
@@ -118,6 +72,57 @@ def simulation() -> None:
     table("job | by | time | over mcsim's | peak MB", rows)
 
 
+def ratios(pairs: dict[str, Sequence[Entry]], rounds: int = 4) -> Iterator[tuple[object, ...]]:
+    for name, entries in pairs.items():
+        before, after = race(*entries, rounds=rounds)
+        yield name, before, after, f"{after.seconds / before.seconds:.2f}"
+
+
+def designs() -> None:
+    """One replication of `t` and `wcr`, for designs that are drawn observation by observation"""
+    webb = ["t", {"name": "wcr", "weights": "webb"}]
+    jobs = {
+        "heteroskedastic, as equations; G = 30, N = 900": (cell("t, wcr", HETEROSKEDASTIC), "heteroskedastic", 30, 30),
+        "binary; G = 50, N = 2000": (cell("t, wcr", PURE_50, outcome="binary"), "binary", 50, 40),
+        "ten covariates; G = 84, N = 33,600": (cell("t, wcr", COVARIATES), "covariates", 84, 400),
+        "normal, Webb's weights; G = 50, N = 2000": (cell(webb, PURE_50), "webb", 50, 40),
+    }
+    rows = []
+    for job, (ours, *design) in jobs.items():
+        rows += compare(job, ours, {"NumPy loop": (c.numpy_loop, "by_observation", *design)}, rounds=6)
+    function, whole = race((c.own_function,), cell("t, wcr", {"design": c.own_design}))
+    beyond = Measured(whole.seconds - function.seconds, 0)
+    rows.append(["a function of your own; N = 900", "mcsim, beyond the function", beyond, "", f"{whole.megabytes:.0f}"])
+    (large,) = race(cell("t, wcr", HETEROSKEDASTIC, G=100, cluster_size=10_000))
+    rows.append(["heteroskedastic; G = 100, N = 10⁶", "mcsim", large, "", f"{large.megabytes:.0f}"])
+    table("job | by | time | over mcsim's | peak MB", rows)
+
+
+def costs() -> None:
+    """What a choice costs in a replication"""
+    fixed, subcluster = DID_24 | {"start": 11}, [{"name": "wcr", "subcluster": "period"}]
+    curve = {"tests": "t, wcr", "dgp": DID_24, "sweep": {"effect": {"from": 0, "to": 0.45, "points": 10}}}
+    large = cell("t, wcr", DID_24, G=5000, G1=500, T=200, N=2_000_000, start=100)
+    pairs: dict[str, Sequence[Entry]] = {
+        f"continuous cell: `t` and `wcr`, to `{test}`": (cell("t, wcr", CONTINUOUS), cell(test, CONTINUOUS))
+        for test in ("t_cv2", "t_cv3", "t_hc1")
+    }
+    pairs |= {
+        "`did`, fixed regressors: `t_cv3` to `t_jackknife`": (cell("t_cv3", fixed), cell("t_jackknife", fixed)),
+        "the same: `wr` to `wcr` by subcluster": (cell("wr", fixed), cell(subcluster, fixed)),
+        "ten effects on `did`, to `common_draws`": ((c.study, curve), (c.study, curve | {"common_draws": True})),
+        "`did`, G = 5,000, T = 200: one large block, to a whole run": ((c.one_block, large[-1]), large),
+    }
+    table("change | before | after | ratio", ratios(pairs))
+
+
+def avx2() -> None:
+    """One replication with AVX-512, and compiled for AVX2 alone"""
+    cells = {"`wcr`; G = 50": cell("wcr", PURE_50), "six tests; G = 24": cell(SIX, PURE_24)}
+    cells["heteroskedastic equations"] = cell("t, wcr", HETEROSKEDASTIC)
+    table("cell | AVX-512 | AVX2 | ratio", ratios({name: (job, (c.for_avx2, *job)) for name, job in cells.items()}, 6))
+
+
 def growth() -> None:
     """How the time of a replication grows"""
     three, fp = (
@@ -131,11 +136,11 @@ def growth() -> None:
         "`ri_t`, 10× N": (cell("ri_t", DID_40, 999), cell("ri_t", DID_40, 999, N=40_000)),
         "`ferman_pinto`, 10× N": fp,
         "six tests, 10× N": (cell(SIX, PURE_24), cell(SIX, PURE_24, N=24_000)),
+        "heteroskedastic equations, 10× N": [cell("t, wcr", HETEROSKEDASTIC, cluster_size=n) for n in (300, 3000)],
         "mean cell of `pitfalls`, Figure 1 to 2": ((c.study, "pitfalls/fig1"), (c.study, "pitfalls/fig2")),
         "the same at G = 24, G1 = 8 alone": (cell(SIX, PURE_24), cell(SIX, DID_24)),
     }
-    timed = ((name, race(*entries, rounds=2 if "mean" in name else 4)) for name, entries in pairs.items())
-    table("change | before | after | ratio", ((name, a, b, f"{b.seconds / a.seconds:.2f}") for name, (a, b) in timed))
+    table("change | before | after | ratio", ratios(pairs, rounds=3))
 
 
 def real_data() -> None:
@@ -146,37 +151,54 @@ def real_data() -> None:
     rows = compare("`infer`, nine default tests, B = 9,999", (c.infer, 1), others, rounds=2)
     for job, how in {"the same with a continuous control": (True,), "`t_hc1` alone": (False, "t_hc1")}.items():
         rows += compare(job, (c.infer, 1, *how), {on_ten: (c.infer, 10, *how)}, rounds=2)
+    others = {"pyfixest: the two-way fit alone": (c.pyfixest_fit, 0, "statefips + period")}
+    rows += compare("`t_twoway` and `wcr_twoway`, by state and month", (c.infer_two_way,), others, rounds=2)
     others = {"pyfixest: the fit alone": (c.pyfixest_fit, 0), on_ten: (*placebo, 10)}
     rows += compare("a placebo law with `t`, `t_gstar`, `wcr`", (*placebo, 1), others, rounds=3)
     table("job | by | time | over mcsim's | peak MB", rows)
 
 
-def _command(*arguments: str, **environment: str) -> Measured:
-    """A whole command, in an empty folder."""
-    with tempfile.TemporaryDirectory() as folder:
-        began, quiet = time.perf_counter(), subprocess.DEVNULL
-        options = {"cwd": folder, "env": os.environ | environment, "stdout": quiet, "stderr": quiet}
-        process = subprocess.Popen([sys.executable, *arguments], **options)  # type: ignore[call-overload]
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise SystemExit(f"{' '.join(arguments)} failed")
-        return Measured(time.perf_counter() - began, _megabytes(usage))
+def large_models() -> None:
+    """`infer` on random data, on one core"""
+    rows = compare(
+        "`t`; 4,000 rows, 400 regressors", (c.wide, 4000, 400, 50, "t"), {"statsmodels": (c.statsmodels, 4000, 400, 50)}
+    )
+    rows += compare("`wcr`; 10,000 rows, 2,000 regressors", (c.wide, 10_000, 1998, 50, "wcr"), {}, rounds=1)
+    rows += compare("`wcr`; 300,000 rows, 100,000 clusters", (c.wide, 300_000, 2, 100_000, "wcr"), {}, rounds=1)
+    table("job | by | time | over mcsim's | peak MB", rows)
 
 
 def commands() -> None:
     """Whole commands"""
-    small = "-m", "mcsim", "run", str(Path(__file__).parents[1] / "mcsim/cli/starter.yaml"), "--reps", "1000"
-    imports = "-c", "import numba, pandas, matplotlib.pyplot"
-    with tempfile.TemporaryDirectory() as cache:
-        cold = _command(*small, NUMBA_CACHE_DIR=cache)
-        turns = [(_command(*imports), _command(*small, NUMBA_CACHE_DIR=cache)) for _ in range(5)]
-    floor, warm = map(min, zip(*turns, strict=True))
-    rows = [
-        ("`import numba, pandas, matplotlib.pyplot`", floor, ""),
-        ("the starter study at 1,000 replications", warm, f"{warm.seconds / floor.seconds:.1f}× the imports"),
-        ("the same, compiling its kernels first", cold, ""),
-    ]
-    table("command | time | | largest process, MB", ((*row, f"{row[1].megabytes:.0f}") for row in rows))
+    starter, imports = str(ROOT / "mcsim/cli/starter.yaml"), ("-c", "import numba, pandas, matplotlib.pyplot")
+    one_cell = "--set=sweep={}", "--set=G1=5"
+    jobs = {
+        "`mcsim run pitfalls/fig1 --reps 16`": ("run", "pitfalls/fig1", "--reps=16"),
+        "`mcsim run` on the starter study": ("run", starter),
+        "`mcsim solve` for the effect, on one of its cells": (
+            "solve",
+            starter,
+            *one_cell,
+            "--for=effect",
+            "--between",
+            "0",
+            "1",
+        ),
+        "the README's `infer`": ("infer", *ORGANS),
+        "the README's `audit`": ("audit", *ORGANS),
+    }
+
+    def row(name: str, arguments: Sequence[str]) -> list[object]:
+        with tempfile.TemporaryDirectory() as cache:
+            turns = [(command(*imports), command("-m", "mcsim", *arguments, NUMBA_CACHE_DIR=cache)) for _ in range(3)]
+        floors, (cold, *warm) = zip(*turns, strict=True)
+        return [
+            name,
+            *(f"{each} ({each.seconds / min(floors).seconds:.1f}×)" for each in (cold, min(warm))),
+            min(floors),
+        ]
+
+    table("command | empty kernel cache | afterwards | the imports", map(row, jobs, jobs.values()))
 
 
 def workers() -> None:
@@ -210,9 +232,7 @@ def arithmetic() -> None:
 
 def catalog() -> None:
     """Processor seconds of the committed results"""
-    records = [
-        json.loads(path.read_text("utf-8")) for path in sorted(Path(__file__).parents[1].glob("results/*/*.json"))
-    ]
+    records = [json.loads(path.read_text("utf-8")) for path in sorted(ROOT.glob("results/*/*.json"))]
     cells = [f"`{record['name']}` | {record['core_seconds']:,.0f}" for record in records]
     third = -(-len(cells) // 3)
     table(" | ".join(["study | s"] * 3), (cells[i::third] for i in range(third)))
@@ -220,9 +240,8 @@ def catalog() -> None:
 
 
 def main() -> None:
-    sections = {
-        f.__name__.replace("_", "-"): f for f in (simulation, growth, real_data, commands, workers, arithmetic, catalog)
-    }
+    every = simulation, designs, costs, growth, avx2, real_data, large_models, commands, workers, arithmetic, catalog
+    sections = {section.__name__.replace("_", "-"): section for section in every}
     if not set(sys.argv[1:]) <= set(sections):
         raise SystemExit(f"The sections are: {', '.join(sections)}.")
     os.environ.update(

@@ -1,6 +1,7 @@
 """What benchmark.py times. Each function prepares a job, and returns a trial: a call that does some of the
 job and gives the seconds that one unit of it took."""
 
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -55,12 +56,45 @@ def study(config: dict[str, Any] | str, cps_copies: int = 0) -> Trial:
         return _timed(lambda: mcsim.run(ready, jobs=1, out=None, progress=False), samples)
 
     def sized(seconds: float, pace: float) -> mcsim.Study:
-        return mcsim.load(loaded, overrides={"replications": max(int(seconds / pace / len(loaded.cells)), 2000)})
+        return mcsim.load(loaded, overrides={"replications": max(int(seconds / pace / len(loaded.cells)), 96)})
 
-    small = mcsim.load(loaded, overrides={"replications": 2000})
+    small = mcsim.load(loaded, overrides={"replications": 96})
     trial(small)
-    full = sized(0.8, trial(sized(0.2, trial(small))))
+    full = sized(0.8, trial(sized(0.3, trial(sized(0.1, trial(small))))))
     return lambda: trial(full)
+
+
+def one_block(config: dict[str, Any], reps: int = 96) -> Trial:
+    """One replication of a cell that is already set up."""
+    import mcsim
+    from mcsim.runner.block import run_block
+    from mcsim.runner.schedule import Keys
+
+    loaded = mcsim.load(config, overrides={"replications": reps})
+    block, _ = Keys(loaded.config).block(loaded.cells[0])
+    run_block(block)
+    return lambda: _timed(lambda: run_block(block), reps)
+
+
+def for_avx2(build: Callable[..., Trial], *arguments: Any) -> Trial:
+    """numba would keep the host's features if it were given only another CPU's name."""
+    os.environ.update(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="")
+    return build(*arguments)
+
+
+def own_design(rng: Any) -> dict[str, Any]:
+    import numpy as np
+
+    cluster = np.arange(900) // 30
+    x = rng.standard_normal(30)[cluster] + rng.standard_normal(900)
+    return {"cluster": cluster, "x": x, "y": rng.standard_normal(30)[cluster] + 3 * x * rng.standard_normal(900)}
+
+
+def own_function() -> Trial:
+    import numpy as np
+
+    rng = np.random.default_rng(1)
+    return _repeated(lambda: own_design(rng))
 
 
 def on_workers(config: dict[str, Any], jobs: int) -> Trial:
@@ -108,19 +142,50 @@ def infer(copies: int, continuous: bool = False, tests: str | None = None) -> Tr
 
     import mcsim
 
-    frame, formula = _cps(copies), f"emp ~ law + {'noise + ' * continuous}{CPS_CONTROLS}"
+    frame, formula = _cps(copies), f"emp ~ law + {CPS_CONTROLS}"
     if continuous:
         frame["noise"] = np.random.default_rng(1).normal(size=len(frame))
+        formula = f"emp ~ law + noise + {CPS_CONTROLS}"
     return _repeated(lambda: mcsim.infer(frame, formula, cluster="statefips", coef="law", period="period", tests=tests))
 
 
-def pyfixest_fit(bootstraps: int) -> Trial:
+def infer_two_way() -> Trial:
+    import mcsim
+
+    frame, how = _cps(), dict[str, Any](cluster=["statefips", "period"], coef="law", tests="t_twoway, wcr_twoway")
+    return _repeated(lambda: mcsim.infer(frame, f"emp ~ law + {CPS_CONTROLS}", **how))
+
+
+def _random_model(N: int, k: int, G: int) -> tuple["pd.DataFrame", str]:
+    import numpy as np
+    import pandas as pd
+
+    names = [f"x{j}" for j in range(k)]
+    frame = pd.DataFrame(np.random.default_rng(1).normal(size=(N, k + 1)), columns=["y", *names])
+    return frame.assign(cluster=np.arange(N) % G), f"y ~ {' + '.join(names)}"
+
+
+def wide(N: int, k: int, G: int, tests: str) -> Trial:
+    import mcsim
+
+    frame, formula = _random_model(N, k, G)
+    return _repeated(lambda: mcsim.infer(frame, formula, cluster="cluster", coef="x0", tests=tests, progress=False))
+
+
+def statsmodels(N: int, k: int, G: int) -> Trial:
+    import statsmodels.formula.api as smf
+
+    frame, formula = _random_model(N, k, G)
+    return _repeated(lambda: smf.ols(formula, frame).fit(cov_type="cluster", cov_kwds={"groups": frame["cluster"]}))
+
+
+def pyfixest_fit(bootstraps: int, clusters: str = "statefips") -> Trial:
     import pyfixest
 
     frame = _cps()
 
     def job() -> object:
-        fit = pyfixest.feols(f"emp ~ law + {CPS_CONTROLS}", frame, vcov={"CRV1": "statefips"})
+        fit = pyfixest.feols(f"emp ~ law + {CPS_CONTROLS}", frame, vcov={"CRV1": clusters})
         return fit.wildboottest(param="law", reps=bootstraps, parallel=False) if bootstraps else fit
 
     return _repeated(job)

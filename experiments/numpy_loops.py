@@ -122,3 +122,37 @@ def ferman_pinto(G: int, low: int, high: int, B: int = 499) -> Replication:
         return [float(np.mean(np.abs((W / sd)[rng.integers(0, G, (B, G))] @ (contrast * sd)) > abs(contrast @ W)))]
 
     return replication
+
+
+def by_observation(design: str, G: int, size: int, B: int = 399) -> Replication:
+    """t and wcr from each cluster's moments, for any regressors: heteroskedastic, binary, covariates or webb."""
+    rng = np.random.default_rng(1)
+    points = np.sqrt([0.5, 1, 1.5]).repeat(2) * np.tile([1, -1], 3)
+    k = 12 if design == "covariates" else 2
+    data = np.ones((G, k + 1, size))  # the constant, any covariates, the tested regressor, then y
+    data[10:, k - 1] = 0
+
+    def draw() -> None:
+        if design == "heteroskedastic":
+            data[:, 1] = rng.standard_normal((G, 1)) + rng.standard_normal((G, size))
+            data[:, 2] = rng.standard_normal((G, 1)) + 3 * data[:, 1] * rng.standard_normal((G, size))
+            return
+        for j in range(1, k - 1):
+            data[:, j] = _clustered_normals(rng, G, size)
+        data[:, k] = _clustered_normals(rng, G, size) < 0 if design == "binary" else _clustered_normals(rng, G, size)
+
+    def replication() -> list[float]:
+        draw()
+        moments = data @ data.mT
+        whole = moments.sum(0)
+        restricted = np.linalg.solve(whole[: k - 1, : k - 1], whole[: k - 1, k])
+        sums = moments[:, :k, k] - moments[:, :k, : k - 1] @ restricted
+        inverse = np.linalg.inv(whole[:k, :k])
+        v = points[rng.integers(6, size=(G, B + 1), dtype=np.uint8)] if design == "webb" else _signs(rng, G, B + 1)
+        v[:, 0] = 1  # the sample itself
+        changes = inverse @ (sums.T @ v)
+        scores = (sums @ inverse[-1])[:, None] * v - (moments[:, :k, :k] @ inverse[-1]) @ changes
+        t = np.abs(changes[-1]) / np.sqrt(np.einsum("gb,gb->b", scores, scores))
+        return [2 * stdtr(G - 1, -t[0] * np.sqrt((G - 1) / G)), float(np.mean(t[1:] > t[0]))]
+
+    return replication

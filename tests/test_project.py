@@ -7,12 +7,13 @@ import subprocess
 import sys
 
 import pytest
+import yaml
 
 import mcsim
 from mcsim.config.schema import Config, ExampleConfig, Figure, Model, Table
 from mcsim.dgp import registry as designs
 from mcsim.inference import registry as tests
-from tests.helpers import ROOT
+from tests.helpers import ROOT, run
 
 FLOW = [
     "errors",
@@ -100,3 +101,35 @@ def test_the_worked_studies_run(command, writes, tmp_path):
     assert done.returncode == 0, done.stderr
     assert (tmp_path / f"output/figures/{writes}.png").exists()
     assert mcsim.read_results(writes).table["rate"].between(0, 1).all()
+
+
+def test_the_notebook_runs(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "experiments/plan_a_study.ipynb", 4)
+    nbclient.execute(notebook, cwd=str(tmp_path))
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("The smallest G" in data.get("text/html", "") for data in shown)
+    assert 0 < float(re.search(r"0\.\d+", shown[-1]["text/plain"])[0]) < 0.1
+
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_the_manuals_studies_run():
+    blocks = [block for page in PAGES for block in re.findall(r"```yaml\n(.*?)```", page.read_text("utf-8"), re.S)]
+    studies = [study for study in map(yaml.safe_load, blocks) if {"tests", "dgp"} <= set(study)]
+    simulated = [study for study in studies if study["dgp"]["design"] in ("pure", "did", "equations")]
+    assert len(simulated) >= 6
+    for study in simulated:
+        assert not run(study, reps=16).table["failures"].any()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M) if anchor else []
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]

@@ -12,6 +12,7 @@ from mcsim.applied.infer_result import Inference
 from mcsim.config.source import Source
 from mcsim.errors import explaining_memory
 from mcsim.files.read import DataSource
+from mcsim.runner.progress import steps
 from mcsim.workflow.execute import Execution
 
 Column = Any  # a column's name, or its values as a Series or an array
@@ -41,6 +42,7 @@ def infer(
     sheet: str | int | None = None,
     missing: Any = None,
     treatment: Column | None = None,
+    progress: bool = True,
 ) -> Inference:
     """Test that `coef` equals `null` in a regression such as "y ~ d + x | state + year".
 
@@ -50,11 +52,15 @@ def infer(
 
     Several coefficients are tested jointly. `tests` lists tests as a study does, or is "all" for every one that
     applies; `options` go to each test that has them. `missing` lists the values that stand for a missing one, or
-    maps columns to such lists.
+    maps columns to such lists. A job that takes long shows its `progress`.
     """
     checked = _options("infer", locals())
     columns = {"cluster": cluster, "period": period, "weights": weights, "treatment": treatment}
-    return run_tests(analyse(open_model(data, formula, columns, checked, Source("infer")), checked))
+    with steps("infer", progress) as step:
+        step("reading the data", 0)
+        model = open_model(data, formula, columns, checked, Source("infer"))
+        step("fitting", 0.05)
+        return run_tests(analyse(model, checked), step)
 
 
 @explaining_memory()

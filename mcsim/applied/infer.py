@@ -14,6 +14,7 @@ from mcsim.inference.custom import CustomTest
 from mcsim.inference.ferman_pinto import ConleyTaber, ResidualBootstrap
 from mcsim.inference.intervals import interval
 from mcsim.inference.wald import Wald
+from mcsim.runner.progress import Step
 from mcsim.sample import Sample
 
 
@@ -26,7 +27,7 @@ def _outcome(test: Test, sample: Sample) -> Outcome:
     """A test is undefined where all that it has to go on is rounding error."""
     outcome = test.run(test.view(sample))
     if outcome.error:
-        warn(f"Your test {test.name} raised {outcome.error[1]}")
+        warn(f"Your test {test.name} raised {outcome.error.message}")
     if isinstance(test, CustomTest) or not np.isnan(sample.score_squares[0]):
         return outcome
     if isinstance(test, ResidualBootstrap | ConleyTaber) or _fits_exactly(sample):
@@ -47,10 +48,15 @@ def _row(test: Test, sample: Sample, outcome: Outcome, level: float) -> dict[str
     return row | {"draws": None if outcome.draws is None else int(outcome.draws[0])}
 
 
-def run_tests(analysis: Analysis) -> Inference:
+def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Inference:
     regression, sample, (tests, skipped), level = analysis.regression, analysis.sample, analysis.choice, analysis.level
+    outcomes, rows = {}, {}
     with collecting_warnings() as failures:
-        outcomes = {label: _outcome(test, sample) for label, test in tests.items()}
+        for i, (label, test) in enumerate(tests.items()):
+            step(label, (i + 1) / (len(tests) + 1))
+            outcomes[label] = _outcome(test, sample)
+            step(f"the interval of {label}", (i + 1.3) / (len(tests) + 1))
+            rows[label] = _row(test, sample, outcomes[label], level)
     diagnostics, estimate = diagnose(regression, sample), float(sample.estimate[0])
     warnings = [*analysis.warnings, *failures, *cautions(sample, diagnostics, tests, outcomes, level)]
     *others, last = regression.variables.tested
@@ -61,7 +67,7 @@ def run_tests(analysis: Analysis) -> Inference:
         n=int(sample.layout.N[0]),
         clusters=sample.G,
         treated_clusters=diagnostics.pop("treated_clusters"),
-        tests={label: _row(test, sample, outcomes[label], level) for label, test in tests.items()},
+        tests=rows,
         diagnostics=diagnostics,
         notes=[*regression.notes, *conventions(sample, tests)],
         warnings=warnings,

@@ -50,7 +50,9 @@ def list_studies() -> None:
             replications = "none"
         else:
             replications = "every law" if config.dgp.get("treated") == "each" else f"{config.replications:,}"
-        mark = "*" if config.nearly else "***" if config.stand_in in INVENTED else "**" if config.stand_in else ""
+        mark = ""
+        if config.stand_in:
+            mark = "*" if config.nearly else "***" if config.stand_in in INVENTED else "**"
         rows.append([name, config.exhibit + mark, str(cells), replications])
     say(screen.table(Grid("", ["study", "exhibit", "cells", "replications"], rows, 2)))
     say("* nearly the paper's data   ** stand-in data   *** needs the paper's data")

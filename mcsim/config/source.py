@@ -66,12 +66,15 @@ def _follow(model: type[BaseModel], values: Any, location: KeyPath) -> tuple[Key
     return path, siblings, allowed
 
 
+def _rank(error: Any, path: KeyPath, *_: Any) -> tuple[bool, int, bool]:
+    """Unknown keys first, then the deepest errors, and those of a wrong type last."""
+    return error["type"] != "extra_forbidden", -len(path), error["type"].endswith("_type")
+
+
 def _explain(model: type[BaseModel], values: Any, errors: list[Any]) -> tuple[KeyPath, str]:
     """The most telling of pydantic's errors, in plain words. A misspelt key also makes one missing."""
     followed = [(error, *_follow(model, values, error["loc"])) for error in errors]
-    error, path, siblings, allowed = min(
-        followed, key=lambda f: (f[0]["type"] != "extra_forbidden", -len(f[1]), f[0]["type"].endswith("_type"))
-    )
+    error, path, siblings, allowed = min(followed, key=lambda each: _rank(*each))
     kind, value, choices = error["type"], error["input"], [leaf for leaf in allowed if isinstance(leaf, str)]
     if kind in ("extra_forbidden", "invalid_key"):
         return path, f"unknown key. {suggest(path[-1], siblings)}"

@@ -10,6 +10,7 @@ from mcsim.errors import InputError
 from mcsim.kernels.draws import choose
 from mcsim.kernels.jit import Array
 from mcsim.sample import Streams, Treatment
+from mcsim.sample.treatment import Window
 
 Positive = Annotated[int, Field(ge=1)]
 
@@ -88,6 +89,11 @@ class Timing(Settings):
             raise InputError("this key is required. Add the first treated period.", "start")
         return self.start if isinstance(self.start, tuple) else (self.start, self.start)
 
+    @property
+    def has_one_start(self) -> bool:
+        low, high = self.start_range
+        return low == high
+
     def check_timing(self, T: int) -> None:
         low, high = self.start_range
         if not low <= high <= T:
@@ -96,9 +102,9 @@ class Timing(Settings):
 
 def assign(clusters: Array, G: int, T: int, starts: tuple[int, int], staggered: bool, streams: Streams) -> Treatment:
     """Treat `clusters` (G1, R), each from a period that is uniform on `starts`, which count from 1."""
-    low, high = starts[0] - 1, starts[1] - 1
+    low, high = (start - 1 for start in starts)
     staggered = staggered and low < high and len(clusters) > 1
     own = streams.integers("starts", len(clusters) if staggered else 1, low, high) if low < high else np.array([[low]])
     table = np.full((G, max(clusters.shape[1], own.shape[1])), T)
     table[clusters, np.arange(table.shape[1])] = own
-    return Treatment(table, T, staggered, (low, high))
+    return Treatment(table, T, staggered, Window(low, high))

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import pandas as pd
 from pydantic import PrivateAttr
@@ -12,15 +12,11 @@ from mcsim.config.settings import Settings
 from mcsim.errors import InputError, McsimError
 from mcsim.sample import Sample, Streams
 from mcsim.sample.arrays import as_frame
+from mcsim.sample.sample import Failure
 
 
 class DrawFailed(McsimError):
     """A user's function could not make this replication's data."""
-
-
-class Failure(NamedTuple):
-    replication: int
-    message: str
 
 
 class Design(Settings):

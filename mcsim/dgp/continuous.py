@@ -50,7 +50,7 @@ class Continuous(Simulated):
         if self.rho_x < 1:
             np.sqrt((1 - self.rho_x) * streams.chi_squared("x squares", n - 1), out=x[1::2])
         noise = scale * np.sqrt(1 - self.rho)
-        sd[::2], sd[1::2] = scale * np.sqrt(n * self.rho + 1 - self.rho), noise * (n > 1)
+        sd[::2], sd[1::2] = scale * np.sqrt(n * self.rho + 1 - self.rho), np.where(n > 1, noise, 0)
         y = streams.normals("noise", len(x), sd)
         if self.effect:
             y += self.effect * x

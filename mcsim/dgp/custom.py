@@ -20,6 +20,8 @@ from mcsim.kernels.jit import Array
 from mcsim.regression.build import ever_treated_control, read_treatment
 from mcsim.sample import Controls, Layout, Regressors, Sample, Streams, Treatment
 from mcsim.sample.controls import EVER_TREATED
+from mcsim.sample.layout import renumbered
+from mcsim.sample.treatment import Window
 
 
 class _Ids(NamedTuple):
@@ -46,12 +48,12 @@ def _are_equal(a: Array | None, b: Array | None) -> bool:
 def _codes(values: Array, name: str) -> Array:
     if pd.isna(values).any():
         raise ValueError(f"{name} has missing values")
-    return np.unique(values, return_inverse=True)[1]
+    return renumbered(values)
 
 
 def _ids(cluster: Array, period: Array | None, last: _Ids | None) -> _Ids:
     """Those of the last replication, as far as they are the same."""
-    if last and _are_equal(cluster, last.given[0]) and _are_equal(period, last.given[1]):
+    if last and all(map(_are_equal, (cluster, period), last.given)):
         return last
     order = np.argsort(cluster, kind="stable")
     codes = _codes(cluster[order], "cluster")
@@ -133,7 +135,7 @@ def _sample(batch: list[_Drawn], streams: Streams) -> Sample:
     if treatment:
         starts = _stacked([each.treatment.starts[:, 0] for each in batch if each.treatment])
         dates = starts[starts < layout.T]
-        treatment = Treatment(starts, layout.T, treatment.staggered, (int(dates.min()), int(dates.max())))
+        treatment = Treatment(starts, layout.T, treatment.staggered, Window(int(dates.min()), int(dates.max())))
     columns = {"constant " if name == "constant" else name: root * values for name, values in given.items()}
     regressors = Regressors(Controls(layout, {"constant": root} | columns), x, treatment)
     return Sample(regressors, np.ascontiguousarray(y), replace(streams, first=first.replication, count=len(batch)))

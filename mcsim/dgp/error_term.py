@@ -114,7 +114,7 @@ class CellSample(Sample):
 
     @cached_property
     def observations(self) -> Sample:
-        row, counts = self.layout.observed[1], self.layout.counts
+        row, counts = self.layout.observed.row, self.layout.counts
         bounds, ones = np.searchsorted(row, np.arange(self.layout.C + 1)), np.ones((len(row), 1))
         y = np.hstack(list(self.deviations))[: len(row), : self.R].astype(np.float64, order="C")
         y -= (group_dots(bounds, y, ones) / counts)[row]  # so that the sums hold in double precision too

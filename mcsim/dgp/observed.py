@@ -49,7 +49,7 @@ def _as_cells(regression: Regression) -> _Cells:
     controls = replace(full.controls.on_rows(layout, first), groups=np.searchsorted(bounds, full.controls.groups))
     states = v.variants.states.values() if v.variants else ()
     splits = any((values[order] != values[first][codes_of(bounds)]).any() for values in states)
-    rows = (layout.observed[0], order) if splits else (layout, first)
+    rows = (layout.observed.layout, order) if splits else (layout, first)
     reassigner = Reassigner(regression, rows) if v.variants else None
     regressors = Regressors(controls, full.x[first] * np.sqrt(counts), full.treatment)
     return _Cells(regressors, treated_clusters(regression), reassigner, splits)

@@ -102,7 +102,8 @@ class Placebo(FromData, Assignment, Timing):
         if self._starts:
             return self._starts
         if self.start is None and (self.window or not self.period):
-            return ((self.window or 0) // 2 + 1,) * 2
+            middle = (self.window or 0) // 2 + 1
+            return middle, middle
         return super().start_range
 
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
@@ -144,9 +145,10 @@ class Placebo(FromData, Assignment, Timing):
                 ends = f"{level_name(periods[0])} to {level_name(periods[-1])}"
                 raise InputError(f"{self.period} is never {value}. Choose from its values, {ends}.", "start_at")
             found.append(index + 1)
-        if found[0] > found[1]:
+        first, last = found
+        if first > last:
             raise InputError("the earlier period must come first. Swap them.", "start_at")
-        return found[0], found[1]
+        return first, last
 
     def identity(self) -> str:
         """A start has the same laws however it is written."""

@@ -9,6 +9,7 @@ from mcsim.dgp.error_term import CellSample, NormalErrors
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
 from mcsim.sample import Layout, Regressors, Rows, Sample, Treatment
+from mcsim.sample.treatment import Window
 
 
 def pool_periods(cells: Layout, treatment: Treatment) -> tuple[Layout, Treatment]:
@@ -20,7 +21,7 @@ def pool_periods(cells: Layout, treatment: Treatment) -> tuple[Layout, Treatment
     layout = Layout.unweighted(Rows.CELLS, 2 * np.arange(G + 1), np.tile([0, 1], G), 2, np.ascontiguousarray(counts))
     treated = treatment.treated
     varies = (treated != treated[:, :1]).any()
-    return layout, Treatment(np.where(treated if varies else treated[:, :1], 1, 2), 2, False, (1, 1))
+    return layout, Treatment(np.where(treated if varies else treated[:, :1], 1, 2), 2, False, Window(1, 1))
 
 
 class PooledSample(Sample):

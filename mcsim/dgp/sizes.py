@@ -31,9 +31,10 @@ def _expand_repeats(value: Any) -> Any:
     sizes: list[Any] = []
     for item in listed(value):
         repeat = re.fullmatch(r"(\d{1,9})\s*[x×]\s*(\d{1,12})", item) if isinstance(item, str) else None
-        if len(sizes) + (int(repeat[1]) if repeat else 1) > limits.CLUSTERS:
+        times, size = map(int, repeat.groups()) if repeat else (1, item)
+        if len(sizes) + times > limits.CLUSTERS:
             raise ValueError(f"this passes the limit of {limits.CLUSTERS:,} clusters. List fewer")
-        sizes += [int(repeat[2])] * int(repeat[1]) if repeat else [item]
+        sizes += [size] * times
     return sizes
 
 
@@ -53,6 +54,10 @@ def _filled_cells(counts: Array, T: int) -> Layout:
 class CellSizes(Settings):
     uniform: tuple[Count, Count]
     """Lowest and highest size, both included."""
+
+    @property
+    def largest(self) -> int:
+        return max(self.uniform)
 
 
 class Sizes(Settings):
@@ -80,23 +85,26 @@ class Sizes(Settings):
             raise InputError("this key is required. Add the number of clusters.", "G")
         return self.G or len(US_STATES)
 
+    def _only_one(self, keys: tuple[str, ...], what: str) -> str:
+        """The key among these that is given, if any is."""
+        first, second, *_ = [*(key for key in keys if getattr(self, key)), "", ""]
+        if second:
+            raise InputError(f"{first} and {second} both set {what}. Keep one.", second)
+        return first
+
     @cached_property
     def fixed_sizes(self) -> Array | None:
         """(G) the cluster sizes, unless they are drawn."""
-        G, given = self.clusters, [key for key in ("N", "cluster_size", "cell_sizes") if getattr(self, key)]
-        if len(given) > 1:
-            raise InputError(f"{given[0]} and {given[1]} both set the sample size. Keep one.", given[1])
-        uneven = [key for key in ("cell_sizes", "sizes", "gamma") if getattr(self, key)]
-        if len(uneven) > 1:
-            raise InputError(f"{uneven[0]} and {uneven[1]} both set the cluster sizes. Keep one.", uneven[1])
+        G, given = self.clusters, self._only_one(("N", "cluster_size", "cell_sizes"), "the sample size")
+        self._only_one(("cell_sizes", "sizes", "gamma"), "the cluster sizes")
         if self.cell_sizes:
-            if self.cell_sizes.uniform[0] > self.cell_sizes.uniform[1]:
+            if list(self.cell_sizes.uniform) != sorted(self.cell_sizes.uniform):
                 raise InputError("the lowest size is above the highest. Swap them.", "cell_sizes")
             return None
         N = self.N or (self.cluster_size or 0) * G
         if isinstance(self.sizes, tuple):
             if N not in (0, sum(self.sizes)):
-                raise InputError(f"the sizes add up to {sum(self.sizes)}, not {N}. Remove this key.", given[0])
+                raise InputError(f"the sizes add up to {sum(self.sizes)}, not {N}. Remove this key.", given)
             return np.array(self.sizes)
         if not N:
             raise InputError("the sample size is missing. Add N or cluster_size.", "N")
@@ -119,7 +127,7 @@ class Sizes(Settings):
         if self.fixed_sizes is not None:
             return int(self.fixed_sizes.sum())
         assert self.cell_sizes
-        return self.clusters * T * self.cell_sizes.uniform[1]
+        return self.clusters * T * self.cell_sizes.largest
 
     def check_size(self, T: int, limit: int, reason: str = "") -> None:
         if self.most_observations(T) > limit:
@@ -138,5 +146,5 @@ class Sizes(Settings):
     def largest_cells(self, T: int) -> Layout:
         """The same, with the most observations that any replication can have."""
         if self.cell_sizes:
-            return _filled_cells(np.full((self.clusters * T, 1), self.cell_sizes.uniform[1]), T)
+            return _filled_cells(np.full((self.clusters * T, 1), self.cell_sizes.largest), T)
         return self.cells(T, Streams(""))

@@ -91,7 +91,7 @@ class Did(_Treated, Timing):
 
     @property
     def treatment_is_fixed(self) -> bool:
-        return super().treatment_is_fixed and self.start_range[0] == self.start_range[1]
+        return super().treatment_is_fixed and self.has_one_start
 
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         super().prepare(folder, shared)
@@ -136,7 +136,7 @@ class Did(_Treated, Timing):
         layout = controls.layout
         if self.fixed_effects in ("period", "both"):
             return controls
-        earliest = treatment.starts.min(0) if treatment.window[0] < treatment.window[1] else treatment.window[0]
+        earliest = treatment.starts.min(0) if treatment.window.first < treatment.window.last else treatment.window.first
         columns = {"post": layout.root * (layout.period[:, None] >= earliest)}
         if self.fixed_effects == "none":
             fixed = not self.is_random and not self.cell_sizes

@@ -86,7 +86,8 @@ def _passes(nodes: list[Node]) -> dict[Node, int]:
     """How many passes over the observations must be over before each node can be computed."""
     passes: dict[Node, int] = {}
     for node in nodes:
-        passes[node] = max((passes[each] for each in node.arguments), default=0) + (node.operation == "sum")
+        latest = max((passes[each] for each in node.arguments), default=0)
+        passes[node] = latest + 1 if node.operation == "sum" else latest
     return passes
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mcsim.drawing.graph import Graph, Node
 from mcsim.drawing.grid import Level
 from mcsim.kernels.jit import Array
 from mcsim.sample import Controls, Layout, Regressors, Rows, Sample, Streams, Treatment
-from mcsim.sample.layout import bounds_of
+from mcsim.sample.layout import bounds_of, renumbered
 
 _LEAST_GAIN = 1.5  # observations a row; with fewer, reducing them saves nothing
 
@@ -81,9 +82,7 @@ class _Rows:
             Level.OBSERVATION if self.kind is Rows.OBSERVATIONS else Level.CELL if self.counts.all() else Level.CLUSTER
         )
         kept = {name: node for name, node in self.model.labels.items() if node.level.is_within(finest)}
-        return replace(
-            layout, labels={name: np.unique(self.fixed(node), return_inverse=True)[1] for name, node in kept.items()}
-        )
+        return replace(layout, labels={name: renumbered(self.fixed(node)) for name, node in kept.items()})
 
     def layout(self, weights: Array, squares: Array, counts: Array) -> Layout:
         return replace(
@@ -94,12 +93,17 @@ class _Rows:
     def effects(self) -> tuple[dict[str, Array], Array]:
         """The dummies' codes, and the bounds of the absorbed groups."""
         model = self.model
-        dummies = {name: np.unique(self.fixed(node), return_inverse=True)[1] for name, node in model.dummies.items()}
+        dummies = {name: renumbered(self.fixed(node)) for name, node in model.dummies.items()}
         return dummies, bounds_of(self.fixed(model.absorbed)) if model.absorbed else np.zeros(1, np.int64)
 
     def controls(self, layout: Layout, columns: Mapping[Node, Array]) -> Controls:
         named = {name: columns[node] for name, node in self.model.columns.items()}
         return Controls(layout, named, *self.effects, self.model.joint)
+
+
+class _Reduction(NamedTuple):
+    rows: _Rows
+    cells: Cells
 
 
 def _finite(arrays: list[Array], R: int) -> Array:
@@ -164,10 +168,10 @@ class Sampler:
         self._kept: dict[_Rows, Controls | Regressors] = {}
 
     def draw(self, batch: Batch) -> DrawnSample:
-        return self._reduced(batch) if self.cells else self.observations(batch)
+        return self._reduced(batch) if self.reduction else self.observations(batch)
 
     @cached_property
-    def cells(self) -> tuple[_Rows, Cells] | None:
+    def reduction(self) -> _Reduction | None:
         """None if there is no gain, or if fixed effects split a cluster's period."""
         grid, model, extra = self.grid, self.model, len(self.varying) - 1
         C = grid.cells.C + grid.G * extra
@@ -186,30 +190,29 @@ class Sampler:
         if model.present:
             variables = [self.graph.apply("where", model.present, node, 0) for node in variables]
             weight = self.graph.apply("where", model.present, weight or 1, 0)
-        return _Rows(self.graph, model, Rows.ROTATED, source, counts), Cells(
-            variables, weight, ends, rows, factor_rows, C, not model.is_standard
-        )
+        cells = Cells(variables, weight, ends, rows, factor_rows, C, not model.is_standard)
+        return _Reduction(_Rows(self.graph, model, Rows.ROTATED, source, counts), cells)
 
     @cached_property
     def _reducing(self) -> Program:
-        assert self.cells
+        assert self.reduction
         computed = [node for node in self.coarse if node.operation not in ("fixed", "input")]
-        return compile_program(self.graph, [(node, node.level) for node in computed], self.cells[1])
+        return compile_program(self.graph, [(node, node.level) for node in computed], self.reduction.cells)
 
     def _reduced(self, batch: Batch) -> DrawnSample:
-        assert self.cells
-        rows, (stored, reduced) = self.cells[0], self._reducing.run(batch.streams, batch.inputs)
+        assert self.reduction
+        rows, (stored, reduced) = self.reduction.rows, self._reducing.run(batch.streams, batch.inputs)
         layout = rows.plain_layout
         computed = dict(
             zip((node for node in self.coarse if node.operation not in ("fixed", "input")), stored, strict=True)
         )
         is_sound = _finite([*stored, reduced.hidden], batch.streams.count)  # any nan reaches the last pivot
-        if self.cells[1].weight:
+        if self.reduction.cells.weight:
             counts = layout.counts
             if self.model.present:
-                counts = (counts > 0) * batch.inputs["units"][layout.cluster].astype(float)
+                counts = np.where(counts > 0, batch.inputs["units"][layout.cluster], 0.0)
             weights, squares = reduced.weights if is_sound.all() else np.where(is_sound, reduced.weights, counts)
-            if self.cells[1].weight.is_fixed and is_sound[0]:
+            if self.reduction.cells.weight.is_fixed and is_sound[0]:
                 weights, squares = weights[:, :1].copy(), squares[:, :1].copy()
             layout = rows.layout(weights, squares, counts)
 

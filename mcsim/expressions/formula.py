@@ -52,10 +52,14 @@ def _most_terms(tokens: list[str]) -> float:
     """A bound on how many terms any one summand expands to."""
     most, names, degree, depth = 0.0, 0, 1.0, 0
     for token, following in zip([*tokens, "+"], [*tokens[1:], "", ""], strict=True):
-        depth += (token == "(") - (token == ")")
-        names, degree = names + token.startswith("f"), degree + (token in ("*", ":", "/"))
-        degree *= int(following) if token in ("**", "^") and following.isdigit() else 1
-        if token in ("+", "~", "|") and depth <= 0:
+        depth += {"(": 1, ")": -1}.get(token, 0)
+        if token.startswith("f"):
+            names += 1
+        elif token in ("*", ":", "/"):
+            degree += 1
+        elif token in ("**", "^") and following.isdigit():
+            degree *= int(following)
+        elif token in ("+", "~", "|") and depth <= 0:
             most, names, degree = max(most, (names + 1.0) ** min(degree, 50)), 0, 1.0
     return most
 

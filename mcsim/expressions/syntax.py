@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from mcsim import limits
 from mcsim.errors import InputError
 
+_DEPTH_CHANGE = {"(": 1, "[": 1, ")": -1, "]": -1}
 _TOKEN = re.compile(
     r"""(?P<text>'[^']*'|"[^"]*")
       | (?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
@@ -54,7 +55,7 @@ def _check_size(text: str) -> None:
         raise InputError(f"this passes the limit of {limits.EXPRESSION_LENGTH:,} characters. Split it into parts.")
     depth = 0
     for character in text:
-        depth += (character in "([") - (character in ")]")
+        depth += _DEPTH_CHANGE.get(character, 0)
         if depth > limits.EXPRESSION_DEPTH:
             raise InputError(f"this is nested past {limits.EXPRESSION_DEPTH} levels. Split it into parts.")
 
@@ -125,7 +126,7 @@ def split_outside_brackets(text: str, separator: str) -> list[str]:
     parts, depth, is_quoted = [""], 0, False
     for character in text:
         is_quoted ^= character == "`"
-        depth += 0 if is_quoted else (character in "([") - (character in ")]")
+        depth += 0 if is_quoted else _DEPTH_CHANGE.get(character, 0)
         if character == separator and depth <= 0 and not is_quoted:
             parts.append("")
         else:

@@ -14,6 +14,10 @@ from mcsim.files.typed import read_rds
 INVENTED = ("cps_as_coca", "cps_as_pill")  # their treatments are made up, so results on them mean nothing
 
 
+def _dummy(is_true: pd.Series) -> pd.Series:
+    return is_true.astype(int)
+
+
 def _stata(name: str) -> pd.DataFrame:
     return pd.read_stata(fetch(name), convert_categoricals=False)
 
@@ -29,13 +33,13 @@ def _organ_donations() -> pd.DataFrame:
     """California moved to active-choice donor registration from the fourth of these six quarters."""
     frame = pd.read_csv(_causaldata("organ_donations/organ_donation.csv"))
     number = 4 * (frame["Quarter"].str[2:].astype(int) - 2011) + frame["Quarter"].str[1].astype(int) + 1
-    return frame.assign(Quarter_Num=number, Treated=1 * ((frame["State"] == "California") & (number > 3)))
+    return frame.assign(Quarter_Num=number, Treated=_dummy((frame["State"] == "California") & (number > 3)))
 
 
 def _castle() -> pd.DataFrame:
     """`law` is 1 from the first year in which a castle-doctrine law was in force for most of the year."""
     frame = pd.read_stata(_causaldata("castle/castle.dta"))
-    return frame.assign(law=1 * (frame["post"] > 0.5))
+    return frame.assign(law=_dummy(frame["post"] > 0.5))
 
 
 def _cps() -> pd.DataFrame:
@@ -61,7 +65,10 @@ def _cps_state_years() -> pd.DataFrame:
 def _county_votes() -> pd.DataFrame:
     """`demdiff` is the change from 2008 to 2012 in the Democratic share of all votes, in points."""
     frame = pd.read_csv(fetch("county_votes.csv.gz"))
-    adopted, repealed = (1 * frame["state"].isin(["California", "Maryland"]), 1 * (frame["state"] == "New Jersey"))
+    adopted, repealed = (
+        _dummy(frame["state"].isin(["California", "Maryland"])),
+        _dummy(frame["state"] == "New Jersey"),
+    )
     change = 100 * (frame["dem_2012"] / frame["total_2012"] - frame["dem_2008"] / frame["total_2008"])
     return frame.assign(
         demdiff=change, adopted=adopted, repealed=repealed, early_voting=adopted - repealed, population=frame["pop2010"]
@@ -76,7 +83,7 @@ def _bailey() -> pd.DataFrame:
     ]
     names = {"_oral": "pill", "statefip": "state", "sales": "salesban", "_Phys": "exemption", "_region": "region"}
     frame = frame[["year", *names]].rename(columns=names).reset_index(drop=True)
-    later, repeal = 1 * (frame["year"] == 1970), 1 * frame["state"].isin([8, 17])
+    later, repeal = _dummy(frame["year"] == 1970), _dummy(frame["state"].isin([8, 17]))
     return frame.assign(
         d1965=1 - later,
         d1970=later,
@@ -100,7 +107,7 @@ def _cps_1979_99() -> pd.DataFrame:
 
 def _invented_group(states: pd.Series, every: int, offset: int) -> pd.Series:
     """Every so-manyth state, in the order of their codes. No policy singles these out."""
-    return 1 * states.isin(np.unique(states)[offset::every])
+    return _dummy(states.isin(np.unique(states)[offset::every]))
 
 
 def _cps_as_coca() -> pd.DataFrame:
@@ -118,8 +125,8 @@ def _cps_as_coca() -> pd.DataFrame:
 def _cps_as_pill() -> pd.DataFrame:
     """Stands in for Bailey's data: women's employment in two Januaries for pill use, and an invented ban."""
     frame = _cps().query("female == 1 and month == 1")
-    state, later = frame["statefips"], 1 * (frame["year"] == 2023)
-    repeal = 1 * state.isin([8, 17])  # Colorado and Illinois, as in the paper
+    state, later = frame["statefips"], _dummy(frame["year"] == 2023)
+    repeal = _dummy(state.isin([8, 17]))  # Colorado and Illinois, as in the paper
     ban = _invented_group(state, 2, 1) | repeal
     columns = {"pill": frame["emp"], "state": state, "d1970": later, "salesban": ban, "salesban_1970": ban * later}
     columns |= {"d1965": 1 - later, "rep61": repeal, "region": state % 4, "exemption": _invented_group(state, 5, 0)}

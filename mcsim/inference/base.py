@@ -12,6 +12,7 @@ from mcsim.kernels import blocks
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 from mcsim.sample.labels import has_labels
+from mcsim.sample.sample import Failure
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Outcome:
     draws: Array | None = None  # how many statistics P is based on
     kept: Array | None = None  # (R, draws) those statistics, on request
     diagnostics: dict[str, Array] = field(default_factory=dict)
-    error: tuple[int, str] | None = None  # the first replication where a user's function raised, and what
+    error: Failure | None = None  # the first replication where a user's function raised, and what
 
     def estimate_or(self, sample: Sample) -> Array:
         """The test's own estimate, or else the sample's."""

@@ -8,7 +8,7 @@ import numpy as np
 from mcsim.config.schema import Bootstraps
 from mcsim.inference.base import Outcome, Sided, Test
 from mcsim.kernels import weights
-from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, SYMMETRIC, TIED, Plan
+from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, SYMMETRIC, TIED, Bounds, Plan
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 
@@ -89,7 +89,7 @@ class Wild(Bootstrap, WildWeights):
         return self.wild_samples(sample)
 
     def screened(
-        self, sample: Sample, plan: Plan, screen: Callable[[], tuple[Array, Array]], exact: Callable[[Array], Array]
+        self, sample: Sample, plan: Plan, screen: Callable[[], Bounds] | None, exact: Callable[[Array], Array]
     ) -> Array:
         """Tallies (R, 4) that are those of double precision wherever the test can reject.
 
@@ -97,7 +97,7 @@ class Wild(Bootstrap, WildWeights):
         is needed only for the few replications whose bounds differ.
         """
         B, limit = plan.B, plan.limit
-        if plan.kind != weights.RADEMACHER or plan.tail != SYMMETRIC or limit >= B or sample.R == 1:
+        if screen is None or plan.tail != SYMMETRIC or limit >= B or sample.R == 1:
             return exact(np.arange(sample.R))
         lower, upper = screen()
         tallies = np.zeros((sample.R, 4), np.int64)

@@ -11,6 +11,7 @@ from mcsim.config.fingerprint import fingerprint
 from mcsim.inference.base import Outcome, Test
 from mcsim.sample import Sample
 from mcsim.sample.arrays import as_data
+from mcsim.sample.sample import Failure
 
 
 class CustomTest(Test):
@@ -50,7 +51,7 @@ class CustomTest(Test):
                     raise ValueError(f"the function returned {value}, which is not a P value")
                 p[r] = value
             except Exception as raised:
-                error = error or (sample.streams.first + r, f"{type(raised).__name__}: {raised}")
+                error = error or Failure(sample.streams.first + r, f"{type(raised).__name__}: {raised}")
         return Outcome(p, np.full(sample.R, np.nan), error=error)
 
     def reference(self, outcome: Outcome) -> str:

@@ -71,5 +71,6 @@ class EffectiveT(Cv1Test):
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         gstar = np.broadcast_to(effective_clusters(sample, self.rho, self.collinear == "drop_dummy"), sample.R)
-        outcome = self.against_t(sample, cv1_se(sample, self.count_nested), gstar - (self.df == "gstar-1"), cutoff)
+        df = gstar - 1 if self.df == "gstar-1" else gstar
+        outcome = self.against_t(sample, cv1_se(sample, self.count_nested), df, cutoff)
         return replace(outcome, diagnostics={"gstar": gstar})

@@ -36,7 +36,7 @@ def _comparison(sample: Sample) -> _Comparison:
         assert sample.treatment
         cells, post, treatment = sample.layout.cell_weights, is_post(sample), sample.treatment
         weight = shares(cells.sum(1), 0)
-        members = treatment.starts == treatment.cohorts[0][:, None]
+        members = treatment.starts == treatment.cohorts.dates[:, None]
         mass = np.einsum("kgr,gtr->ktr", 1.0 * members, cells)
         contrast = shares(mass * post, 1) - shares(mass * ~post, 1)
         cohort = shares((members * weight).sum(1) * post.sum(1) * (~post).sum(1), 0)[:, None]

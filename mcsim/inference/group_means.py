@@ -29,7 +29,7 @@ class DonaldLang(Sided):
             return "it needs several periods, and more cluster-period means than fixed effects"
         if not layout.cell_weights.all():
             return "it needs observations of every cluster in every period"
-        if sample.treatment and sample.treatment.window[1] == 0:
+        if sample.treatment and sample.treatment.window.last == 0:
             return "its cluster effects absorb a treatment that never changes over time"
         return None
 
@@ -83,7 +83,7 @@ class Andrews(PanelTest):
 
     def refusal(self, sample: Sample) -> str | None:
         reason = super().refusal(sample) or staggered_refusal(sample)
-        if not reason and sample.treatment and 2 * sample.treatment.window[0] <= sample.layout.T:
+        if not reason and sample.treatment and 2 * sample.treatment.window.first <= sample.layout.T:
             return "it needs more periods before the start than from it on"
         return reason
 
@@ -93,7 +93,7 @@ class Andrews(PanelTest):
         sides = treatment.treated / treatment.G1 - ~treatment.treated / treatment.G0
         series = (sides[:, None] * sample.layout.cell_means(net_outcome(sample))).sum(0)
         sums = np.vstack([np.zeros(sample.R), series.cumsum(0)])
-        n, begin = treatment.cohorts[0], np.arange(T)[:, None]
+        n, begin = treatment.cohorts.dates, np.arange(T)[:, None]
         m, before = T - n, np.take_along_axis(sums, n, axis=0)
         statistic = ((sums[-1] - before) / m - before / n)[0]
         runs = np.take_along_axis(sums, np.minimum(begin + m, T), axis=0) - sums[:-1]

@@ -6,25 +6,52 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from mcsim.inference.base import Outcome, Sided, Test
+from mcsim.inference.wild_cluster import ByCluster
 from mcsim.sample import Sample
 
 _DISTANCES = np.concatenate([np.arange(0.5, 6, 0.5), 6 * 1.5 ** np.arange(25)])  # in standard errors
+_LARGE, _HUGE = 5e6, 1e8  # G·k·B, past which running a test at a hundred nulls is noticed, and is too slow
+
+_Search = Callable[[Callable[[float], bool]], float]
+
+
+def _bisect(accepts: Callable[[float], bool], inside: float, outside: float, tolerance: float) -> float:
+    while outside - inside > tolerance * max(outside, 1):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if accepts(middle) else (inside, middle)
+    return float(inside + outside) / 2
 
 
 def _farthest_accepted(accepts: Callable[[float], bool]) -> float:
     """The largest distance from the estimate that is not rejected; inf if the farthest is not."""
-    if accepts(_DISTANCES[-1]):
-        return np.inf
-    inside, outside = 0.0, _DISTANCES[-1]
-    for distance in _DISTANCES[-2::-1]:
+    outside = np.inf
+    for distance in _DISTANCES[::-1]:
         if accepts(distance):
-            inside = distance
-            break
+            return _bisect(accepts, distance, outside, 1e-7) if np.isfinite(outside) else np.inf
         outside = distance
-    while outside - inside > 1e-7 * max(outside, 1):
-        middle = (inside + outside) / 2
-        inside, outside = (middle, outside) if accepts(middle) else (inside, middle)
-    return float(inside + outside) / 2
+    return _bisect(accepts, 0.0, outside, 1e-7)
+
+
+def _first_rejected(accepts: Callable[[float], bool]) -> float:
+    """A search of about ten steps, for a test that is costly to run."""
+    inside, outside = 0.0, 2.5
+    while accepts(outside):
+        inside, outside = outside, 2 * outside
+        if inside > _DISTANCES[-1]:
+            return np.inf
+    return _bisect(accepts, inside, outside, 2e-3)
+
+
+def _inverter(test: Test, sample: Sample, unit: float, level: float) -> tuple[Callable[[float], float], _Search]:
+    """The P value as a function of the null, and the search that suits its cost."""
+    work = sample.G * sample.regressors.k * getattr(test, "bootstraps", 0)
+    if work > _LARGE and isinstance(test, ByCluster) and test.is_inverted_cheaply:
+        return test.p_by_null(sample, unit), _farthest_accepted
+
+    def p_value(null: float) -> float:
+        return float(test.run(test.view(sample.with_null(null)), level).p[0])
+
+    return p_value, _first_rejected if work > _HUGE else _farthest_accepted
 
 
 def _standard_error(sample: Sample, outcome: Outcome) -> float:
@@ -49,17 +76,14 @@ def interval(test: Test, sample: Sample, outcome: Outcome, level: float) -> tupl
         critical = -(ndtri(tail) if np.isinf(df) else stdtrit(df, tail))
         return estimate + side * float(outcome.se[0] * critical / (1 if outcome.scale is None else outcome.scale[0]))
 
-    def by_inversion(side: int) -> float:
-        def accepts(distance: float) -> bool:
-            other = sample.with_null(estimate + side * unit * distance)
-            return not test.run(test.view(other), level).p[0] <= level
-
-        return estimate + side * unit * _farthest_accepted(accepts)
-
     if outcome.se is not None and outcome.df is not None:
         end = from_t
     elif test.is_inverted and unit > 0:
-        end = by_inversion
+        p_value, search = _inverter(test, sample, unit, level)
+
+        def end(side: int) -> float:
+            return estimate + side * unit * search(lambda far: not p_value(estimate + side * unit * far) <= level)
+
     else:
         return None
     return -np.inf if test.alternative == "less" else end(-1), np.inf if test.alternative == "greater" else end(1)

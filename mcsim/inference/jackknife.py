@@ -12,9 +12,9 @@ from mcsim.inference.base import MomentTest, Outcome, Sided
 from mcsim.inference.cv2 import score_traces
 from mcsim.inference.student import Df, degrees_of_freedom
 from mcsim.kernels.jit import Array
-from mcsim.kernels.linear import leave_out_inverses
 from mcsim.sample import Regressors, Sample, multiply
 from mcsim.sample.controls import diagonal, inner
+from mcsim.sample.matrices import leave_out_inverses
 
 
 def _leave_out_inverses(regressors: Regressors, k: int) -> Array:
@@ -34,7 +34,7 @@ def _leave_out_inverses(regressors: Regressors, k: int) -> Array:
 def leave_out_scores(sample: Sample, restricted: bool) -> Array:
     """(G, k, R) [X z]_g′r_g, where r_g are cluster g's residuals from the fit without it."""
     regressors, scores = sample.regressors, sample.scores(sample.null)
-    k = regressors.k - restricted
+    k = regressors.k - 1 if restricted else regressors.k
     coefficients = multiply(_leave_out_inverses(regressors, k), (scores.sum(0) - scores)[:, :k])
     return scores - multiply(regressors.cluster_grams[:, :, :k], coefficients)
 
@@ -59,9 +59,8 @@ def cv3_se(sample: Sample, centre: float) -> Array:
     (J, W), scores = cv3_terms(sample.regressors), sample.scores(centre)
     changes = inner(J, scores) - inner(W, scores.sum(0))
     squares = (changes**2).sum(0)
-    return (
-        np.sqrt((sample.G - 1) / sample.G * np.where(squares > sample.rounding, squares, np.nan)) / sample.regressors.zz
-    )
+    squares = np.where(squares > sample.rounding, squares, np.nan)
+    return np.sqrt((sample.G - 1) / sample.G * squares) / sample.regressors.zz
 
 
 class Cv3T(Sided, MomentTest):

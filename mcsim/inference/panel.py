@@ -18,7 +18,7 @@ class PanelTest(Sided):
         treatment = sample.treatment
         if treatment is None:
             return no_treatment(sample)
-        if treatment.window[0] == 0:
+        if treatment.window.first == 0:
             return "it compares periods before and after treatment, and a treated cluster has none before"
         if treatment.G0 == 0:
             return "it needs a cluster that is never treated"
@@ -41,7 +41,7 @@ def net_outcome(sample: Sample) -> Array:
 def is_post(sample: Sample) -> Array:
     """(K, T, R) whether each period is at or after each cohort's start."""
     assert sample.treatment
-    return np.arange(sample.layout.T)[:, None] >= sample.treatment.cohorts[0][:, None]
+    return np.arange(sample.layout.T)[:, None] >= sample.treatment.cohorts.dates[:, None]
 
 
 def shares(mass: Array, axis: int) -> Array:

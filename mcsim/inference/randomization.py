@@ -39,7 +39,7 @@ _WILD_SAMPLES = 448  # at a time, where the kernels do not apply
 def _sums(sample: Sample, y: Array) -> tuple[Sums, Array]:
     """What the kernels need of an outcome, and which entries of the clusters' X′X are among it."""
     assert sample.treatment
-    layout, controls, dates = sample.layout, sample.controls.unmoved, sample.treatment.cohorts[0]
+    layout, controls, dates = sample.layout, sample.controls.unmoved, sample.treatment.cohorts.dates
     G, k, R = sample.G, controls.k, sample.R
     pieces = np.zeros((len(dates) + 1, G, k + 2, R))
     moving = [*dates] if controls is sample.controls else [*dates, np.zeros(1)]
@@ -83,7 +83,7 @@ class _Randomization(Resampling, Sided, MomentTest):
 
     def footprint(self, sample: Sample) -> int:
         treatment, is_general = treatment_of(sample), sample.moving or self.strata
-        starts = treatment.window[1] - treatment.window[0] + 1 if treatment and treatment.staggered else 1
+        starts = treatment.window.last - treatment.window.first + 1 if treatment and treatment.staggered else 1
         return super().footprint(sample) * (starts + 1 if is_general else 1)
 
     def correction(self, sample: Sample) -> str:
@@ -115,7 +115,7 @@ class _Randomization(Resampling, Sided, MomentTest):
     def assignments(self, sample: Sample, S: int) -> Assignments:
         assert sample.treatment
         treatment, key = sample.treatment, sample.streams.key("randomization")
-        return Assignments(treatment.clusters, treatment.cohorts[1], S, S == self.other_sets(sample), key)
+        return Assignments(treatment.clusters, treatment.cohorts.of_cluster, S, S == self.other_sets(sample), key)
 
     def replications(self, sample: Sample, most: int) -> Iterator["_Replication"]:
         """What the general method needs, with up to `most` other assignments."""

@@ -30,7 +30,7 @@ def count_assignments(treated: Array, strata: Array) -> int:
 
 def actual_statuses(treatment: Treatment, r: int) -> Array:
     statuses = np.zeros(len(treatment.starts), np.int64)
-    statuses[own(treatment.clusters, r)] = 1 + own(treatment.cohorts[1], r)
+    statuses[own(treatment.clusters, r)] = 1 + own(treatment.cohorts.of_cluster, r)
     return statuses
 
 
@@ -63,7 +63,7 @@ def other_statuses(treatment: Treatment, strata: Array | None, S: int, streams: 
     if strata is not None:
         return _within_strata(actual, strata, S, streams.generator("randomization", r))
     G, clusters = len(actual), own(treatment.clusters, r).astype(np.uint32)
-    enumerated, shuffled = S + 1 == math.comb(G, len(clusters)), len(treatment.cohorts[0]) > 1
+    enumerated, shuffled = S + 1 == math.comb(G, len(clusters)), len(treatment.cohorts.dates) > 1
     sets = list_assignments(G, clusters, S, enumerated, shuffled, streams.key("randomization"), streams.first + r)
     statuses = np.zeros((S, G), np.int64)
     np.put_along_axis(statuses, sets.T.astype(np.int64), actual[clusters][None], 1)
@@ -87,7 +87,7 @@ def moving_of(sample: Sample) -> Moving:
 def controls_by_status(moving: Moving) -> list[Controls]:
     """All the regressors, x last, if every cluster had the first status, the second, and so on."""
     treatment = moving.treatment
-    return [moving.under(start) for start in (np.array([treatment.T]), *treatment.cohorts[0])]
+    return [moving.under(start) for start in (np.array([treatment.T]), *treatment.cohorts.dates)]
 
 
 def products_by_status(statuses: list[Controls], y: Array) -> Array:

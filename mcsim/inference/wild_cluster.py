@@ -3,8 +3,10 @@
 Cameron, Gelbach and Miller, "Bootstrap-Based Improvements for Inference with Clustered Errors".
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,19 +14,33 @@ from mcsim.inference.base import MomentTest, Outcome, SumsTest
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.jackknife import cv3_se, cv3_terms, leave_out_scores
 from mcsim.inference.student import cv1_factor, cv1_se
-from mcsim.inference.wild_groups import Variance, bootstrap_groups
+from mcsim.inference.wild_groups import Variance, bootstrap_groups, count_draws
 from mcsim.inference.wild_ordinary import bootstrap_rows
 from mcsim.kernels.jit import Array
-from mcsim.kernels.wild_cluster import Scores, bootstrap_clusters, screen_clusters
+from mcsim.kernels.weights import RADEMACHER, WEBB
+from mcsim.kernels.wild_cluster import Scores, bootstrap_clusters, numerators_and_squares
+from mcsim.kernels.wild_screen import screen_signs, screen_webb
 from mcsim.sample import Sample
 from mcsim.sample.controls import inner
 from mcsim.sample.labels import Groups, intersections, splits_rows, view_by
+
+_SCREENS = {RADEMACHER: screen_signs, WEBB: screen_webb}
+
+
+class _Inputs(NamedTuple):
+    scores: Scores
+    spread: Array  # (R) the actual root sum of squared scores
+    factor: Array | float  # of the variance
 
 
 class ByCluster(Wild, SumsTest):
     """A wild bootstrap with one weight for each cluster."""
 
     is_inverted: ClassVar[bool] = True
+
+    @property
+    def is_inverted_cheaply(self) -> bool:
+        return True
 
     @property
     def restricted(self) -> bool:
@@ -38,20 +54,44 @@ class ByCluster(Wild, SumsTest):
         """The kernel's a and W, the actual root sum of squared scores, and the variance's factor."""
         return S[:, -1], sample.regressors.loadings, np.sqrt(sample.score_squares), cv1_factor(sample)
 
-    def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+    def _inputs(self, sample: Sample) -> _Inputs:
         S = self.scores(sample)
         a, W, spread, factor = self.studentize(sample, S)
         actual = (sample.estimate - sample.null) * sample.regressors.zz / spread
-        scores = Scores(S, np.ascontiguousarray(a), np.ascontiguousarray(W), actual)
+        return _Inputs(Scores(S, np.ascontiguousarray(a), np.ascontiguousarray(W), actual), spread, factor)
+
+    def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float]:
+        """Scores are linear in the null, so three passes over the draws give the statistics at every null."""
+        estimate, plan = float(sample.estimate[0]), self.plan(sample, "wild cluster", 1.0, self.tail)
+        here, there = (self._inputs(sample.with_null(null)).scores for null in (estimate, estimate + unit))
+        numerator, squares = numerators_and_squares(here, plan)
+        slope = linear = quadratic = 0.0
+        if not np.array_equal(here.S, there.S):
+            slope, quadratic = numerators_and_squares(here._replace(S=there.S - here.S, a=there.a - here.a), plan)
+            _, squares_there = numerators_and_squares(there, plan)
+            linear = squares_there - squares - quadratic
+
+        def p_value(null: float) -> float:
+            steps, actual = (null - estimate) / unit, self.raw_statistic(sample.with_null(null))
+            with np.errstate(all="ignore"):
+                values = (numerator + steps * slope) / np.sqrt(squares + steps * (linear + steps * quadratic))
+            tallies = np.zeros((1, 4), np.int64)
+            count_draws(tallies[0], values, actual[0], plan.tail)
+            return float(self.outcome(sample, tallies, actual, values[None], 1.0).p[0])
+
+        return p_value
+
+    def raw_statistic(self, sample: Sample) -> Array:
+        """Without its small-sample factor."""
+        return sample.raw_t
+
+    def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        scores, spread, factor = self._inputs(sample)
         plan, kept = self.plan(sample, "wild cluster", cutoff, self.tail), self.room(sample, keep)
-        tallies = self.screened(
-            sample,
-            plan,
-            lambda: screen_clusters(scores, 1 / spread, plan),
-            lambda chosen: bootstrap_clusters(scores, plan, chosen, kept),
-        )
+        screen = partial(_SCREENS[plan.kind], scores, 1 / spread, plan) if plan.kind in _SCREENS else None
+        tallies = self.screened(sample, plan, screen, lambda chosen: bootstrap_clusters(scores, plan, chosen, kept))
         root = np.sqrt(factor)
-        outcome = self.outcome(sample, tallies, actual / root, kept / np.reshape(root, (-1, 1)), cutoff)
+        outcome = self.outcome(sample, tallies, scores.actual / root, kept / np.reshape(root, (-1, 1)), cutoff)
         return replace(outcome, se=spread * root / sample.regressors.zz)
 
 
@@ -70,6 +110,10 @@ class WildCluster(ByCluster):
 
     def needs_observations(self, sample: Sample) -> bool:
         return bool(self.subcluster and splits_rows(sample, self.subcluster))
+
+    @property
+    def is_inverted_cheaply(self) -> bool:
+        return not self.subcluster
 
     def weighted_units(self, sample: Sample) -> int:
         return intersections(sample.layout, self.subcluster).count if self.subcluster else sample.G
@@ -104,3 +148,6 @@ class JackknifeWildCluster(ByCluster, MomentTest):
             return super().studentize(sample, S)
         (J, W), factor = cv3_terms(sample.regressors), (sample.G - 1) / sample.G
         return inner(J, S), W, cv3_se(sample, sample.null) * sample.regressors.zz / np.sqrt(factor), factor
+
+    def raw_statistic(self, sample: Sample) -> Array:
+        return sample.raw_t if self.name.endswith("_s") else self._inputs(sample).scores.actual

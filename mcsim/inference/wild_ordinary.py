@@ -12,8 +12,9 @@ from mcsim.inference.base import Outcome
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.student import cv1_factor, cv1_se
 from mcsim.kernels import wild_ordinary as kernels
-from mcsim.kernels.blocks import Plan
+from mcsim.kernels.blocks import Bounds, Plan
 from mcsim.kernels.jit import Array
+from mcsim.kernels.weights import RADEMACHER
 from mcsim.sample import Rows, Sample
 from mcsim.sample.layout import codes_of
 
@@ -25,7 +26,7 @@ def _problem(sample: Sample, counts: Array, deviations: Array) -> kernels.Proble
         runs, unit = controls.groups, layout.root / np.sqrt(controls.group_weights)[codes_of(controls.groups)]
     starts = np.concatenate(([0], np.cumsum(counts)))
     starts, runs, owners = (v.astype(np.uint64) for v in (starts, runs, layout.cluster[runs[:-1]]))
-    _, columns, values = controls.sparse
+    columns, values = controls.sparse.columns, controls.sparse.values
     loadings = regressors.loadings.reshape(layout.G * regressors.k, -1)
     residuals = sample.residuals(sample.null), sample.residuals(sample.estimate)
     shape = kernels.Shape(starts, runs, owners, columns.reshape(layout.C, len(columns) // layout.C))
@@ -41,17 +42,20 @@ def bootstrap_rows(test: Wild, sample: Sample, plan: Plan, kept: Array, restrict
             return _problem(sample, np.ones(sample.layout.C), np.zeros(((sample.R + 15) // 16, 0, 16), np.float32))
         return _problem(sample, sample.layout.counts[:, 0], sample.deviations)
 
-    def screen() -> tuple[Array, Array]:
+    def screen() -> Bounds:
         """One pass bounds both the restricted and the unrestricted test."""
         fewest, most = sample.memo.keep(
             ("wild bounds", whole, plan.B, plan.limit),
             lambda: kernels.screen_observations(inputs, sample.score_squares**-0.5, plan),
         )
-        return fewest[which], most[which]
+        return Bounds(fewest[which], most[which])
 
     inputs, which = sample.memo.keep(("wild problem", whole), problem), 0 if restricted else 1
     return test.screened(
-        sample, plan, screen, lambda chosen: kernels.bootstrap_observations(inputs, which, plan, chosen, kept)
+        sample,
+        plan,
+        screen if plan.kind == RADEMACHER else None,
+        lambda chosen: kernels.bootstrap_observations(inputs, which, plan, chosen, kept),
     )
 
 

@@ -25,6 +25,13 @@ class Plan(NamedTuple):
     first: int  # the batch's first replication
 
 
+class Bounds(NamedTuple):
+    """On how many statistics exceed the actual one in size, for each replication."""
+
+    fewest: Array
+    most: Array
+
+
 @subroutine
 def take(out: Array, array: Array, r: int) -> None:
     """out[i] = array[i, r]. A fixed array, with one column, gives that column."""

@@ -1,6 +1,8 @@
 """numba's cache of compiled kernels, made to survive a folder that is read-only, full or damaged."""
 
+import multiprocessing
 import pickle
+import sys
 import zlib
 from contextlib import suppress
 from functools import cache
@@ -17,6 +19,17 @@ def _warn_once() -> None:
     warn(
         "Compiled kernels cannot be saved, so each run compiles them again. Set NUMBA_CACHE_DIR to a folder with room."
     )
+
+
+@cache
+def _announce_once() -> None:
+    if multiprocessing.current_process().name == "MainProcess":
+        print("mcsim: compiling, once. Later runs skip this.", file=sys.stderr, flush=True)
+
+
+def has_compiled() -> bool:
+    """Whether this process has found a kernel missing from the cache."""
+    return bool(_announce_once.cache_info().currsize)
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
@@ -40,8 +53,8 @@ class _CheckedFiles(caching.IndexDataCacheFile):
 
     def load(self, key: Any) -> Any:
         """An index that was written anew may point at a file which still holds another entry."""
-        saved = super().load(key)
-        return saved[1] if saved and saved[0] == repr(key) else None
+        saved_key, data = super().load(key) or (None, None)
+        return data if saved_key == repr(key) else None
 
 
 class _TolerantCache(caching.FunctionCache):
@@ -51,7 +64,9 @@ class _TolerantCache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # the kernel is then compiled, and saved over the damage
-            return super().load_overload(signature, context)
+            if found := super().load_overload(signature, context):
+                return found
+        _announce_once()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -62,6 +77,9 @@ class _TolerantCache(caching.FunctionCache):
 
 
 class _NoCache(caching.NullCache):
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce_once()
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         _warn_once()
 

@@ -10,6 +10,7 @@ import numba.extending
 from numpy.typing import NDArray
 
 from mcsim.kernels.cache import cache_for
+from mcsim.kernels.parts import KernelCompiler, PartCompiler, ignore_constants
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,22 +23,26 @@ def _compile(function: Function, **options: Any) -> Function:
     return cast(Function, njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
 
+def _compile_part(function: Function, **options: Any) -> Function:
+    return ignore_constants(_compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler, **options))
+
+
 def kernel(function: Function) -> Function:
     """An entry point from Python, cached on disk. Division by zero gives inf or nan."""
     function.__qualname__ += f"_{_SOURCES:08x}"  # numba's cache would not notice a change to a helper's file
-    compiled: Any = _compile(function)
+    compiled: Any = _compile(function, nogil=True, pipeline_class=KernelCompiler)
     compiled._cache = cache_for(function)
     return compiled
 
 
 def helper(function: Function) -> Function:
     """A step of a kernel, inlined. It cannot allocate, and so pays for no reference counting."""
-    return _compile(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+    return _compile_part(function, _nrt=False, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """A helper that is long enough to be called rather than copied into each caller."""
-    return _compile(function, no_cpython_wrapper=True, _nrt=False)
+    return _compile_part(function, _nrt=False)
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,4 +52,4 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
 
 def allocator(function: Function) -> Function:
     """A helper that returns new arrays. Call it outside the loops."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile_part(function)

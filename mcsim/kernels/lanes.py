@@ -133,7 +133,7 @@ def _row_address(context: Any, builder: Any, signature: Any, values: Any) -> Any
     return builder.bitcast(_address(context, builder, signature, values, offset), vector.as_pointer())
 
 
-def _each_lane(builder: Any, lanes: LanesType, indices: Any, fetch: Callable[[Any], Any]) -> Any:
+def each_lane(builder: Any, lanes: LanesType, indices: Any, fetch: Callable[[Any], Any]) -> Any:
     result = ir.Constant(lanes.vector, ir.Undefined)
     for lane in map(_INDEX, range(WIDTH)):
         result = builder.insert_element(result, fetch(builder.extract_element(indices, lane)), lane)
@@ -195,20 +195,9 @@ def gather(typing: Any, array: Any, indices: Any) -> Any:
             offset = builder.zext(index, ir.IntType(64))
             return builder.load(_address(context, builder, signature, values, offset))
 
-        return _each_lane(builder, lanes, values[1], fetch)
+        return each_lane(builder, lanes, values[1], fetch)
 
     return (lanes(array, indices), emit) if array.layout == "C" else None
-
-
-@intrinsic
-def lookup(typing: Any, table: Any, words: Any) -> Any:
-    """table[words & 15], lane by lane: a single permute on CPUs with 512-bit registers."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        nibbles = builder.and_(values[1], ir.Constant(words.vector, [WIDTH - 1] * WIDTH))
-        return _each_lane(builder, table, nibbles, lambda index: builder.extract_element(values[0], index))
-
-    return table(table, words), emit
 
 
 @intrinsic

@@ -79,12 +79,15 @@ def add_dots(out: Array, bounds: Array, a: Array, b: Array) -> None:
 
 
 @kernel
-def add_grams(out: Array, bounds: Array, offsets: Array, columns: Array, values: Array) -> None:
-    """out[g] = X_g′X_g, for out (groups, k, k, R) of zeros. A row's columns must rise."""
+def add_grams(out: Array, bounds: Array, offsets: Array, columns: Array, values: Array, leading: int) -> None:
+    """out[g] = X_g′X_g, for out (groups, k, k, R) of zeros. A row's columns must rise.
+
+    Only the products with one of a row's `leading` entries are made.
+    """
     for g in range(len(out)):
         for c in range(bounds[g], bounds[g + 1]):
             for e in range(offsets[c], offsets[c + 1]):
-                for f in range(offsets[c], e + 1):
+                for f in range(offsets[c], min(e + 1, offsets[c] + leading)):
                     _add_product(out[g, columns[e], columns[f]], values[e], values[f], 1.0)
         for i in range(out.shape[1]):
             for j in range(i):

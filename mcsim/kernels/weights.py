@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.kernels.distributions import below, normal_pair, uniform
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
-from mcsim.kernels.lanes import WIDTH, buffer, convert, lane_numbers, load, splat, store, where
+from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, lane_numbers, load, splat, store, where
 from mcsim.kernels.threefry import fill_words
 
 RADEMACHER, ENUMERATED, WEBB, MAMMEN, NORMAL = range(5)
@@ -35,6 +35,20 @@ def fill_signs(words: Array, per_draw: int, key: Array, replication: int, block:
     return place * per_draw
 
 
+@helper
+def webb_point(word: Lanes) -> Lanes:
+    """below(word, 6), without numbers of 64 bits: 3/4 of the word is its mean with half of itself."""
+    half = word >> 1
+    return ((word & half) + ((word ^ half) >> 1)) >> 29
+
+
+@helper
+def webb_weights(point: Lanes, one: Lanes) -> Lanes:
+    """±√½, ±1 and ±√1.5 for the points 0 to 5, in the precision of `one`."""
+    size = where(point < 2, np.sqrt(0.5), where(point < 4, one, np.sqrt(1.5)))
+    return where((point & 1) > 0, size * -1, size)
+
+
 @subroutine
 def fill_weights(v: Array, words: Array, kind: int, key: Array, replication: int, block: int) -> None:
     """Fill v (n, 16) with weights of mean 0 and variance 1. `words` is a word_buffer(n)."""
@@ -51,9 +65,7 @@ def fill_weights(v: Array, words: Array, kind: int, key: Array, replication: int
         for i in range(n):
             word = load(words, i)
             if kind == WEBB:
-                point = below(word, 6)
-                size = where(point < 2, np.sqrt(0.5), where(point < 4, one, np.sqrt(1.5)))
-                store(v, i, where((point & 1) > 0, size * -1, size))
+                store(v, i, webb_weights(webb_point(word), one))
             elif kind == MAMMEN:
                 low = uniform(word) < (_ROOT5 + 1) / (2 * _ROOT5)
                 store(v, i, where(low, (1 - _ROOT5) / 2, one * ((1 + _ROOT5) / 2)))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.blocks import Plan, combine, record_block, signed_sums, take, undecided
+from mcsim.kernels.blocks import Bounds, Plan, combine, record_block, signed_sums, take, undecided
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -21,13 +21,13 @@ from mcsim.kernels.lanes import (
     fma,
     lane_numbers,
     load,
-    lookup,
     popcount,
     splat,
     sqrt,
     store,
     where,
 )
+from mcsim.kernels.tables import lookup
 from mcsim.kernels.threefry import fill_words
 from mcsim.kernels.weights import RADEMACHER, fill_weights, word_buffer
 
@@ -90,7 +90,7 @@ def deal_signs(starts: Array, with_tables: bool) -> _Signs:
     masks = np.full(octets[C], 255, np.uint32)
     for c in range(C):
         masks[octets[c + 1] - _ONE] = 255 >> (-np.int64(starts[c + 1] - starts[c]) & 7)
-    words, tables = word_buffer((len(masks) + 3) // 4), buffer(2 * len(masks) * with_tables, np.float32)
+    words, tables = word_buffer((len(masks) + 3) // 4), buffer(2 * len(masks) if with_tables else 0, np.float32)
     return _Signs(octets, masks, shrink, tables, words, words.view(np.uint8))
 
 
@@ -217,8 +217,8 @@ def _from_tables(signs: _Signs, c: int) -> tuple[Lanes, Lanes]:
     D, minus = _look_up(signs, octet)
     while octet + _ONE < stop:
         octet += _ONE
-        more = _look_up(signs, octet)
-        D, minus = D + more[0], minus + more[1]
+        more, more_minus = _look_up(signs, octet)
+        D, minus = D + more, minus + more_minus
     return D, fma(convert(minus, np.float32), signs.shrink[c], 1)
 
 
@@ -258,8 +258,8 @@ def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array) -> N
 
 
 @kernel
-def screen_observations(problem: Problem, scale: Array, plan: Plan) -> tuple[Array, Array]:
-    """Lower and upper bounds (2 tests, R) on the exceedances for Rademacher weights, in single precision.
+def screen_observations(problem: Problem, scale: Array, plan: Plan) -> Bounds:
+    """Bounds (2 tests, R) for Rademacher weights, in single precision.
 
     `scale` (R) brings the scores near 1. A draw that rounding could decide counts in the upper bound.
     """
@@ -283,4 +283,4 @@ def screen_observations(problem: Problem, scale: Array, plan: Plan) -> tuple[Arr
                 most[test, r] += count(wanted) - count((gap < margin * -1) & wanted)
             if min(fewest[0, r], fewest[1, r]) > plan.limit:
                 break
-    return fewest, most
+    return Bounds(fewest, most)

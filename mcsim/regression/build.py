@@ -14,6 +14,7 @@ from mcsim.regression.variables import Variables
 from mcsim.sample import Controls, Layout, Regressors, Treatment
 from mcsim.sample.controls import EVER_TREATED
 from mcsim.sample.layout import bounds_of, is_nested
+from mcsim.sample.treatment import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ def read_treatment(x: Array, layout: Layout) -> Treatment | None:
     always = np.minimum.reduceat(x, layout.bounds[:-1]) == 1
     starts[always] = starts.min()  # a cluster first seen after the start does not make the design staggered
     dates = starts[starts < layout.T]
-    return Treatment(starts[:, None], layout.T, dates.min() < dates.max(), (int(dates.min()), int(dates.max())))
+    return Treatment(starts[:, None], layout.T, dates.min() < dates.max(), Window(int(dates.min()), int(dates.max())))
 
 
 def ever_treated_control(controls: Mapping[str, Array], treatment: Treatment | None, layout: Layout) -> str | None:
@@ -163,7 +164,7 @@ def regression_on_rows(rows: Variables, layout: Layout, observed: Variables, mov
         column = _weighted(v.tested[name], v.weights, layout, observed.needs_centring(observed.tested[name]))
         is_faint = basis.own[j] < 1e-3 * np.linalg.norm(column)  # then only its own part is accurate enough
         tested[name] = basis.own[j] * basis.columns[j][:, None] if is_faint else column
-    x = tested.popitem()[1] if tested else None
+    x = tested.pop(list(tested)[-1]) if tested else None
 
     keys = [f"{name} " if name in ("constant", EVER_TREATED) else name for name in names]
     own = {key: basis.columns[j][:, None] for j, key in enumerate(keys)}

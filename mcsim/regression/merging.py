@@ -3,12 +3,13 @@
 A cell is the observations with the same cluster, period, fixed effects and dummies. It becomes one row, at its
 means. What varies within cells enters a regression only through each cluster's sums of squares and products, so
 one cell of each cluster is split into rows, on either side of its means, that have those sums. If a test groups
-the rows by some column, this is done for each of its values in each cluster. Only the tests that weigh each
-observation on its own go back to the observations.
+the rows by some column, this is done for each of its values in each cluster. Only the tests that draw a weight
+for each observation go back to the observations.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,13 +62,34 @@ def _split(cells: Variables, varying: list[int], first: Array, F: Array) -> tupl
 
 def _layout(rows: Variables, cell: Array, counts: Array, weight_squares: Array) -> Layout:
     """A cell's observations are counted in the first of its rows."""
-    is_first = 1.0 * (np.diff(cell, prepend=-1) != 0)
-    n, squares = ((x[cell] * is_first)[:, None] for x in (counts, weight_squares))
+    is_first = np.diff(cell, prepend=-1) != 0
+    n, squares = (np.where(is_first, x[cell], 0.0)[:, None] for x in (counts, weight_squares))
     root, T = np.sqrt(rows.weights)[:, None], len(rows.period_labels)
     return Layout(Rows.MERGED, bounds_of(rows.cluster), rows.period, T, root, n, squares, n, rows.labels)
 
 
-def _merge(v: Variables) -> Regression | None:
+class _Spread(NamedTuple):
+    """The way back from a variable on the rows, such as a residual, to its value in each observation."""
+
+    cell: Array  # (N) of each observation
+    pool: Array  # (N) its cluster, or its part of one
+    root: Array  # (N) of its weight
+    directions: list[Array]  # m of (N): the deviations from the cells' means, made orthonormal in each pool
+    cell_of_row: Array
+    split_rows: Array  # (pools, 2m) the rows of each pool's split cell
+
+    def of(self, values: Array, layout: Layout) -> Array:
+        """(N) from (C), each times the root of its weight."""
+        m, plain = len(self.directions), values / layout.root[:, 0]
+        means = np.bincount(self.cell_of_row, plain) / np.bincount(self.cell_of_row)
+        observed = self.root * means[self.cell]
+        for i, direction in enumerate(self.directions):
+            along = (values[self.split_rows[:, i]] - values[self.split_rows[:, m + i]]) / np.sqrt(2)
+            observed += direction * along[self.pool]
+        return observed
+
+
+def _merge(v: Variables) -> tuple[Regression, _Spread] | None:
     """The regression on merged rows; None if they would be too many to be worth it."""
     pool = combine_codes(v.cluster, *v.labels.values())
     cell = combine_codes(pool, v.period, *v.effects.values(), *_dummies(v))
@@ -80,32 +102,37 @@ def _merge(v: Variables) -> Regression | None:
     if any(has_large_offset(v.columns[i]) for i in varying):
         return None  # its means would lose digits
 
+    root = np.sqrt(v.weights)
     cells, deviations = replace(v.take(member), weights=sums_by_code(cell, v.weights, counts)), []
     for i in varying:
         values = v.columns[i] - (v.columns[i].min() if v.needs_centring(v.columns[i]) else 0.0)
         cells.columns[i][:] = sums_by_code(cell, v.weights * values, counts) / cells.weights
         values -= cells.columns[i][cell]
-        values *= np.sqrt(v.weights)
+        values *= root
         deviations.append(values)
 
     cells, order = arrange(cells, cluster_ranks(v))
-    first = np.unique(pool[member][order], return_index=True)[1]
+    _, first = np.unique(pool[member][order], return_index=True)
     rows, source = _split(cells, varying, np.sort(first), _triangular_factors(deviations, pool)[np.argsort(first)])
     layout = _layout(rows, order[source], counts, sums_by_code(cell, v.weights**2, counts))
-    return regression_on_rows(rows, layout, v)
+    split_rows = np.searchsorted(source, first)[:, None] + np.arange(2 * len(varying))
+    return regression_on_rows(rows, layout, v), _Spread(cell, pool, root, deviations, order[source], split_rows)
 
 
 class _MergedSample(Sample):
-    def __init__(self, regression: Regression, observed: Variables, streams: Streams) -> None:
+    def __init__(self, regression: Regression, spread: _Spread, observed: Variables, streams: Streams) -> None:
         super().__init__(regression.regressors(), regression.y, streams)
-        self._observed = observed
+        self._spread, self._observed = spread, observed
 
     @property
     def observations(self) -> Sample:
-        return self.regressors.memo.keep("observations", lambda: _unmerged(self._observed, self.streams)[1])
+        _, sample = self.regressors.memo.keep("observations", lambda: _unmerged(self._observed, self.streams))
+        return sample
 
     def influence_squares(self) -> Array:
-        return self.observations.influence_squares()
+        influence = self._spread.of(self.regressors.z[:, 0], self.layout)
+        influence *= self._spread.of(self.residuals(self.estimate)[:, 0], self.layout)
+        return np.array([influence @ influence])
 
 
 def _unmerged(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
@@ -118,4 +145,7 @@ def _unmerged(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
 def sample_of(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
     """A user's regression and its sample, on merged rows where that saves work."""
     merged = None if v.variants else _merge(v)
-    return (merged, _MergedSample(merged, v, streams)) if merged else _unmerged(v, streams)
+    if merged is None:
+        return _unmerged(v, streams)
+    regression, spread = merged
+    return regression, _MergedSample(regression, spread, v, streams)

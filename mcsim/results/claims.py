@@ -14,9 +14,11 @@ def _pair(key: str, value: Any) -> str:
     return f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
 
 
-def place_of(row: pd.Series, record: Record, check: Check) -> str:
+def place_of(row: pd.Series, scored: pd.DataFrame, record: Record, check: Check) -> str:
     """Numbers go by their printed labels, and keys that the claim itself fixes are left out."""
     fixed = {key for key, wanted in check.where.items() if not isinstance(wanted, list | dict)}
+    if check.of == "each":
+        fixed |= {key for key in (*record.keys, "test") if scored[key].nunique() == 1}
     fixed -= set(check.other_rows or ())
     further = [key for key in ("measure", "level", "size_group") if key in check.where and pd.notna(row[key])]
     keys = [key for key in (*record.keys, "test", *further) if key not in fixed]
@@ -50,5 +52,5 @@ def in_words(check: Check, scored: pd.DataFrame, worst: pd.Series, place: str, r
         source = "printed" if check.rounding or check.se or check.table else "expected"
         words = f"{source} {worst['expected']:g}, {ours} {worst['value']:.4g} ({z}){at}"
         words = f"the furthest of {len(scored)}: {words}" if len(scored) > 1 else words
-        words = f"rms z {rms:.2f}; {words}" if rms is not None else words
+        words = f"the rms z is {rms:.2f}; {words}" if rms is not None else words
     return f"{words[0].upper()}{words[1:]}."

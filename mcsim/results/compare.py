@@ -126,5 +126,5 @@ def evaluate(check: Check, record: Record, folder: Path) -> Finding:
     rms = float(np.sqrt((scored["z"] ** 2).mean())) if check.table else None
     holds = abs(worst["z"]) <= -ndtri(FALSE_ALARM / (2 * comparisons))
     holds = holds and (rms is None or _rms_is_near_one(scored, rms, record.keys))
-    z, place = float(np.clip(worst["z"], -999, 999)), place_of(worst, record, check)
+    z, place = float(np.clip(worst["z"], -999, 999)), place_of(worst, scored, record, check)
     return Finding(check, bool(holds), in_words(check, scored, worst, place, rms), z, place, rms, scored)

@@ -22,16 +22,19 @@ class Value(NamedTuple):
     at: float = np.nan
 
 
-def share(hits: float, n: float) -> tuple[float, float]:
-    """A proportion and its standard error."""
-    return (hits / n, np.sqrt(hits * (n - hits) / n**3)) if n else (np.nan, np.nan)
+class Estimate(NamedTuple):
+    value: float
+    se: float
 
 
-def _mean(n: float, total: float, squares: float) -> tuple[float, float]:
+def share(hits: float, n: float) -> Estimate:
+    return Estimate(hits / n, np.sqrt(hits * (n - hits) / n**3)) if n else Estimate(np.nan, np.nan)
+
+
+def _mean(n: float, total: float, squares: float) -> Estimate:
     variance = squares / n - (total / n) ** 2
-    return total / n, np.sqrt(
-        variance / n
-    ) if variance > 1e-10 * squares / n else 0.0  # a constant leaves only rounding
+    is_constant = variance <= 1e-10 * squares / n  # all that is left is rounding
+    return Estimate(total / n, 0.0 if is_constant else np.sqrt(variance / n))
 
 
 def mean_gstar(tally: Tally) -> Iterator[Value]:
@@ -43,9 +46,10 @@ def accuracy(tally: Tally) -> Iterator[Value]:
     """Bias, root mean squared error, and the mean standard error over the estimates' standard deviation."""
     if "moments" not in tally.tables or (sums := tally.total("moments"))[0] < 2:
         return
-    n, (e1, e2, e3, e4) = sums[0], sums[1:] / sums[0]
-    yield Value("bias", *_mean(n, sums[1], sums[2]), n)
-    mse, mse_se = _mean(n, sums[2], sums[4])
+    n, errors, squares, _, fourth_powers = sums
+    _, e1, e2, e3, e4 = sums / n
+    yield Value("bias", *_mean(n, errors, squares), n)
+    mse, mse_se = _mean(n, squares, fourth_powers)
     yield Value("rmse", np.sqrt(mse), mse_se / (2 * np.sqrt(mse)) if mse else 0.0, n)
     if "se" in tally.tables and (variance := e2 - e1**2) > 0:
         s1, s2, se1, se2 = tally.total("se") / n
@@ -94,7 +98,7 @@ def _by_quantile(rows: Array, groups: int) -> Array:
 
 def by_size(tally: Tally, levels: Sequence[float], groups: int) -> Iterator[Value]:
     """Rates given how many observations the treated clusters have."""
-    rows = tally.tables["counts"][1]
+    rows = tally.tables["counts"].rows
     quantiles, halves, n = _by_quantile(rows, groups), _by_quantile(rows, 2), rows[:, VALID].sum()
     for i, level in enumerate(levels):
         rates = [
@@ -111,7 +115,7 @@ def by_size(tally: Tally, levels: Sequence[float], groups: int) -> Iterator[Valu
             below, above = (share(sums[REJECTED][i], sums[VALID]) for sums in halves)
             yield Value("rate_below_median", *below, halves[0, VALID], level)
             yield Value("rate_above_median", *above, halves[1, VALID], level)
-            yield Value("median_difference", above[0] - below[0], np.hypot(above[1], below[1]), n, level)
+            yield Value("median_difference", above.value - below.value, np.hypot(above.se, below.se), n, level)
 
 
 def _count_modes(density: Array, se: Array) -> int:

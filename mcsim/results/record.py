@@ -110,7 +110,7 @@ class Record:
 
     @staticmethod
     def exists(out: Path, name: str) -> bool:
-        return _paths(out, name)[2].exists()
+        return (out / "results" / f"{name}.json").exists()
 
     @staticmethod
     def names(out: Path) -> list[str]:

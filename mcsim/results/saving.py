@@ -79,8 +79,8 @@ def _what_is_lost(old: Record, new: Record) -> str | None:
         return None if old.table_texts() == new.table_texts() else "results that differ from these"
     on = [*old.keys, "test", "level"]
     same_kinds = all(old.table[key].dtype.kind in "if" and new.table[key].dtype.kind in "if" for key in old.keys)
-    tables = [t.table if same_kinds else t.table.astype(dict.fromkeys(old.keys, str)) for t in (old, new)]
-    rows = tables[0].merge(tables[1], on=on, suffixes=("", " now"))
+    then, now = (t.table if same_kinds else t.table.astype(dict.fromkeys(old.keys, str)) for t in (old, new))
+    rows = then.merge(now, on=on, suffixes=("", " now"))
     if len(rows) < len(old.table) or not set(old.measures["measure"]) <= set(new.measures["measure"]):
         return "results with cells, levels or measures that these lack"
     if (rows["replications"] > rows["replications now"]).any():

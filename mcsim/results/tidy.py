@@ -93,8 +93,8 @@ def facts(study: Study, tallies: Tallies) -> dict[str, Any]:
             "cell": i,
             "test": label,
             "failures": int(tally.total("counts")[FAILED]),
-            "replication": tally.error[0],
-            "message": tally.error[1],
+            "replication": tally.error.replication,
+            "message": tally.error.message,
         }
         for i, by_label in enumerate(tallies)
         for label, tally in by_label.items()

@@ -37,7 +37,7 @@ def _cell(column: _Column, row: Values, line: str) -> str:
 def _columns(record: Record, table: Table, frame: pd.DataFrame, stubs: list[str], pretty: bool) -> Iterator[_Column]:
     for values, part in combinations(record, frame, list(table.columns), where=table.where):
         pairs = zip(table.columns, values, strict=True)
-        heading = ", ".join(pair_label(record, *pair) if pretty else str(pair[1]) for pair in pairs)
+        heading = ", ".join(pair_label(record, key, value) if pretty else str(value) for key, value in pairs)
         cells = {_hashable(row[key] for key in stubs): row for row in part[::-1].to_dict("records")}
         yield _Column(heading, table.digits, cells)
 
@@ -61,7 +61,7 @@ def grid(record: Record, table: Table, beside: Sequence[Table] = (), pretty: boo
     rows: list[list[str]] = []
     above: list[str] = []
     for values, group in combinations(record, every, stubs, where=table.where):
-        labels = [value_label(record, *pair) if pretty else str(pair[1]) for pair in zip(stubs, values, strict=True)]
+        labels = [value_label(record, k, v) if pretty else str(v) for k, v in zip(stubs, values, strict=True)]
         for line in _LINES if group["_printed"].notna().any() else ["mcsim"]:
             fresh = [label if labels[: i + 1] != above[: i + 1] else "" for i, label in enumerate(labels)]
             numbers = [_cell(column, _hashable(values), line) for column in columns]

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mcsim.dgp.base import Design, Failure
+from mcsim.dgp.base import Design
 from mcsim.inference.base import Outcome, Test
 from mcsim.kernels.jit import Array
 from mcsim.runner.tally import Request, Tally, count_batch, count_failure, count_pairs
 from mcsim.sample import Sample, Streams
+from mcsim.sample.sample import Failure
 from mcsim.sample.shifted import Shifted
 
 KEPT = ("p", "estimate", "se", "statistic")
@@ -114,7 +115,7 @@ class _Outcomes:
 def _count(block: Block, batch: Sample | Failure, tallies: dict[str, Tally]) -> None:
     if isinstance(batch, Failure):
         for tally in tallies.values():
-            count_failure(tally, block.request, *batch)
+            count_failure(tally, block.request, batch)
         return
     outcomes = _Outcomes(batch, block.request.cutoff)
     for key, task in block.tasks.items():

@@ -25,7 +25,8 @@ class Keys:
 
     def __init__(self, config: Config) -> None:
         self.config, self.request = config, Request.of(config)
-        self._known: dict[int, tuple[object, str]] = {}
+        self._known: dict[int, str] = {}
+        self._alive: list[object] = []  # so that no other object gets a known id
         self._code: set[str] = set()
 
     @property
@@ -35,10 +36,11 @@ class Keys:
 
     def _identity(self, thing: Test | Design) -> str:
         if id(thing) not in self._known:
-            self._known[id(thing)] = thing, thing.identity() if isinstance(thing, Test) else thing.fingerprint()
+            self._known[id(thing)] = thing.identity() if isinstance(thing, Test) else thing.fingerprint()
+            self._alive.append(thing)
             if isinstance(thing, CustomTest | CustomDesign):
-                self._code.add(self._known[id(thing)][1])
-        return self._known[id(thing)][1]
+                self._code.add(self._known[id(thing)])
+        return self._known[id(thing)]
 
     def block(self, cell: Cell) -> tuple[Block, dict[str, str]]:
         """All of a cell's replications as one block, and the key of each test's task."""
@@ -49,7 +51,7 @@ class Keys:
             tests = " against ".join(self._identity(cell.tests[each]) + cell.corrections[each] for each in compared)
             parts = [ENGINE, cell.key, self._identity(design), tests, self.request.levels, self.request.tables]
             keys[label] = hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
-            other = cell.tests[compared[1]] if len(compared) > 1 else None
+            other = None if rival is None or rival == label else cell.tests[rival]
             tasks[keys[label]] = Task(test, effect, effect if cell.is_shifted else 0.0, other)
         drawn = design.model_copy(update={"effect": 0.0}) if cell.is_shifted else design
         return Block(drawn, cell.identity, tasks, self.request, 0, cell.replications), keys

@@ -95,7 +95,7 @@ def _until_precise(study: Study, runner: Simulator, report: Callable[[int], None
                 cells[i] = replace(cells[i], replications=next_checkpoint(done, rejections, valid, precision, most))
                 needed[i] = np.clip((rate * (1 - rate)).max() / precision**2, cells[i].replications, most)
                 running.append(i)
-        so_far = sum(int(_counts(own)[1].max()) for own in tallies)
+        so_far = sum(int(valid.max()) for _, valid in map(_counts, tallies))
         report(int(999 * min(so_far / needed.sum(), 1)) if running else 1000)
     if short:
         count = plural(short, "cell")
@@ -123,9 +123,8 @@ def estimate_seconds(study: Study) -> float:
         size, seconds = 4, 0.0
         while seconds < 0.03 and (size < gap.stop or not seconds):
             size = min(4 * size, gap.stop)
-            seconds = min(
-                finish(replace(gap, stop=size)).seconds for _ in range(2)
-            )  # the first may compile a rare path
+            block = replace(gap, stop=size)
+            seconds = min(finish(block).seconds, finish(block).seconds)  # the first may compile a rare path
         costs.append(seconds * gap.stop / size)
     forget_cell()
     return float(np.mean(costs)) * len(gaps) if gaps else 0.0

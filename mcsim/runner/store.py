@@ -95,7 +95,8 @@ def _readable_rows(file: _File) -> Iterator[tuple[str, int, int, bytes, int]]:
         for rowid in range(1, file.path.stat().st_size // 64):
             with suppress(sqlite3.Error, ValueError, TypeError):
                 row = connection.execute("SELECT * FROM blocks WHERE rowid = ?", (rowid,)).fetchone()
-                if row and row[4] == _checksum(*row[:4]):
+                *content, checksum = row  # a row that is not there raises TypeError
+                if checksum == _checksum(*content):
                     yield row
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mcsim.inference.base import Outcome, Test
 from mcsim.kernels.jit import Array
 from mcsim.runner.histogram import Histogram, bin_of
 from mcsim.sample import Sample
+from mcsim.sample.sample import Failure
 
 VALID, FAILED, REJECTED = 0, 1, slice(2, None)  # the columns of "counts"; one rejection count a level
 
@@ -34,12 +36,17 @@ class Request:
         return 1.0 if "evidence" in self.tables else self.levels[-1]
 
 
+class Sums(NamedTuple):
+    keys: Array  # (n) rising
+    rows: Array  # (n, m)
+
+
 @dataclass
 class Tally:
     """Named tables, each with a row of sums for every integer key that has occurred."""
 
-    tables: dict[str, tuple[Array, Array]] = field(default_factory=dict)
-    error: tuple[int, str] | None = None  # the first exception of a user's function
+    tables: dict[str, Sums] = field(default_factory=dict)
+    error: Failure | None = None  # the first exception of a user's function
     seconds: float = 0.0  # of processor time
 
     def add(self, name: str, keys: Array | None, rows: Array) -> None:
@@ -47,15 +54,13 @@ class Tally:
         if keys is None:
             keys, rows = np.zeros(1, np.int64), rows.sum(0, keepdims=True)
         if name in self.tables:
-            if len(keys) == 1 and np.array_equal(keys, self.tables[name][0]):
-                self.tables[name] = keys, self.tables[name][1] + rows
+            if len(keys) == 1 and np.array_equal(keys, self.tables[name].keys):
+                self.tables[name] = Sums(keys, self.tables[name].rows + rows)
                 return
-            keys, rows = np.concatenate([self.tables[name][0], keys]), np.vstack([self.tables[name][1], rows])
+            keys, rows = np.concatenate([self.tables[name].keys, keys]), np.vstack([self.tables[name].rows, rows])
         distinct, index = np.unique(keys, return_inverse=True)
-        self.tables[name] = (
-            distinct,
-            np.column_stack([np.bincount(index, column, len(distinct)) for column in rows.T]),
-        )
+        sums = [np.bincount(index, column, len(distinct)) for column in rows.T]
+        self.tables[name] = Sums(distinct, np.column_stack(sums))
 
     def merge(self, other: "Tally") -> None:
         for name, (keys, rows) in other.tables.items():
@@ -63,14 +68,14 @@ class Tally:
         self.note(other.error)
         self.seconds += other.seconds
 
-    def note(self, error: tuple[int, str] | None) -> None:
+    def note(self, error: Failure | None) -> None:
         self.error = min(filter(None, [self.error, error]), default=None)
 
     def total(self, name: str) -> Array:
-        return self.tables[name][1].sum(0)
+        return self.tables[name].rows.sum(0)
 
     def histogram(self, name: str) -> Histogram | None:
-        return Histogram(self.tables[name][0], self.tables[name][1][:, 0]) if name in self.tables else None
+        return Histogram(self.tables[name].keys, self.tables[name].rows[:, 0]) if name in self.tables else None
 
     def to_json(self) -> str:
         tables = {name: [keys.tolist(), rows.tolist()] for name, (keys, rows) in self.tables.items()}
@@ -79,8 +84,8 @@ class Tally:
     @classmethod
     def from_json(cls, text: str) -> "Tally":
         saved = json.loads(text)
-        tables = {name: (np.array(keys), np.array(rows)) for name, (keys, rows) in saved["tables"].items()}
-        return cls(tables, saved["error"] and tuple(saved["error"]), saved["seconds"])
+        tables = {name: Sums(np.array(keys), np.array(rows)) for name, (keys, rows) in saved["tables"].items()}
+        return cls(tables, saved["error"] and Failure(*saved["error"]), saved["seconds"])
 
 
 def _counts(p: Array, levels: tuple[float, ...]) -> Array:
@@ -96,9 +101,9 @@ def _treated_sizes(sample: Sample) -> Array:
     return np.broadcast_to(sizes.round().astype(np.int64), sample.R)
 
 
-def count_failure(tally: Tally, request: Request, replication: int, message: str) -> None:
+def count_failure(tally: Tally, request: Request, failure: Failure) -> None:
     tally.add("counts", None, _counts(np.full(1, np.nan), request.levels))
-    tally.note((replication, message))
+    tally.note(failure)
 
 
 def count_pairs(tally: Tally, request: Request, own: Outcome, other: Outcome) -> None:

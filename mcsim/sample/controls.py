@@ -10,6 +10,7 @@ import scipy.sparse
 from mcsim.kernels import linear
 from mcsim.kernels.jit import Array
 from mcsim.sample.layout import Layout, is_nested
+from mcsim.sample.matrices import Sparse, generalized_inverse, grams_by_run
 
 EVER_TREATED = "ever_treated"  # the control that moves with the treatment in randomization inference
 
@@ -41,14 +42,6 @@ def own(array: Array, r: int) -> Array:
 def diagonal(matrices: Array) -> Array:
     """(k, R) from (k, k, R)."""
     return np.einsum("iir->ir", matrices).copy()
-
-
-class Sparse(NamedTuple):
-    """A matrix by rows: row c has values[e] in columns[e], for e from offsets[c] to offsets[c + 1]."""
-
-    offsets: Array
-    columns: Array
-    values: Array  # (entries, R)
 
 
 class Fit(NamedTuple):
@@ -122,15 +115,13 @@ class Controls:
 
     def _grams(self, bounds: Array) -> tuple[Array, Array | float]:
         """X′X over each run of rows, and the part of it that the absorbed effects explain."""
-        grams = np.zeros((len(bounds) - 1, self.k, self.k, self.sparse.values.shape[1]))
-        linear.add_grams(grams, bounds, *self.sparse)
-        if not self.absorbed:
+        k, H = self.k, self.absorbed
+        grams = grams_by_run(self.sparse, bounds, k, len(self.columns))
+        if not H:
             return grams, 0.0
-        between, H = np.zeros_like(grams), self.absorbed
-        values = (self.group_sums / np.sqrt(self.group_weights)[:, None]).reshape(H * self.k, grams.shape[3])
-        pattern = np.arange(H + 1) * self.k, np.tile(np.arange(self.k, dtype=np.uint32), H)
-        linear.add_grams(between, np.searchsorted(self.groups, bounds), *pattern, values)
-        return grams, between
+        values = (self.group_sums / np.sqrt(self.group_weights)[:, None]).reshape(H * k, grams.shape[3])
+        means = Sparse(np.arange(H + 1) * k, np.tile(np.arange(k, dtype=np.uint32), H), values)
+        return grams, grams_by_run(means, np.searchsorted(self.groups, bounds), k, k)
 
     @cached_property
     def cluster_grams(self) -> Array:
@@ -152,7 +143,7 @@ class Controls:
     def inverse(self) -> Array:
         """(k, k, R) (X′X)⁻¹, net of the absorbed effects, with zeros for collinear columns."""
         gram, between = self._grams(np.array([0, self.layout.C]))
-        return linear.generalized_inverse((gram - between)[0], diagonal(gram[0]))
+        return generalized_inverse((gram - between)[0], diagonal(gram[0]))
 
     @cached_property
     def kept(self) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,12 @@ def bounds_of(codes: Array) -> Array:
 def codes_of(bounds: Array) -> Array:
     """The inverse of `bounds_of`, numbering the runs from 0."""
     return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+
+
+def renumbered(values: Array) -> Array:
+    """Codes from 0, in the order of the values."""
+    _, codes = np.unique(values, return_inverse=True)
+    return codes
 
 
 def is_nested(inner: Array, outer: Array) -> bool:
@@ -133,11 +140,16 @@ class Layout:
         return squares / np.where(self.cell_weights > 0, self.cell_weights, 1) ** 2
 
     @cached_property
-    def observed(self) -> tuple["Layout", Array]:
-        """The layout of the observations in cells of fixed sizes, and the row that each comes from."""
+    def observed(self) -> "Observed":
+        """For cells of fixed sizes."""
         counts = self.counts[:, 0].astype(np.int64)
         row = np.repeat(np.arange(self.C), counts)
         weights, ones = (self.root**2 / np.maximum(self.counts, 1))[row], np.ones((len(row), 1))
         bounds = np.concatenate(([0], np.cumsum(counts)))[self.bounds]
         sizes, labels = (weights**0.5, ones, weights**2, ones), {name: v[row] for name, v in self.labels.items()}
-        return Layout(Rows.OBSERVATIONS, bounds, self.period[row], self.T, *sizes, labels), row
+        return Observed(Layout(Rows.OBSERVATIONS, bounds, self.period[row], self.T, *sizes, labels), row)
+
+
+class Observed(NamedTuple):
+    layout: Layout  # with a row for each observation
+    row: Array  # (N) the cell that each comes from

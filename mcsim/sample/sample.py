@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from mcsim.sample.memo import Memo
 from mcsim.sample.moving import Moving
 from mcsim.sample.regressors import Regressors, dot
 from mcsim.sample.streams import Streams
+
+
+class Failure(NamedTuple):
+    """What went wrong in a user's function or equations."""
+
+    replication: int
+    message: str
 
 
 class Sample:
@@ -28,7 +36,7 @@ class Sample:
     unmovable = ""  # why the treatment cannot be given to other clusters, if there is a reason of the design's own
     moving: Moving | None = None  # if more than x and the ever-treated dummy is made from the treatment
     finer_labels: tuple[str, ...] = ()  # columns that only the layout of `observations` has
-    error: tuple[int, str] | None = None  # the first replication whose data are not finite, and where
+    error: Failure | None = None  # the first replication whose data are not finite, and where
 
     def __init__(
         self, regressors: Regressors, y: Array, streams: Streams, variance: Callable[[Array], Array] | None = None

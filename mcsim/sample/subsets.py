@@ -32,7 +32,7 @@ def _take(controls: Controls, y: Array, chosen: Array) -> tuple[Controls, Array]
     def control(values: Array) -> Array:
         """What these clusters have of it may be nothing but rounding error."""
         own = take(values)
-        return own * (np.einsum("cr,cr->r", own, own) > 1e-20 * np.vdot(values, values))
+        return np.where(np.einsum("cr,cr->r", own, own) > 1e-20 * np.vdot(values, values), own, 0.0)
 
     root, counts, squares, represents = map(take, (old.root, old.counts, old.weight_squares, old.represents))
     labels = {name: codes[first] for name, codes in old.labels.items()}

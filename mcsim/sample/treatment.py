@@ -2,11 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.kernels.jit import Array
 from mcsim.sample.layout import Layout
+
+
+class Window(NamedTuple):
+    """The earliest and the latest start that any replication can have."""
+
+    first: int
+    last: int
+
+
+class Cohorts(NamedTuple):
+    dates: Array  # (K, R) the distinct starts
+    of_cluster: Array  # (G1, R) for each treated cluster, the index of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +29,7 @@ class Treatment:
     starts: Array  # (G, R) each cluster's first treated period, from 0; T if it is never treated
     T: int
     staggered: bool  # whether treated clusters can have different starts
-    window: tuple[int, int]  # the earliest and the latest start that any replication can have
+    window: Window
 
     @cached_property
     def treated(self) -> Array:
@@ -34,16 +47,16 @@ class Treatment:
     @cached_property
     def clusters(self) -> Array:
         """(G1, R) the treated clusters, in order."""
-        return np.ascontiguousarray(np.nonzero(self.treated.T)[1].reshape(-1, self.G1).T)
+        _, clusters = np.nonzero(self.treated.T)
+        return np.ascontiguousarray(clusters.reshape(-1, self.G1).T)
 
     @cached_property
-    def cohorts(self) -> tuple[Array, Array]:
-        """The K start dates (K, R), and for each treated cluster the index of its own (G1, R)."""
+    def cohorts(self) -> Cohorts:
         own = np.take_along_axis(self.starts, self.clusters, axis=0)
         if not self.staggered:
-            return own[:1], np.zeros_like(own)
+            return Cohorts(own[:1], np.zeros_like(own))
         dates, index = np.unique(own, return_inverse=True)
-        return dates[:, None], index.reshape(own.shape)
+        return Cohorts(dates[:, None], index.reshape(own.shape))
 
     def column(self, layout: Layout) -> Array:
         """(C, R) the treatment dummy."""

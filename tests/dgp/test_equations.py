@@ -25,7 +25,10 @@ REFITS = [  # the design, and the same regression for statsmodels
     (PANEL | {"formula": "y ~ d + w | cluster + period"}, "y ~ d + w + C(cluster) + C(period)"),
     (PANEL | {"formula": "y ~ d + w:ever | period", "weights": "m"}, "y ~ d + w:ever + C(period)"),
     (PANEL | {"formula": "y ~ d | cluster^unit + period"}, "y ~ d + C(100 * cluster + unit) + C(period)"),
-    (PANEL | {"formula": "y ~ d + w", "cell_sizes": {"uniform": [2, 6]}, "cluster_size": None, "gamma": 0}, "y ~ d + w"),
+    (
+        PANEL | {"formula": "y ~ d + w", "cell_sizes": {"uniform": [2, 6]}, "cluster_size": None, "gamma": 0},
+        "y ~ d + w",
+    ),
 ]
 
 
@@ -37,7 +40,11 @@ def test_a_textbook_refit_of_a_sample_gives_the_engines_statistics(dgp, formula)
         frame = study.sample(replication=r)
         model = smf.wls(formula, frame, weights=frame[dgp["weights"]] if "weights" in dgp else 1.0)
         clustered = {"cov_type": "cluster", "cov_kwds": {"groups": frame["cluster"]}, "use_t": True}
-        for test, fit in {"t": model.fit(**clustered), "t_iid": model.fit(), "t_hc1": model.fit(cov_type="HC1")}.items():
+        for test, fit in {
+            "t": model.fit(**clustered),
+            "t_iid": model.fit(),
+            "t_hc1": model.fit(cov_type="HC1"),
+        }.items():
             expected = [fit.params[coef], fit.bse[coef], fit.pvalues[coef]]
             assert found.loc[(r, test), ["estimate", "se", "p"]].tolist() == pytest.approx(expected, rel=1e-6)
 

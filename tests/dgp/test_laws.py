@@ -44,7 +44,9 @@ def samples(variables, replications, **keys):
 @cache
 def draws(per):
     """Two calls of every law, with about 3,000 draws of each."""
-    laws = [f"{law[:-1]}{', ' if law[-2] != '(' and per else ''}{per and 'per='}{per})" for law in CONTINUOUS | DISCRETE]
+    laws = [
+        f"{law[:-1]}{', ' if law[-2] != '(' and per else ''}{per and 'per='}{per})" for law in CONTINUOUS | DISCRETE
+    ]
     variables = {f"{twin}{i}": law for i, law in enumerate(laws) for twin in "ab"}
     G, T, units = {"cluster": (150, 2, 2), "period": (2, 150, 2)}.get(per, (15, 10, 10))
     return samples(variables, 20, G=G, T=T, cluster_size=T * units)

@@ -139,7 +139,10 @@ def test_a_test_keeps_its_colour_whatever_its_label():
 
 
 def test_panels_beside_one_another_have_their_own_axes_in_the_order_of_where():
-    specs = [{"x": "G1", "panel": "gamma", "where": {"gamma": [2, 0]}}, {"beside": True, "x": "G1/G", "where": {"gamma": 0}}]
+    specs = [
+        {"x": "G1", "panel": "gamma", "where": {"gamma": [2, 0]}},
+        {"beside": True, "x": "G1/G", "where": {"gamma": 0}},
+    ]
     _, (figure,) = figures(sweep={"gamma": [0, 2], "G1": [2, 3]}, figures=specs)
     assert [axes.get_title("left").strip() for axes in figure.axes] == ["(a) γ = 2", "(b) γ = 0", "(c)"]
     assert figure.axes[2].lines[0].get_xdata().tolist() == [0.2, 0.3]

@@ -67,6 +67,6 @@ def assignments(sample, r, S, enumerated):
     treatment = sample.treatment
     actual = treatment.clusters[:, min(r, treatment.clusters.shape[1] - 1)].copy()
     dealt = _assignments(
-        sample.G, actual, S, enumerated, len(treatment.cohorts[0]) > 1, *_stream(sample, "randomization", r)
+        sample.G, actual, S, enumerated, len(treatment.cohorts.dates) > 1, *_stream(sample, "randomization", r)
     )
     return _by_draw(dealt, len(actual), S).T.astype(int)

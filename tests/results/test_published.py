@@ -44,7 +44,10 @@ def test_results_of_another_design_get_no_published_values():
 
 def test_a_comparison_of_our_own_rates_says_so():
     results = run({"tests": ["t", "wcr"], "dgp": PURE}, reps=5000)
-    checks = ["{claim: A, where: {test: t}, above: {test: wcr}}", "{claim: B, where: {test: t}, value: 0.9, rounding: 0.1}"]
+    checks = [
+        "{claim: A, where: {test: t}, above: {test: wcr}}",
+        "{claim: B, where: {test: t}, value: 0.9, rounding: 0.1}",
+    ]
     Path("c.yaml").write_text(f"exhibits: {{one: [{', '.join(checks)}]}}")
     (verdict,) = verify("study", Path("c.yaml"), results)
     t, wcr = results.table["rate"]

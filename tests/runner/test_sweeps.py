@@ -140,7 +140,9 @@ def test_placebo_laws_by_the_periods_own_values():
     dgp = PLACEBO | {"data": panel()}
     study = mcsim.load({"tests": "t", "dgp": dgp | {"start_at": [2001, 2002]}})
     starts = {study.sample(replication=r).query("x == 1")["period"].min() for r in range(20)}
-    assert starts == {mcsim.load({"tests": "t", "dgp": dgp | {"start": s}}).sample().query("x == 1")["period"].min() for s in (2, 3)}
+    assert starts == {
+        mcsim.load({"tests": "t", "dgp": dgp | {"start": s}}).sample().query("x == 1")["period"].min() for s in (2, 3)
+    }
     with pytest.raises(mcsim.InputError, match="1999"):
         mcsim.load({"tests": "t", "dgp": dgp | {"start_at": 1999}})
 

@@ -31,6 +31,7 @@ from mcsim.expressions.syntax import parse
 from mcsim.kernels.jit import Array
 from mcsim.sample import Controls, Sample, Streams, Treatment
 from mcsim.sample.moving import Moving, with_columns
+from mcsim.sample.sample import Failure
 
 
 class _Built(NamedTuple):
@@ -86,7 +87,7 @@ class Equations(Design, Sizes, Assignment, Timing):
 
     @property
     def treatment_is_fixed(self) -> bool:
-        return not (self.is_random or self.cell_sizes) and self.start_range[0] == self.start_range[1]
+        return not (self.is_random or self.cell_sizes) and self.has_one_start
 
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         for key in "variables", "parameters":
@@ -193,7 +194,7 @@ class Equations(Design, Sizes, Assignment, Timing):
         if self.is_treated:
             treatment = self._treatment(sizes, streams)
             inputs["start"] = treatment.starts
-            is_dummy = model.x is scope.nodes["d"] or model.x is scope.nodes["ever"] and treatment.window[1] == 0
+            is_dummy = model.x is scope.nodes["d"] or model.x is scope.nodes["ever"] and treatment.window.last == 0
             treatment = treatment if is_dummy and not model.joint else None
         batch = Batch(streams, inputs, treatment)
         if self._variance is None:
@@ -231,11 +232,11 @@ class Equations(Design, Sizes, Assignment, Timing):
             sample.moving = Moving(sample.treatment, partial(self._regressors_under, batch), on_observations=True)
         if len(failed := np.flatnonzero(np.isnan(sample.y[0]))):
             replication = streams.first + int(failed[0])
-            sample.error = replication, self._fault(replace(streams, first=replication, count=1)).args[0]
+            sample.error = Failure(replication, str(self._fault(replace(streams, first=replication, count=1))))
         return sample
 
     def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
-        return 1 if self.cell_sizes and (needs_observations or not self._built.sampler.cells) else None
+        return 1 if self.cell_sizes and (needs_observations or not self._built.sampler.reduction) else None
 
     @property
     def tests_jointly(self) -> bool:

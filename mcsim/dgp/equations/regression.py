@@ -22,7 +22,7 @@ from mcsim.regression.codes import combine_codes
 from mcsim.regression.terms import Part, Regressor, left_out
 from mcsim.regression.tested import find_tested, mentioned
 from mcsim.sample.controls import EVER_TREATED
-from mcsim.sample.layout import is_nested
+from mcsim.sample.layout import is_nested, renumbered
 
 
 class Regression(NamedTuple):
@@ -49,7 +49,7 @@ def _possible_values(node: Node, inputs: dict[str, Array]) -> Array | None:
 def _codes(graph: Graph, nodes: Sequence[Node]) -> Node:
     """Of the combinations of some fixed nodes, in their order."""
     level = reduce(Level.__or__, (node.level for node in nodes))
-    each = (np.unique(graph.values(node, level), return_inverse=True)[1] for node in nodes)
+    each = (renumbered(graph.values(node, level)) for node in nodes)
     return graph.fixed(combine_codes(*each), level)
 
 

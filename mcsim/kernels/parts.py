@@ -1,0 +1,48 @@
+"""Compiling the parts of a kernel cheaply.
+
+numba would optimize each helper and make machine code of it, and then do both again inside every kernel that calls it.
+It would also compile a helper anew for each constant that it is called with. Neither is of any use here.
+"""
+
+import copy
+import gc
+from typing import Any
+
+from numba.core import codegen, compiler, types
+
+
+class _Unfinished(codegen.JITCodeLibrary):
+    """A helper's instructions, kept only to be linked into kernels."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class PartCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        generator = copy.copy(self.state.targetctx.codegen())
+        generator.set_env = lambda name, environment: None  # it would write to a symbol that is never loaded
+        self.state.library = _Unfinished(generator, function.__qualname__)
+        return super().compile_extra(function)
+
+
+class KernelCompiler(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        """The garbage collector would take a tenth of the time, and find little."""
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+
+def ignore_constants(dispatcher: Any) -> Any:
+    """Compile it for int64, say, where it is called with 3. LLVM folds the constant later all the same."""
+    find = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, named: find(tuple(map(types.unliteral, kinds)), named)
+    return dispatcher
