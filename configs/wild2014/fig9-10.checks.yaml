@@ -6,9 +6,13 @@ exhibits:
     - claim: t always rejects over 11.7% of the time
       where: {test: t}
       min: 0.117
+      known: &data >-
+        Here t falls to 0.068. The cause was not found. The largest state has the same share of the women as in the
+        paper, 8%, and t_hc1 and all of Figure 10 agree. Without education, the states' shocks differ from the paper's.
     - claim: and over 20% up to G1 = 5
       where: {test: t, G1: {from: 1, to: 5}}
       min: 0.2
+      known: *data
   Figure 10:
     - claim: t_gstar and wcr underreject severely with one treated state
       where: {test: [t_gstar, wcr], G1: 1}

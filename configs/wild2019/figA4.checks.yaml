@@ -5,11 +5,15 @@ exhibits:
       value: 0.779
       rounding: 0.001
       replications: 100000
+      known: &data >-
+        It is about 0.01 lower here. With one treated state there are only 561 distinct laws, so the rate belongs to
+        the very data, and these are not quite the paper's.
     - claim: wcu rejects 0.731 of the time at level 0.05 with one treated state
       where: {test: wcu, G1: 1, level: 0.05}
       value: 0.731
       rounding: 0.001
       replications: 100000
+      known: *data
     - claim: wcu rejects 0.647 of the time at level 0.01 with one treated state
       where: {test: wcu, G1: 1, level: 0.01}
       value: 0.647

@@ -127,7 +127,7 @@ def answer(audit: "Audit", full: bool = False) -> str:
     if left_out > 0 and not full:
         parts[-1] += f"\nand {left_out} more"
     if lines := reasons(audit):
-        parts.append("How the others reject a true null:\n" + screen.paragraphs(lines, "  "))
+        parts.append("Where tests fail, how often they reject a true null:\n" + screen.paragraphs(lines, "  "))
     if full:
         parts += [*map(screen.table, full_grids(audit)), screen.paragraphs([method(audit), *remarks(result)])]
     else:

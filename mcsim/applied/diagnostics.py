@@ -106,29 +106,31 @@ def conventions(sample: Sample, tests: Mapping[str, Test]) -> list[str]:
     ]
 
 
+def _p_value(outcome: Outcome) -> str:
+    assert outcome.draws is not None
+    return f"P = {outcome.p[0]:.3g}" if outcome.p[0] else f"P < 1/{outcome.draws[0]:,}"
+
+
+def _corrects_for_sizes(test: Test) -> bool:
+    return isinstance(test, ResidualBootstrap) and test.name != "residual_boot" and test.weights_are == "sampling"
+
+
 def cautions(
     sample: Sample, found: Mapping[str, Any], tests: Mapping[str, Test], outcomes: Mapping[str, Outcome], level: float
 ) -> Iterator[str]:
     yield from _few_clusters(sample, found["treated_clusters"], found["effective_clusters"])
-    p = {
-        test.name.removeprefix("wald_"): float(outcomes[label].p[0])
-        for label, test in tests.items()
-        if not test.columns
-    }
-    if "wcr" in p and "wcu" in p:
-        low, high = sorted((p["wcr"], p["wcu"]))
+    plain = {test.name.removeprefix("wald_"): outcomes[label] for label, test in tests.items() if not test.columns}
+    if "wcr" in plain and "wcu" in plain:
+        low, high = sorted((plain["wcr"].p[0], plain["wcu"].p[0]))
         if high - low > 0.15 or (low <= level < high and high > 2 * low + 0.01):
-            yield f"wcr (P = {p['wcr']:.3f}) and wcu (P = {p['wcu']:.3f}) are far apart, so trust neither."
+            yield f"wcr ({_p_value(plain['wcr'])}) and wcu ({_p_value(plain['wcu'])}) are far apart, so trust neither."
     jackknifed = [label for label, test in tests.items() if isinstance(test, JackknifeWildCluster)]
     if jackknifed and sample.G == 2:
         yield f"{', '.join(jackknifed)}: a jackknife of two clusters leaves one, so results may be mere rounding error."
     yield from _few_draws(sample, tests, outcomes, level)
-    for label, test in tests.items():
-        corrects = (
-            isinstance(test, ResidualBootstrap) and test.name != "residual_boot" and test.weights_are == "sampling"
+    correcting = [label for label, test in tests.items() if _corrects_for_sizes(test)]
+    if correcting and sample.layout.N[0] == sample.G * sample.layout.T:
+        yield (
+            f"With one row for each cluster and period, {', '.join(correcting)} cannot correct for their sizes. "
+            "Give those as --weights, with --option weights_are=sizes."
         )
-        if corrects and sample.layout.N[0] == sample.G * sample.layout.T:
-            yield (
-                f"{label} sees one row for each cluster and period, so it cannot correct for their sizes. "
-                "Give those as --weights, with --option weights_are=sizes."
-            )

@@ -15,7 +15,7 @@ from mcsim.results.grid import Grid
 from mcsim.results.record import STAND_IN
 from mcsim.results.verify import MEANINGS, Verdict, totals
 
-_DPI, _COLOURS = 125, 48  # sharp on a screen, in a quarter of the bytes
+_DPI, _COLOURS = 125, 128  # sharp on a screen, in a fraction of the bytes
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Section:
 def pictures(figures: Iterable[Figure]) -> list[str]:
     def encode(figure: Figure) -> str:
         image, file = Image.open(io.BytesIO(render(figure, "png", _DPI))).convert("RGB"), io.BytesIO()
-        image.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "png")
+        image.quantize(_COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(file, "png")
         return base64.b64encode(file.getvalue()).decode()
 
     return list(map(encode, figures))

@@ -33,7 +33,7 @@ def _bounds(check: Check) -> str:
 
 
 def _between_ours(check: Check, worst: pd.Series, at: str) -> str:
-    changes = [_pair(key, value) for key, value in (check.other_rows or {}).items()]
+    changes = [_pair(key, worst.get(f"{key} of the other", value)) for key, value in (check.other_rows or {}).items()]
     other = ", ".join([*changes, "G − G1 treated"] if check.mirror else changes)
     return f"Both numbers are ours: {worst['value']:.4g}{at}, and {worst['expected']:.4g} with {other}"
 
