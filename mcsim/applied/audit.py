@@ -32,6 +32,7 @@ from mcsim.workflow.execute import Execution, execute
 Errors = dict[str, Any]
 _EFFECTS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10)  # in standard deviations of the estimate
 _SIMULATED_DRAWS = 399
+_SIMULATED_WILD_SAMPLES = 96  # of wbri, in each of which it tries every assignment
 _CURVES = 7  # the most in a figure
 
 
@@ -65,7 +66,8 @@ def _without_the_slow(choice: Choice, sample: Sample) -> Choice:
     return Choice(quick, choice.skipped | dict.fromkeys(slow, "it would be slow here; name it to include it"))
 
 
-def _as_spec(label: str, test: Test, draws: int) -> dict[str, Any]:
+def _as_spec(label: str, test: Test, draws: int | None) -> dict[str, Any]:
+    draws = draws or (_SIMULATED_WILD_SAMPLES if isinstance(test, WildRandomization) else _SIMULATED_DRAWS)
     if isinstance(test, CustomTest):
         return {"label": label, "function": test.function, **test.options}
     return {"label": label} | test.model_dump() | ({"bootstraps": draws} if isinstance(test, Resampling) else {})
@@ -108,7 +110,7 @@ def run_audit(
     cases = {name: fitted | dict(change) for name, change in {"fitted": {}, **scenarios}.items()}
     for name, case in cases.items():
         source.validate(ObservedErrors, case, ("scenarios", name))
-    draws = options.bootstraps if "bootstraps" in options.model_fields_set else _SIMULATED_DRAWS
+    draws = options.bootstraps if "bootstraps" in options.model_fields_set else None
     names = {"formula": spec.formula, "cluster": spec.cluster, "period": spec.period, "weights": spec.weights}
     names |= {"treatment": spec.treatment, "cluster2": model.cluster2}
     settings = _sweep_and_figures(sample.observations, cases, labels, model.cluster2) | {
@@ -116,6 +118,7 @@ def run_audit(
         "tests": [_as_spec(label, test, draws) for label, test in tests.items()],
         "levels": options.level,
         "replications": reps,
+        "common_draws": True,
         "seed": options.seed,
         "dgp": {"design": "observed", "data": table, "coef": options.coef[0], **names},
     }

@@ -8,8 +8,13 @@ import numpy as np
 from mcsim.inference.base import MomentTest, Outcome
 from mcsim.inference.bootstrap import Bootstrap
 from mcsim.inference.student import cv1_se
+from mcsim.inference.wild_groups import count_draws
+from mcsim.kernels.blocks import DRAWN
 from mcsim.kernels.pairs import Clusters, bootstrap_pairs
 from mcsim.sample import Sample
+from mcsim.sample.shifted import Shifted
+
+_MOST_KEPT = 2_000_000  # statistics
 
 
 class Pairs(Bootstrap, MomentTest):
@@ -19,7 +24,18 @@ class Pairs(Bootstrap, MomentTest):
         """Only the controls' X′X is stored, and only once if they are fixed."""
         return super().footprint(sample) if sample.controls.sparse.values.shape[1] == sample.R else 0
 
+    def _from_base(self, sample: Shifted) -> Outcome:
+        """The resampled statistics do not depend on the effect, so all effects share them."""
+        base = sample.base.memo.keep(self.identity(), lambda: self.run(sample.base, keep=True))
+        assert base.se is not None and base.kept is not None
+        t, tallies = (sample.estimate - sample.null) / base.se, np.zeros((sample.R, 4), np.int64)
+        count_draws(tallies, base.kept, t, self.tail)
+        tallies[:, DRAWN] -= np.isnan(base.kept).sum(1)
+        return replace(self.outcome(sample, tallies, t, base.kept, 1.0), se=base.se)
+
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        if isinstance(sample, Shifted) and sample.R * self.bootstraps <= _MOST_KEPT:
+            return self._from_base(sample)
         controls, layout, se = sample.controls, sample.layout, cv1_se(sample)
         grams, kept = controls.cluster_grams, self.room(sample, keep)
         linked = grams.any(axis=(0, 3)) | np.eye(controls.k, dtype=bool)

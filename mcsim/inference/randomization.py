@@ -26,8 +26,9 @@ from mcsim.inference.wild_groups import count_draws
 from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, Plan
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
-from mcsim.kernels.randomization import Assignments, Sums, randomize, randomize_wild_samples
+from mcsim.kernels.randomization import Assignments, Sums, randomize
 from mcsim.kernels.weights import draw_weights
+from mcsim.kernels.wild_randomization import randomize_wild_samples
 from mcsim.sample import Sample, Treatment
 from mcsim.sample.controls import own
 from mcsim.sample.labels import labels_of

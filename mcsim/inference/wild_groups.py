@@ -84,14 +84,18 @@ def add_variances(terms: Sequence[Array], takes_largest: bool) -> Array:
     return np.where(total > 1e-12 * np.abs(terms).max(0), total, np.nan)
 
 
-def count_draws(tally: Array, values: Array, actual: float, tail: int) -> None:
-    """As the kernels do. A nan is a draw that counts for nothing."""
-    gaps = np.abs(values) - abs(actual) if tail == SYMMETRIC else actual - values if tail == LOWER else values - actual
-    margin = TIE * abs(actual)
-    tally[DRAWN] += len(values)
-    tally[ABOVE] += (gaps > margin).sum()
-    tally[BELOW] += (gaps < -margin).sum()
-    tally[TIED] += (np.abs(gaps) <= margin).sum()
+def count_draws(tally: Array, values: Array, actual: Array | float, tail: int) -> None:
+    """As the kernels do, for values (draws) and one tally, or (R, draws) and R. A nan counts for nothing."""
+    actual = np.asarray(actual)[..., None]
+    if tail == SYMMETRIC:
+        gaps = np.abs(values) - np.abs(actual)
+    else:
+        gaps = actual - values if tail == LOWER else values - actual
+    margin = TIE * np.abs(actual)
+    tally[..., DRAWN] += values.shape[-1]
+    tally[..., ABOVE] += (gaps > margin).sum(-1)
+    tally[..., BELOW] += (gaps < -margin).sum(-1)
+    tally[..., TIED] += (np.abs(gaps) <= margin).sum(-1)
 
 
 def bootstrap_groups(

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array, helper, subroutine
 from mcsim.kernels.lanes import WIDTH, Lanes, absolute, count, extract, fma, lane_numbers, load, splat, store, where
+from mcsim.kernels.threefry import Quad
 
 # A tally counts the bootstrap statistics so far, and how they compare with the actual one.
 DRAWN, ABOVE, BELOW, TIED = range(4)
@@ -58,11 +59,23 @@ def combine(out: Array, matrix: Array, lanes: Array) -> None:
 
 
 @helper
-def signed_sums(a: float, b: float, c: float, d: float) -> Lanes:
-    """All sixteen values of ±a ± b ± c ± d: bit i of the lane's number gives term i a minus sign."""
-    plus, lane = splat(1, np.float32), lane_numbers()
-    first = fma(where((lane & 1) > 0, -1, plus), a, where((lane & 2) > 0, -1, plus) * b)
-    return fma(where((lane & 4) > 0, -1, plus), c, fma(where((lane & 8) > 0, -1, plus), d, first))
+def sign_patterns(plan: Plan) -> Quad:
+    """Four lanes of ±1: the i-th has a minus where bit i of the lane's number is set.
+
+    The 1 is worked out from the plan. A constant would be read from memory at every use, and not kept in a register.
+    """
+    plus, lane = splat(min(plan.B, 1), np.float32), lane_numbers()
+    minus = plus * -1
+    first, second = where((lane & 1) > 0, minus, plus), where((lane & 2) > 0, minus, plus)
+    return first, second, where((lane & 4) > 0, minus, plus), where((lane & 8) > 0, minus, plus)
+
+
+@helper
+def signed_sums(signs: Quad, terms: Array, start: int) -> Lanes:
+    """All sixteen values of ±a ± b ± c ± d, for the four terms from `start` on."""
+    (first, second, third, fourth), i = signs, np.uint64(start)
+    a, b, c, d = terms[i], terms[i + np.uint64(1)], terms[i + np.uint64(2)], terms[i + np.uint64(3)]
+    return fma(third, c, fma(fourth, d, fma(first, a, second * b)))
 
 
 @helper

@@ -3,6 +3,7 @@
 import multiprocessing
 import pickle
 import sys
+import threading
 import zlib
 from contextlib import suppress
 from functools import cache
@@ -27,9 +28,7 @@ def _announce_once() -> None:
         print("mcsim: compiling, once. Later runs skip this.", file=sys.stderr, flush=True)
 
 
-def has_compiled() -> bool:
-    """Whether this process has found a kernel missing from the cache."""
-    return bool(_announce_once.cache_info().currsize)
+missed = threading.Event()  # set whenever a kernel is not in the cache
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
@@ -67,6 +66,7 @@ class _TolerantCache(caching.FunctionCache):
             if found := super().load_overload(signature, context):
                 return found
         _announce_once()
+        missed.set()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array, helper
 from mcsim.kernels.lanes import WIDTH, Lanes, convert, count, reinterpret, splat, sqrt, where
-from mcsim.kernels.threefry import threefry
+from mcsim.kernels.threefry import key_words, threefry
 
 _SIGN = 0x80000000
 _ROOT_HALF = 0x3F3504F3  # the bits of √½
@@ -80,7 +80,7 @@ def chi_squared(df: Lanes, key: Array, replications: Lanes, row: int) -> Lanes:
     result = where(df > 0, -1, splat(0, np.float32))  # negative until accepted
     attempt = 0
     while count(result >= 0) < WIDTH:
-        words = threefry(key, replications, row, attempt, 0)
+        words = threefry(key_words(key), replications, row, attempt, 0)
         x, spare = normal_pair(words[0], words[1])
         result = where((result < 0) & (df < 2), x * x, result)
         for normal, word in (x, words[2]), (spare, words[3]):

@@ -6,13 +6,13 @@ from mcsim.kernels.columns import get, put
 from mcsim.kernels.distributions import chi_squared, normal_pair
 from mcsim.kernels.jit import Array, helper, kernel
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, lane_numbers, load, splat, sqrt, store, where
-from mcsim.kernels.threefry import Quad, threefry
+from mcsim.kernels.threefry import Quad, key_words, threefry
 
 
 @helper
 def four_normals(key: Array, first: int, quad: int) -> Quad:
     """Rows 4·quad to 4·quad + 3 of a stream of normal draws, for the replications from `first` on."""
-    words = threefry(key, lane_numbers() + first, quad, 0, 0)
+    words = threefry(key_words(key), lane_numbers() + first, quad, 0, 0)
     a, b = normal_pair(words[0], words[1])
     c, d = normal_pair(words[2], words[3])
     return a, b, c, d
@@ -23,7 +23,7 @@ def draw_words(out: Array, key: Array, first: int) -> None:
     """Fill out (n, R) with random 32-bit words for the replications from `first` on."""
     for quad in range((len(out) + 3) // 4):
         for column in range(0, out.shape[1], WIDTH):
-            words = threefry(key, lane_numbers() + (first + column), quad, 0, 0)
+            words = threefry(key_words(key), lane_numbers() + (first + column), quad, 0, 0)
             for i in range(4):
                 put(out, 4 * quad + i, column, words[i])
 

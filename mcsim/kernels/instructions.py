@@ -28,7 +28,7 @@ from mcsim.kernels.lanes import (
     store,
     where,
 )
-from mcsim.kernels.threefry import threefry
+from mcsim.kernels.threefry import Quad, has_room_for_twice, key_words, threefry, threefry_twice
 
 OPERATIONS = (
     *("add", "subtract", "multiply", "divide", "less", "at_most", "equal", "minimum", "maximum", "where"),
@@ -136,21 +136,28 @@ def _is_one_entry(place: _Place, rows: int) -> bool:
     return differences == 0
 
 
+@helper
+def _store_normals(memory: Array, entry: int, words: Quad, sd: Lanes, mean: Lanes) -> None:
+    a, b, c, d = words
+    normals = normal_pair(a, b) + normal_pair(c, d)
+    for i in range(4):
+        store(memory, entry + i, fma(convert(normals[i], np.float64), sd, mean))
+
+
 @subroutine
 def _draw_normals(memory: Array, key: Array, places: tuple[_Place, ...], tile: Tile) -> None:
     """Times a, plus b. Reading those between the draws would stall them, so it is done before or after."""
-    (out, a, b, _), words = places, (key[0], key[1], key[2], key[3])
+    (out, a, b, _), words = places, key_words(key)
     is_even = _is_one_entry(a, tile.rows) and _is_one_entry(b, tile.rows)
     sd, mean = (_read(memory, a, 0), _read(memory, b, 0)) if is_even else (splat(1, np.float64), splat(0, np.float64))
     first, replications, quad = out.base + out.entries[0], lane_numbers() + tile.replication, tile.start >> 2
-    following = threefry(words, replications, quad, 0, 0)
-    for row in range(0, tile.rows, 4):
-        current = following
-        if row + 4 < tile.rows:
-            following = threefry(words, replications, quad + (row >> 2) + 1, 0, 0)
-        normals = normal_pair(current[0], current[1]) + normal_pair(current[2], current[3])
-        for i in range(4):
-            store(memory, first + row + i, fma(convert(normals[i], np.float64), sd, mean))
+    paired = tile.rows - tile.rows % 8 if has_room_for_twice() else 0
+    for row in range(0, paired, 8):
+        eight = threefry_twice(words, replications, quad + (row >> 2), 0, 0)
+        _store_normals(memory, first + row, eight[:4], sd, mean)
+        _store_normals(memory, first + row + 4, eight[4:], sd, mean)
+    for row in range(paired, tile.rows, 4):
+        _store_normals(memory, first + row, threefry(words, replications, quad + (row >> 2), 0, 0), sd, mean)
     for i in range(0 if is_even else tile.rows):
         _write(memory, out, i, fma(_read(memory, out, i), _read(memory, a, i), _read(memory, b, i)))
 
@@ -165,7 +172,7 @@ def _draw(machine: Machine, operation: int, key: Array, places: tuple[_Place, ..
             _write(memory, out, i, convert(draws, np.float64))
     else:
         for first in range(0, tile.rows, 4):
-            words = threefry(key, replications, (tile.start + first) // 4, 0, 0)
+            words = threefry(key_words(key), replications, (tile.start + first) // 4, 0, 0)
             for j in range(4):
                 _write(memory, out, first + j, (convert(words[j], np.float64) + 0.5) * 2.0**-32)
 

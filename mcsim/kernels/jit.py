@@ -10,7 +10,7 @@ import numba.extending
 from numpy.typing import NDArray
 
 from mcsim.kernels.cache import cache_for
-from mcsim.kernels.parts import KernelCompiler, PartCompiler, ignore_constants
+from mcsim.kernels.parts import LaneCompiler, LoopCompiler, PartCompiler, ignore_constants
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,12 +27,21 @@ def _compile_part(function: Function, **options: Any) -> Function:
     return ignore_constants(_compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler, **options))
 
 
-def kernel(function: Function) -> Function:
-    """An entry point from Python, cached on disk. Division by zero gives inf or nan."""
+def _entry_point(function: Function, compiler: type) -> Function:
     function.__qualname__ += f"_{_SOURCES:08x}"  # numba's cache would not notice a change to a helper's file
-    compiled: Any = _compile(function, nogil=True, pipeline_class=KernelCompiler)
+    compiled: Any = _compile(function, nogil=True, pipeline_class=compiler)
     compiled._cache = cache_for(function)
     return compiled
+
+
+def kernel(function: Function) -> Function:
+    """An entry point from Python, cached on disk. Division by zero gives inf or nan."""
+    return _entry_point(function, LaneCompiler)
+
+
+def loop_kernel(function: Function) -> Function:
+    """A kernel that has no lanes, but innermost loops over the replications."""
+    return _entry_point(function, LoopCompiler)
 
 
 def helper(function: Function) -> Function:

@@ -52,7 +52,7 @@ def _common(*operands: types.Type) -> Any:
     return found.pop() if len(found) == 1 else None
 
 
-def _spread(context: Any, builder: Any, lanes: LanesType, kinds: Any, values: Any) -> list[Any]:
+def as_vectors(context: Any, builder: Any, lanes: LanesType, kinds: Any, values: Any) -> list[Any]:
     """The values as vectors: scalars are converted and copied to every lane."""
 
     def vector(kind: types.Type, value: Any) -> Any:
@@ -79,7 +79,7 @@ def _define_operator(function: Any, emit: Callable[..., Any], compares: bool = F
     @lower_builtin(function, types.Number, LanesType)
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _common(*signature.args)
-        operands = _spread(context, builder, lanes, signature.args, values)
+        operands = as_vectors(context, builder, lanes, signature.args, values)
         return emit(builder, isinstance(lanes.dtype, types.Float), *operands)
 
 
@@ -121,16 +121,14 @@ def _call(builder: Any, name: str, lanes: LanesType, operands: list[Any]) -> Any
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), operands)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any, offset: Any) -> Any:
-    """Element `offset` of the first argument, a contiguous array."""
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    return builder.gep(array.data, [offset])
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    """Of element `offset` of a contiguous array."""
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
 
 
-def _row_address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    offset = builder.mul(values[1], values[1].type(WIDTH))
-    vector = LanesType(signature.args[0].dtype).vector
-    return builder.bitcast(_address(context, builder, signature, values, offset), vector.as_pointer())
+def _row_address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+    address = _address(context, builder, kind, array, builder.mul(row, row.type(WIDTH)))
+    return builder.bitcast(address, LanesType(kind.dtype).vector.as_pointer())
 
 
 def each_lane(builder: Any, lanes: LanesType, indices: Any, fetch: Callable[[Any], Any]) -> Any:
@@ -146,7 +144,7 @@ def splat(typing: Any, value: Any, dtype: Any) -> Any:
     lanes = LanesType(dtype.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(context, builder, lanes, signature.args[:1], values[:1])[0]
+        return as_vectors(context, builder, lanes, signature.args[:1], values[:1])[0]
 
     return lanes(value, dtype), emit
 
@@ -163,7 +161,7 @@ def load(typing: Any, buffer: Any, row: Any) -> Any:
     """Elements 16·row to 16·row + 15 of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row_address(context, builder, signature, values), align=1)
+        return builder.load(_row_address(context, builder, buffer, *values), align=1)
 
     return (LanesType(buffer.dtype)(buffer, types.intp), emit) if buffer.layout == "C" else None
 
@@ -173,7 +171,7 @@ def store(typing: Any, buffer: Any, row: Any, lanes: Any) -> Any:
     """The inverse of `load`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _row_address(context, builder, signature, values), align=4)
+        builder.store(values[2], _row_address(context, builder, buffer, *values[:2]), align=4)
 
     fits = buffer.layout == "C" and buffer.dtype == lanes.dtype
     return (types.void(buffer, types.intp, lanes), emit) if fits else None
@@ -193,7 +191,7 @@ def gather(typing: Any, array: Any, indices: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def fetch(index: Any) -> Any:
             offset = builder.zext(index, ir.IntType(64))
-            return builder.load(_address(context, builder, signature, values, offset))
+            return builder.load(_address(context, builder, array, values[0], offset))
 
         return each_lane(builder, lanes, values[1], fetch)
 
@@ -231,7 +229,7 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     lanes = _common(chosen, otherwise)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(values[0], *_spread(context, builder, lanes, signature.args[1:], values[1:]))
+        return builder.select(values[0], *as_vectors(context, builder, lanes, signature.args[1:], values[1:]))
 
     return lanes(mask, chosen, otherwise), emit
 
@@ -266,7 +264,7 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     lanes = _common(a, b, c)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _call(builder, "fmuladd", lanes, _spread(context, builder, lanes, signature.args, values))
+        return _call(builder, "fmuladd", lanes, as_vectors(context, builder, lanes, signature.args, values))
 
     return lanes(a, b, c), emit
 

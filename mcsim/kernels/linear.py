@@ -6,7 +6,7 @@ offsets[c]..offsets[c+1]. Groups of consecutive rows are given by their `bounds`
 
 import numpy as np
 
-from mcsim.kernels.jit import Array, helper, kernel, subroutine
+from mcsim.kernels.jit import Array, helper, loop_kernel, subroutine
 
 COLLINEAR = 1e-10  # a column is dropped when less than this share of its sum of squares is its own
 
@@ -35,7 +35,7 @@ def _add_product(out: Array, a: Array, b: Array, sign: float) -> None:
             out[r] += sign * a[r] * b[r]
 
 
-@kernel
+@loop_kernel
 def group_dots(bounds: Array, a: Array, b: Array) -> Array:
     """Σ a·b over the rows of each group: (groups, R)."""
     out = np.zeros((len(bounds) - 1, max(a.shape[1], b.shape[1])))
@@ -45,7 +45,7 @@ def group_dots(bounds: Array, a: Array, b: Array) -> Array:
     return out
 
 
-@kernel
+@loop_kernel
 def subtract_groups(out: Array, bounds: Array, root: Array, means: Array) -> None:
     """out (C, R) −= root × the mean of the row's group."""
     for g in range(len(means)):
@@ -53,7 +53,7 @@ def subtract_groups(out: Array, bounds: Array, root: Array, means: Array) -> Non
             _add_product(out[c], root[c], means[g], -1.0)
 
 
-@kernel
+@loop_kernel
 def subtract_fit(out: Array, offsets: Array, columns: Array, values: Array, coefficients: Array) -> None:
     """out (C, R) −= X·coefficients."""
     for c in range(len(out)):
@@ -61,7 +61,7 @@ def subtract_fit(out: Array, offsets: Array, columns: Array, values: Array, coef
             _add_product(out[c], values[e], coefficients[columns[e]], -1.0)
 
 
-@kernel
+@loop_kernel
 def add_products(out: Array, bounds: Array, offsets: Array, columns: Array, values: Array, v: Array) -> None:
     """out[g, j] += X_g[:, j]′v_g, for out (groups, at least k, R)."""
     for g in range(len(out)):
@@ -70,7 +70,7 @@ def add_products(out: Array, bounds: Array, offsets: Array, columns: Array, valu
                 _add_product(out[g, columns[e]], values[e], v[c], 1.0)
 
 
-@kernel
+@loop_kernel
 def add_dots(out: Array, bounds: Array, a: Array, b: Array) -> None:
     """out[g, −1] += a_g′b_g, for out (groups, k, R)."""
     for g in range(len(out)):
@@ -78,7 +78,7 @@ def add_dots(out: Array, bounds: Array, a: Array, b: Array) -> None:
             _add_product(out[g, -1], a[c], b[c], 1.0)
 
 
-@kernel
+@loop_kernel
 def add_grams(out: Array, bounds: Array, offsets: Array, columns: Array, values: Array, leading: int) -> None:
     """out[g] = X_g′X_g, for out (groups, k, k, R) of zeros. A row's columns must rise.
 
@@ -113,7 +113,7 @@ def _sweep(a: Array, scale: Array, pivot: Array, factor: Array) -> None:
                     _add_product(a[i, j], factor, a[p, j], -1.0)
 
 
-@kernel
+@loop_kernel
 def generalized_inverse(grams: Array, scale: Array) -> Array:
     """Invert symmetric matrices (k, k, R) by sweeping their columns in order.
 
@@ -125,7 +125,7 @@ def generalized_inverse(grams: Array, scale: Array) -> Array:
     return a
 
 
-@kernel
+@loop_kernel
 def leave_out_inverses(grams: Array, whole: Array, scale: Array) -> Array:
     """(G, k, k, R) the generalized inverse of the whole less each of its parts."""
     out, pivot, factor = np.empty_like(grams), np.empty(whole.shape[2]), np.empty(whole.shape[2])
@@ -137,7 +137,7 @@ def leave_out_inverses(grams: Array, whole: Array, scale: Array) -> Array:
     return out
 
 
-@kernel
+@loop_kernel
 def score_squares(products: Array, z_products: Array, estimate: Array) -> Array:
     """Σ_g (z_g′û_g)², from the last columns of X_g′y_g and X_g′z_g (G, k, R) and the estimate (R)."""
     out = np.zeros(len(estimate))
@@ -148,7 +148,7 @@ def score_squares(products: Array, z_products: Array, estimate: Array) -> Array:
     return out
 
 
-@kernel
+@loop_kernel
 def multiply_stacks(matrices: Array, vectors: Array) -> Array:
     """(n, i, R) from (n or 1, i, j, R) and (n or 1, j, R or 1)."""
     out = np.zeros((max(len(matrices), len(vectors)), matrices.shape[1], matrices.shape[3]))
@@ -157,4 +157,15 @@ def multiply_stacks(matrices: Array, vectors: Array) -> Array:
         for i in range(matrix.shape[0]):
             for j in range(matrix.shape[1]):
                 _add_product(out[g, i], matrix[i, j], vector[j], 1.0)
+    return out
+
+
+@loop_kernel
+def treated_rows(root: Array, period: Array, cluster: Array, starts: Array) -> Array:
+    """(C, R) each row's root where its period has reached its cluster's start (G, R), and elsewhere 0."""
+    out = np.empty((len(period), max(root.shape[1], starts.shape[1])))
+    for c in range(len(out)):
+        row, own, start, now = out[c], root[c], starts[cluster[c]], period[c]
+        for r in range(len(row)):
+            row[r] = own[at(own, r)] if now >= start[at(start, r)] else 0.0
     return out

@@ -1,4 +1,4 @@
-"""Compiling the parts of a kernel cheaply.
+"""Compiling kernels and their parts with no needless work.
 
 numba would optimize each helper and make machine code of it, and then do both again inside every kernel that calls it.
 It would also compile a helper anew for each constant that it is called with. Neither is of any use here.
@@ -29,7 +29,9 @@ class PartCompiler(compiler.Compiler):
         return super().compile_extra(function)
 
 
-class KernelCompiler(compiler.Compiler):
+class LoopCompiler(compiler.Compiler):
+    """For a kernel of plain loops, which LLVM should vectorize."""
+
     def compile_extra(self, function: Any) -> Any:
         """The garbage collector would take a tenth of the time, and find little."""
         was_enabled = gc.isenabled()
@@ -39,6 +41,23 @@ class KernelCompiler(compiler.Compiler):
         finally:
             if was_enabled:
                 gc.enable()
+
+
+class LaneCompiler(LoopCompiler):
+    """For a kernel on lanes. Vectorizing its other loops would take time, and turn copies into slow gathers."""
+
+    def compile_extra(self, function: Any) -> Any:
+        generator = copy.copy(self.state.targetctx.codegen())
+        passes = generator._module_pass_manager
+
+        def fewer_passes(**options: Any) -> Any:
+            level = {"opt": 1} if options.get("cost") == "cheap" else {}
+            return passes(**options | level | {"loop_vectorize": False})
+
+        generator._module_pass_manager = fewer_passes
+        self.state.library = generator.create_library(function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
 
 
 def ignore_constants(dispatcher: Any) -> Any:

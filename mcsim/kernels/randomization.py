@@ -28,7 +28,6 @@ from mcsim.kernels.lanes import (
     where,
 )
 from mcsim.kernels.linear import COLLINEAR
-from mcsim.kernels.weights import fill_weights, word_buffer
 
 
 class Sums(NamedTuple):
@@ -60,7 +59,7 @@ class _Room(NamedTuple):
 
 
 @allocator
-def _one_replication(sums: Sums) -> Sums:
+def one_replication(sums: Sums) -> Sums:
     return Sums(np.empty(sums.pieces.shape[:3]), np.empty(sums.features.shape[:2]), np.empty(sums.inverse.shape[:2]))
 
 
@@ -74,7 +73,7 @@ def _allocate(sums: Sums, pairs: Array, G1: int) -> _Room:
 
 
 @subroutine
-def _take_sums(local: Sums, sums: Sums, r: int) -> None:
+def take_sums(local: Sums, sums: Sums, r: int) -> None:
     for g in range(len(local.features)):
         take(local.features[g], sums.features[g], r)
         for s in range(len(local.pieces)):
@@ -170,10 +169,10 @@ def _is_settled(tally: Array, kept: Array, values: Lanes, left: int, actual: flo
 def randomize(sums: Sums, pairs: Array, assignments: Assignments, studentized: bool, plan: Plan, kept: Array) -> Array:
     """Tallies (R, 4) over the other assignments; those that cannot be estimated are left out."""
     (starts, G, _, R), G1, S = sums.pieces.shape, len(assignments.treated), assignments.others
-    local, room, chosen = _one_replication(sums), _allocate(sums, pairs, G1), buffer(G1, np.uint32)
+    local, room, chosen = one_replication(sums), _allocate(sums, pairs, G1), buffer(G1, np.uint32)
     dealer, tallies = new_dealer(G, S, assignments.enumerated, starts > 2, assignments.key), np.zeros((R, 4), np.int64)
     for r in range(R):
-        _take_sums(local, sums, r)
+        take_sums(local, sums, r)
         _assign_actual(room, chosen, assignments, r)
         actual = extract(_statistics(room, local, chosen, studentized), 0)
         restart(dealer, chosen[:, 0], plan.first + r)
@@ -181,68 +180,5 @@ def randomize(sums: Sums, pairs: Array, assignments: Assignments, studentized: b
             deal(dealer, chosen, 0, min(left, WIDTH))
             if _is_settled(tallies[r], kept[r], _statistics(room, local, chosen, studentized), left, actual, plan):
                 tallies[r, DRAWN] = S
-                break
-    return tallies
-
-
-@subroutine
-def _reweigh(wild: Sums, whole: Sums, residual: Sums, pairs: Array, v: Array, shift: Array) -> None:
-    """The sums of y* = y + (v − 1)·ũ, with X partialled out again."""
-    (starts, G, _), k, features = wild.pieces.shape, len(shift), wild.features
-    for j in range(k):
-        shift[j] = 0.0
-    for j in range(k):
-        product = 0.0
-        for g in range(G):
-            features[g, j] = whole.features[g, j] + (v[g] - 1) * residual.features[g, j]
-            product += features[g, j]
-        for i in range(k):
-            shift[i] += wild.inverse[i, j] * product
-    for p in range(pairs.shape[1]):
-        row, column, entry = np.uint64(pairs[0, p]), np.uint64(pairs[1, p]), np.uint64(k + p)
-        first, second = shift[column], shift[row] if row != column else 0.0
-        for g in range(G):
-            features[g, row] -= features[g, entry] * first
-            features[g, column] -= features[g, entry] * second
-    last = np.uint64(k + 1)
-    for s in range(starts):
-        for g in range(G):
-            wild.pieces[s, g, last] = whole.pieces[s, g, last] + (v[g] - 1) * residual.pieces[s, g, last]
-        for j in range(k):
-            for g in range(G):
-                wild.pieces[s, g, last] -= wild.pieces[s, g, j] * shift[j]
-
-
-@kernel
-def randomize_wild_samples(
-    sums: Sums, residual_sums: Sums, pairs: Array, assignments: Assignments, plan: Plan, kept: Array
-) -> Array:
-    """Tallies (R, 4) over the actual assignment and all the others, on each wild cluster sample: B in all.
-
-    `residual_sums` are `sums` with the restricted residuals in the place of y.
-    """
-    (starts, G, _, R), G1, S = sums.pieces.shape, len(assignments.treated), assignments.others
-    blocks = S // WIDTH + 1
-    wild, whole, residual = _one_replication(sums), _one_replication(sums), _one_replication(sums)
-    room, every = _allocate(sums, pairs, G1), buffer(blocks * G1, np.uint32).reshape(blocks, G1, WIDTH)
-    dealer, v, words = new_dealer(G, S, True, starts > 2, assignments.key), buffer(G, np.float64), word_buffer(G)
-    shift, tallies = np.empty(len(sums.inverse)), np.zeros((R, 4), np.int64)
-    for r in range(R):
-        for local, batch in (wild, sums), (whole, sums), (residual, residual_sums):
-            _take_sums(local, batch, r)
-        _assign_actual(room, every[0], assignments, r)
-        actual, settled = extract(_statistics(room, whole, every[0], True), 0), False
-        restart(dealer, every[0, :, 0], plan.first + r)
-        for block in range(blocks):
-            deal(dealer, every[block], max(1 - block, 0), min(S + 1 - block * WIDTH, WIDTH))
-        for draw in range(plan.B // (S + 1)):
-            if draw % WIDTH == 0:
-                fill_weights(v, words, plan.kind, plan.key, plan.first + r, draw // WIDTH)
-            _reweigh(wild, whole, residual, pairs, v[:, draw % WIDTH], shift)
-            for block in range(blocks):
-                values = _statistics(room, wild, every[block], True)
-                settled = _is_settled(tallies[r], kept[r], values, S + 1 - block * WIDTH, actual, plan)
-            if settled:
-                tallies[r, DRAWN] = plan.B
                 break
     return tallies

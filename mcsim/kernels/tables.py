@@ -1,26 +1,15 @@
 """Looking up sixteen numbers at once in a table of sixteen, with the instruction that the CPU has for it."""
 
-from functools import cache
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba.core import cgutils
 
+from mcsim.kernels.cpu import vector_unit
 from mcsim.kernels.jit import intrinsic
 from mcsim.kernels.lanes import WIDTH, each_lane
 
 _WORD = ir.IntType(32)
-_PROBE = "define <16 x i32> @f(<16 x i32> %a, <16 x i32> %b) { %c = mul <16 x i32> %a, %b\n ret <16 x i32> %c }"
-
-
-@cache
-def _register_bits(triple: str, cpu: str, features: str) -> int:
-    """Of x86's integer vectors, and 0 on other CPUs. A CPU's name can imply features, so LLVM is asked."""
-    if not triple.startswith("x86_64"):
-        return 0
-    machine = binding.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features)
-    assembly = machine.emit_assembly(binding.parse_assembly(_PROBE))
-    return 512 if "zmm" in assembly else 256 if "vpmulld\t%ymm" in assembly else 128
 
 
 def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
@@ -49,10 +38,10 @@ def lookup(typing: Any, table: Any, words: Any) -> Any:
     """table[words & 15], lane by lane, for a table in single precision."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = _register_bits(*context.codegen().magic_tuple())
-        if bits == 512:
+        unit = vector_unit(context)
+        if unit == "avx512":
             return _call(builder, "llvm.x86.avx512.permvar.sf.512", table.vector, *values)
-        if bits == 256:
+        if unit == "avx2":
             return _with_avx2(builder, *values)
         nibbles = builder.and_(values[1], ir.Constant(words.vector, [WIDTH - 1] * WIDTH))
         return each_lane(builder, table, nibbles, lambda index: builder.extract_element(values[0], index))

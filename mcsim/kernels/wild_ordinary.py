@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.blocks import Bounds, Plan, combine, record_block, signed_sums, take, undecided
+from mcsim.kernels.blocks import Bounds, Plan, combine, record_block, sign_patterns, signed_sums, take, undecided
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -28,7 +28,7 @@ from mcsim.kernels.lanes import (
     where,
 )
 from mcsim.kernels.tables import lookup
-from mcsim.kernels.threefry import fill_words
+from mcsim.kernels.threefry import Quad, fill_words
 from mcsim.kernels.weights import RADEMACHER, fill_weights, word_buffer
 
 ROUNDING = 1e-4  # allowance for single precision in a squared statistic
@@ -245,7 +245,7 @@ def bootstrap_observations(problem: Problem, test: int, plan: Plan, chosen: Arra
 
 
 @subroutine
-def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array) -> None:
+def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array, patterns: Quad) -> None:
     """Signed sums of each four deviations of a row, over √n. `d` is room for eight an octet."""
     if len(deviations) == 0:
         return
@@ -254,7 +254,7 @@ def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array) -> N
         for i in range(starts[c], starts[c + 1]):
             d[offset + i] = deviations[i] * root
     for table in range(len(signs.tables)):
-        store(signs.tables, table, signed_sums(d[4 * table], d[4 * table + 1], d[4 * table + 2], d[4 * table + 3]))
+        store(signs.tables, table, signed_sums(patterns, d, 4 * table))
 
 
 @kernel
@@ -269,7 +269,7 @@ def screen_observations(problem: Problem, scale: Array, plan: Plan) -> Bounds:
     fewest, most = np.zeros((2, len(actual)), np.int64), np.zeros((2, len(actual)), np.int64)
     for r, t in enumerate(actual):
         _take_terms(local, terms, r, r == 0)
-        _fill_tables(signs, shape.starts, deviations[r // WIDTH, :, r % WIDTH], padded)
+        _fill_tables(signs, shape.starts, deviations[r // WIDTH, :, r % WIDTH], padded, sign_patterns(plan))
         for block in range((B + WIDTH - 1) // WIDTH):
             fill_words(signs.words, plan.key, plan.first + r, block)
             _accumulate_signs(room, shape, local, signs)

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.blocks import Bounds, Plan, combine, signed_sums
+from mcsim.kernels.blocks import Bounds, Plan, combine, sign_patterns, signed_sums
 from mcsim.kernels.jit import Array, allocator, helper, kernel
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, count, fma, lane_numbers, load, splat, store, total, where
 from mcsim.kernels.linear import at
 from mcsim.kernels.tables import lookup
-from mcsim.kernels.threefry import fill_words
+from mcsim.kernels.threefry import Quad, fill_words
 from mcsim.kernels.weights import fill_signs, webb_point, webb_weights, word_buffer
 from mcsim.kernels.wild_cluster import Scores
 
@@ -77,15 +77,15 @@ def _complete_forms(room: _Room) -> float:
 
 
 @helper
-def _tabulate(tables: Array, form: int, u: Array) -> None:
+def _tabulate(tables: Array, form: int, u: Array, signs: Quad) -> None:
     """Signed sums, four clusters at a time, of a linear form's coefficients u. Forms go in twos."""
-    for nibble in range(tables.shape[1]):
-        g = 4 * nibble
-        store(tables[form >> 1, nibble], form & 1, signed_sums(u[g], u[g + 1], u[g + 2], u[g + 3]))
+    own = tables[form >> 1]
+    for nibble in range(len(own)):
+        store(own, 2 * nibble + (form & 1), signed_sums(signs, u, 4 * nibble))
 
 
 @helper
-def _tabulate_scores(tables: Array, room: _Room, G: int) -> float:
+def _tabulate_scores(tables: Array, room: _Room, G: int, signs: Quad) -> float:
     """Each cluster's score, the rows of diag(a) − W·S′, then the numerator last. Returns their size."""
     S, W, a, u = room.forms, room.W, room.a, room.spare
     for g in range(0, G, 2):  # two rows at once, so that neither waits for its last addition
@@ -96,9 +96,9 @@ def _tabulate_scores(tables: Array, room: _Room, G: int) -> float:
                 first, second = fma(-W[j, g], load(S[j], i), first), fma(-W[j, g + 1], load(S[j], i), second)
             store(u[0], i, first)
             store(u[1], i, second)
-        _tabulate(tables, g, u[0])
-        _tabulate(tables, g + 1, u[1])
-    _tabulate(tables, 2 * len(tables) - 2, S[len(W) - 1])
+        _tabulate(tables, g, u[0], signs)
+        _tabulate(tables, g + 1, u[1], signs)
+    _tabulate(tables, 2 * len(tables) - 2, S[len(W) - 1], signs)
     size = _dot(a, a)
     for j in range(len(W)):
         size += _dot(W[j], W[j]) * _dot(S[j], S[j])
@@ -107,16 +107,20 @@ def _tabulate_scores(tables: Array, room: _Room, G: int) -> float:
 
 @helper
 def _forms(tables: Array, words: Array, base: int) -> tuple[Lanes, Lanes]:
-    """Two linear forms in v, from their tables and each draw's sign bits."""
-    c = p = splat(0, np.float32)
+    """Two linear forms in v, from their tables and each draw's sign bits.
+
+    Each is added up in two halves, so that no addition waits for the one before.
+    """
+    c = p = other_c = other_p = splat(0, np.float32)
     bits = load(words, base)
-    for nibble in range(len(tables)):
-        if nibble & 7 == 0:
-            bits = load(words, base + (nibble >> 3))
-        c += lookup(load(tables, 2 * nibble), bits)
-        p += lookup(load(tables, 2 * nibble + 1), bits)
-        bits >>= 4
-    return c, p
+    for byte in range(len(tables) // 2):
+        if byte & 3 == 0:
+            bits = load(words, base + (byte >> 2))
+        c, p = c + lookup(load(tables, 4 * byte), bits), p + lookup(load(tables, 4 * byte + 1), bits)
+        other_c += lookup(load(tables, 4 * byte + 2), bits >> 4)
+        other_p += lookup(load(tables, 4 * byte + 3), bits >> 4)
+        bits >>= 8
+    return c + other_c, p + other_p
 
 
 @helper
@@ -133,19 +137,20 @@ def screen_signs(scores: Scores, scale: Array, plan: Plan) -> Bounds:
     If k is large, the G scores are the forms instead.
     """
     (G, k, R), B = scores.S.shape, plan.B
-    nibbles, per_draw, by_scores = (G + 3) // 4, (G + 31) // 32, 2 * k > G
+    nibbles, per_draw, by_scores = (G + 7) // 8 * 2, (G + 31) // 32, 2 * k > G
     twos = (G + 1) // 2 + 1 if by_scores else k
     tables = buffer(2 * twos * nibbles, np.float32).reshape(twos, nibbles, 2 * WIDTH)
     room, words, bounds = _allocate(G, k), word_buffer(per_draw), Bounds(np.zeros(R, np.int64), np.zeros(R, np.int64))
+    signs = sign_patterns(plan)
     for r in range(R):
         _take_scores(room, scores, r, scale[r], not by_scores)
         if by_scores:
-            size, constant = _tabulate_scores(tables, room, G), 0.0
+            size, constant = _tabulate_scores(tables, room, G, signs), 0.0
         else:
             size, constant = _complete_forms(room), _dot(room.a, room.a)
             for j in range(k):
-                _tabulate(tables, 2 * j, room.forms[j])
-                _tabulate(tables, 2 * j + 1, room.forms[k + j])
+                _tabulate(tables, 2 * j, room.forms[j], signs)
+                _tabulate(tables, 2 * j + 1, room.forms[k + j], signs)
         t2, fewest, most = scores.actual[r] ** 2, 0, 0
         margin = ROUNDING * size * size * (1 + t2)
         for block in range((B + WIDTH - 1) // WIDTH):

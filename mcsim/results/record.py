@@ -3,7 +3,7 @@
 import json
 import platform
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -33,6 +33,11 @@ def plain(value: Any) -> Any:
     if hasattr(value, "collect_schema") or hasattr(value, "schema"):
         return f"a {type(value).__name__}"
     return name_of(value) if callable(value) else str(value)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}
 
 
 def _guard(value: Any) -> Any:
@@ -70,8 +75,7 @@ class Record:
         cls, name: str, config: Config | ExampleConfig, table: pd.DataFrame, measures: pd.DataFrame, **facts: Any
     ) -> Self:
         """`facts` has the swept `keys`, the `cells`' values by column, and whatever else should be on record."""
-        versions = {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}
-        metadata = {"format": FORMAT, "name": name, "seed": config.seed, "versions": versions, **facts}
+        metadata = {"format": FORMAT, "name": name, "seed": config.seed, "versions": _versions(), **facts}
         metadata["study"] = config.model_dump()
         return cls(name, config, table, measures, json.loads(json.dumps(metadata, default=plain)))
 

@@ -19,7 +19,7 @@ from mcsim.sample.sample import Failure
 from mcsim.sample.shifted import Shifted
 
 KEPT = ("p", "estimate", "se", "statistic")
-_BUDGET = 600_000  # numbers in a batch: enough to hide Python's overhead, few enough to stay in cache
+_BUDGET = 1_200_000  # numbers in a batch: enough to hide Python's overhead, few enough to stay in cache
 _latest = threading.local()
 
 
@@ -60,7 +60,7 @@ def _batch_size(sample: Sample, tests: list[Test]) -> int:
         return view.layout.C * width + observations + test.footprint(view)
 
     fits = _BUDGET // (max(map(footprint, tests)) + sample.G * sample.regressors.k)
-    return min(fits // 32 * 32 + 16, 2064) if fits > 1 else 1
+    return min(fits // 32 * 32 + 16, 4112) if fits > 1 else 1
 
 
 class Batches:

@@ -17,47 +17,47 @@ class Shifted(Sample):
     """y + effect·x. The residuals are the same, and the estimate moves by the effect."""
 
     def __init__(self, base: Sample, effect: float) -> None:
-        self._base, self._effect = base, effect
+        self.base, self._effect = base, effect
         for name in _SHARED:
             setattr(self, name, getattr(base, name))
         self.null, self.memo = 0.0, Memo()
 
     @cached_property
     def y(self) -> Array:  # type: ignore[override]
-        return self._base.y + self._effect * self.regressors.x
+        return self.base.y + self._effect * self.regressors.x
 
     @cached_property
     def fit(self) -> Fit:
-        own, of_x = self._base.fit, self.regressors.fit
+        own, of_x = self.base.fit, self.regressors.fit
         return Fit(own.residuals + self._effect * of_x.residuals, own.coefficients + self._effect * of_x.coefficients)
 
     @cached_property
     def products(self) -> Array:
-        return self._base.scores(-self._effect)
+        return self.base.scores(-self._effect)
 
     @cached_property
     def estimate(self) -> Array:
-        return self._base.estimate + self._effect
+        return self.base.estimate + self._effect
 
     @cached_property
     def rounding(self) -> Array:
-        return self._base.rounding
+        return self.base.rounding
 
     @cached_property
     def score_squares(self) -> Array:
-        return self._base.score_squares
+        return self.base.score_squares
 
     @property
     def hidden_squares(self) -> Array:
-        return self._base.hidden_squares
+        return self.base.hidden_squares
 
     @property
     def deviations(self) -> Array:
-        return self._base.deviations
+        return self.base.deviations
 
     def _view(self, name: str) -> Sample:
-        finer = getattr(self._base, name)
-        return self if finer is self._base else self.memo.keep(name, lambda: Shifted(finer, self._effect))
+        finer = getattr(self.base, name)
+        return self if finer is self.base else self.memo.keep(name, lambda: Shifted(finer, self._effect))
 
     @property
     def by_period(self) -> Sample:
@@ -69,7 +69,7 @@ class Shifted(Sample):
 
     @property
     def influence_needs_observations(self) -> bool:
-        return self._base.influence_needs_observations
+        return self.base.influence_needs_observations
 
     def influence_squares(self) -> Array:
-        return self._base.memo.keep("influence", self._base.influence_squares)
+        return self.base.memo.keep("influence", self.base.influence_squares)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import treated_rows
 from mcsim.sample.layout import Layout
 
 
@@ -60,4 +61,4 @@ class Treatment:
 
     def column(self, layout: Layout) -> Array:
         """(C, R) the treatment dummy."""
-        return layout.root * (layout.period[:, None] >= self.starts[layout.cluster])
+        return treated_rows(layout.root, layout.period, layout.cluster, np.ascontiguousarray(self.starts))

@@ -102,7 +102,7 @@ def test_wild_bootstrap_randomization_inference(case):
     ]
     others = textbook.wbri(data, starts, every, draws.cluster_weights(test, sample, r))
     others = others[~np.isnan(others)]
-    same(outcome.kept[r, : len(others)], others, 1e-6)
+    same(np.sort(outcome.kept[r, : len(others)]), np.sort(others), 1e-6)
     same(outcome.p[r], (np.abs(others) >= abs(outcome.statistic[r]) * (1 - 1e-7)).mean())
 
 

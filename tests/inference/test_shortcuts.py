@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mcsim.sample import Sample
+from mcsim.sample.shifted import Shifted
 from tests.helpers import DID, PURE, draw, make
 
 STAGGERED = DID | {"G": 12, "cluster_size": 50, "T": 10, "start": [3, 9], "timing": "staggered"}
@@ -29,6 +30,7 @@ TESTS = [
     make("wcr", p_value="equal_tail"),
     make("pairs", p_value="equal_tail"),
     make("wcu", weights="webb"),
+    make("wcr", weights="webb"),
 ]
 
 
@@ -83,3 +85,11 @@ def test_ties_count_in_randomization_inference():
     outcome = make("ri_t").run(draw(PURE | {"G": 4, "G1": 2}, count=200))  # the complement always ties
     assert set(np.round(outcome.p * 6)) == {2, 4, 6}
     np.testing.assert_allclose(outcome.p - outcome.p_other, 1 / 6)
+
+
+@pytest.mark.parametrize("options", [{}, {"p_value": "equal_tail"}, {"alternative": "less"}])
+def test_effects_that_share_the_pairs_bootstrap_get_their_own_p_values(options):
+    sample, test = draw(DID | {"G1": 2}, count=50), make("pairs", **options)
+    for effect in 0.2, -1.0:
+        refit = Sample(sample.regressors, sample.y + effect * sample.regressors.x, sample.streams)
+        np.testing.assert_array_equal(test.run(Shifted(sample, effect)).p, test.run(refit).p)

@@ -8,7 +8,7 @@ from scipy import special, stats
 from mcsim.kernels import weights
 from mcsim.kernels.draws import choose
 from mcsim.kernels.lanes import extract, splat
-from mcsim.kernels.threefry import threefry
+from mcsim.kernels.threefry import key_words, threefry
 from mcsim.sample import Streams
 from tests.helpers import PURE, draw
 from tests.reference import draws
@@ -19,7 +19,8 @@ STREAMS = Streams("test", 0, 50_000)
 @njit
 def _threefry(counter, key):
     return [
-        extract(word, 7) for word in threefry(key, splat(counter[0], np.uint32), counter[1], counter[2], counter[3])
+        extract(word, 7)
+        for word in threefry(key_words(key), splat(counter[0], np.uint32), counter[1], counter[2], counter[3])
     ]
 
 

@@ -96,7 +96,7 @@ EQUATIONS = {"design": "equations", "G": 8, "cluster_size": 10, "formula": "y ~ 
     ],
 )
 def test_common_draws_give_what_a_refit_of_each_effects_sample_gives(dgp):
-    tests = ["t", "t_hc1", "t_cv3", "wcr", "wcu", "wr"]
+    tests = ["t", "t_hc1", "t_cv3", "wcr", "wcu", "wr", "pairs"]
     study = mcsim.load({"tests": tests, "dgp": dgp, "sweep": {"effect": [0, 0.1, 0.3]}, "common_draws": True})
     table, null = run(study, reps=400).table, study.sample(0, 7)
     for cell, effect in enumerate([0, 0.1, 0.3]):

@@ -1,0 +1,22 @@
+"""What the CPU that numba compiles for can do. A CPU's name can imply features, so LLVM is asked."""
+
+from functools import cache
+from typing import Any
+
+from llvmlite import binding
+
+_PROBE = "define <16 x i32> @f(<16 x i32> %a, <16 x i32> %b) { %c = mul <16 x i32> %a, %b\n ret <16 x i32> %c }"
+
+
+@cache
+def _vector_unit(triple: str, cpu: str, features: str) -> str:
+    if not triple.startswith("x86_64"):
+        return "other"
+    machine = binding.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features)
+    assembly = machine.emit_assembly(binding.parse_assembly(_PROBE))
+    return "avx512" if "zmm" in assembly else "avx2" if "vpmulld\t%ymm" in assembly else "other"
+
+
+def vector_unit(context: Any) -> str:
+    """avx512, avx2 or other."""
+    return _vector_unit(*context.codegen().magic_tuple())
