@@ -32,7 +32,7 @@ from mcsim.workflow.execute import Execution, execute
 Errors = dict[str, Any]
 _EFFECTS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10)  # in standard deviations of the estimate
 _SIMULATED_DRAWS = 399
-_SIMULATED_WILD_SAMPLES = 96  # of wbri, in each of which it tries every assignment
+_SIMULATED_WILD_SAMPLES = 64  # of wbri, in each of which it tries every assignment
 _CURVES = 7  # the most in a figure
 
 

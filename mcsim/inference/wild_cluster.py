@@ -16,15 +16,26 @@ from mcsim.inference.jackknife import cv3_se, cv3_terms, leave_out_scores
 from mcsim.inference.student import cv1_factor, cv1_se
 from mcsim.inference.wild_groups import Variance, bootstrap_groups, count_draws
 from mcsim.inference.wild_ordinary import bootstrap_rows
+from mcsim.kernels.blocks import Bounds, Plan
 from mcsim.kernels.jit import Array
+from mcsim.kernels.lanes import WIDTH
 from mcsim.kernels.weights import RADEMACHER, WEBB
 from mcsim.kernels.wild_cluster import Scores, bootstrap_clusters, numerators_and_squares
-from mcsim.kernels.wild_screen import screen_signs, screen_webb
+from mcsim.kernels.wild_screen import Parts, screen_line, screen_signs, screen_webb
 from mcsim.sample import Sample
 from mcsim.sample.controls import inner
 from mcsim.sample.labels import Groups, intersections, splits_rows, view_by
+from mcsim.sample.shifted import Shifted
 
-_SCREENS = {RADEMACHER: screen_signs, WEBB: screen_webb}
+_MOST_KEPT = 4_000_000  # draws of a batch whose parts are kept for its other effects
+
+
+def _room_for_parts(R: int, B: int) -> Parts:
+    return Parts(np.empty((R, -(-B // WIDTH), 2, WIDTH), np.float32), np.empty(R))
+
+
+def _change(here: Scores, there: Scores) -> Scores:
+    return here._replace(S=there.S - here.S, a=there.a - here.a)
 
 
 class _Inputs(NamedTuple):
@@ -67,7 +78,7 @@ class ByCluster(Wild, SumsTest):
         numerator, squares = numerators_and_squares(here, plan)
         slope = linear = quadratic = 0.0
         if not np.array_equal(here.S, there.S):
-            slope, quadratic = numerators_and_squares(here._replace(S=there.S - here.S, a=there.a - here.a), plan)
+            slope, quadratic = numerators_and_squares(_change(here, there), plan)
             _, squares_there = numerators_and_squares(there, plan)
             linear = squares_there - squares - quadratic
 
@@ -85,10 +96,28 @@ class ByCluster(Wild, SumsTest):
         """Without its small-sample factor."""
         return sample.raw_t
 
+    def _line(self, base: Sample, plan: Plan) -> tuple[list[Parts], float]:
+        """Scores are linear in the effect too. The parts at none, for one unit of it, and at one; and that unit."""
+        here, spread, _ = self._inputs(base)
+        unit = float(np.median(np.nan_to_num(spread / base.regressors.zz))) or 1.0
+        there = self._inputs(Shifted(base, unit)).scores
+        line = [_room_for_parts(base.R, plan.B) for _ in range(3)]
+        for scores, parts in zip([here, _change(here, there), there], line, strict=True):
+            screen_signs(scores, 1 / spread, plan._replace(limit=plan.B), parts)
+        return line, unit
+
+    def _screen(self, sample: Sample, scores: Scores, spread: Array, plan: Plan) -> Bounds:
+        if plan.kind == WEBB:
+            return screen_webb(scores, 1 / spread, plan)
+        if isinstance(sample, Shifted) and not sample.null and sample.R * plan.B <= _MOST_KEPT:
+            (here, change, there), unit = sample.base.memo.keep(self.identity(), lambda: self._line(sample.base, plan))
+            return screen_line(here, change, there, sample.effect / unit, scores.actual, plan)
+        return screen_signs(scores, 1 / spread, plan, _room_for_parts(0, 0))
+
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         scores, spread, factor = self._inputs(sample)
         plan, kept = self.plan(sample, "wild cluster", cutoff, self.tail), self.room(sample, keep)
-        screen = partial(_SCREENS[plan.kind], scores, 1 / spread, plan) if plan.kind in _SCREENS else None
+        screen = partial(self._screen, sample, scores, spread, plan) if plan.kind in (RADEMACHER, WEBB) else None
         tallies = self.screened(sample, plan, screen, lambda chosen: bootstrap_clusters(scores, plan, chosen, kept))
         root = np.sqrt(factor)
         outcome = self.outcome(sample, tallies, scores.actual / root, kept / np.reshape(root, (-1, 1)), cutoff)

@@ -91,10 +91,11 @@ def _assign(terms: _Terms, data: _Data, chosen: Array) -> _Scalars:
         for j in range(k + 2):
             L[g, j] = 0.0
         for p in range(data.pairs.shape[1]):
-            i, j, product = data.pairs[0, p], data.pairs[1, p], y.features[g, k + p]
-            L[g, i] -= product * pi_z[j]
-            if i != j:
-                L[g, j] -= product * pi_z[i]
+            row, column = np.uint64(data.pairs[0, p]), np.uint64(data.pairs[1, p])
+            product = y.features[g, np.uint64(k + p)]
+            L[g, row] -= product * pi_z[column]
+            if row != column:
+                L[g, column] -= product * pi_z[row]
         terms.own[g] = -_dot(pi_z, u.features[g])
         L[g, k + 2] = _dot(pi_z, y.features[g]) + terms.own[g]
     zf = Ef = 0.0
@@ -140,7 +141,7 @@ def _fit_controls(wild: _Wild, data: _Data, block: int) -> None:
     store(wild.c[block], k + 2, splat(1, np.float64))
 
 
-@subroutine
+@helper
 def _statistics(terms: _Terms, scalars: _Scalars, chosen: Array, wild: _Wild, block: int) -> Lanes:
     """The cluster-robust t without its small-sample factor."""
     k, v, c = len(terms.pi_z), wild.v[block], wild.c[block]

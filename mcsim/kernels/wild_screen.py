@@ -21,6 +21,13 @@ from mcsim.kernels.wild_cluster import Scores
 ROUNDING = 2e-5  # allowance for single precision, about 170 times its unit of rounding
 
 
+class Parts(NamedTuple):
+    """Each draw's numerator and sum of squared scores, for a batch; or nothing, if its length is 0."""
+
+    values: Array  # (R, blocks, 2, 16)
+    sizes: Array  # (R) of the terms that cancel in them
+
+
 class _Room(NamedTuple):
     """One replication's numbers, with the clusters last and padded to whole lanes."""
 
@@ -131,10 +138,10 @@ def _exceedances(gap: Lanes, margin: float, left: int) -> tuple[int, int]:
 
 
 @kernel
-def screen_signs(scores: Scores, scale: Array, plan: Plan) -> Bounds:
+def screen_signs(scores: Scores, scale: Array, plan: Plan, parts: Parts) -> Bounds:
     """For Rademacher weights. With v = ±1 a linear form is one table look-up for every four clusters.
 
-    If k is large, the G scores are the forms instead.
+    If k is large, the G scores are the forms instead. It fills `parts`, if that has room.
     """
     (G, k, R), B = scores.S.shape, plan.B
     nibbles, per_draw, by_scores = (G + 7) // 8 * 2, (G + 31) // 32, 2 * k > G
@@ -159,7 +166,30 @@ def screen_signs(scores: Scores, scale: Array, plan: Plan) -> Bounds:
             for j in range(twos):
                 c, p = _forms(tables[j], words, base)
                 squares = fma(c, c, fma(p, p, squares)) if by_scores and j < twos - 1 else fma(c, p, squares)
+            if len(parts.sizes):
+                parts.sizes[r] = size
+                store(parts.values[r, block], 0, c)
+                store(parts.values[r, block], 1, squares)
             surely, perhaps = _exceedances(c * c - squares * t2, margin, B - block * WIDTH)
+            fewest, most = fewest + surely, most + perhaps
+            if fewest > plan.limit:
+                break
+        bounds.fewest[r], bounds.most[r] = fewest, most
+    return bounds
+
+
+@kernel
+def screen_line(here: Parts, change: Parts, there: Parts, steps: float, actual: Array, plan: Plan) -> Bounds:
+    """For the scores here + steps·change, given the parts of those two and of their sum."""
+    bounds = Bounds(np.zeros(len(actual), np.int64), np.zeros(len(actual), np.int64))
+    for r, t in enumerate(actual):
+        size = (here.sizes[r] + change.sizes[r]) * (1 + abs(steps))
+        margin, fewest, most = ROUNDING * size * size * (1 + t * t), 0, 0
+        for block in range(here.values.shape[1]):
+            a, b, both = here.values[r, block], change.values[r, block], there.values[r, block]
+            numerator, linear = fma(load(b, 0), steps, load(a, 0)), load(both, 1) - load(a, 1) - load(b, 1)
+            squares = fma(fma(load(b, 1), steps, linear), steps, load(a, 1))
+            surely, perhaps = _exceedances(numerator * numerator - squares * (t * t), margin, plan.B - block * WIDTH)
             fewest, most = fewest + surely, most + perhaps
             if fewest > plan.limit:
                 break

@@ -17,27 +17,27 @@ class Shifted(Sample):
     """y + effect·x. The residuals are the same, and the estimate moves by the effect."""
 
     def __init__(self, base: Sample, effect: float) -> None:
-        self.base, self._effect = base, effect
+        self.base, self.effect = base, effect
         for name in _SHARED:
             setattr(self, name, getattr(base, name))
         self.null, self.memo = 0.0, Memo()
 
     @cached_property
     def y(self) -> Array:  # type: ignore[override]
-        return self.base.y + self._effect * self.regressors.x
+        return self.base.y + self.effect * self.regressors.x
 
     @cached_property
     def fit(self) -> Fit:
         own, of_x = self.base.fit, self.regressors.fit
-        return Fit(own.residuals + self._effect * of_x.residuals, own.coefficients + self._effect * of_x.coefficients)
+        return Fit(own.residuals + self.effect * of_x.residuals, own.coefficients + self.effect * of_x.coefficients)
 
     @cached_property
     def products(self) -> Array:
-        return self.base.scores(-self._effect)
+        return self.base.scores(-self.effect)
 
     @cached_property
     def estimate(self) -> Array:
-        return self.base.estimate + self._effect
+        return self.base.estimate + self.effect
 
     @cached_property
     def rounding(self) -> Array:
@@ -57,7 +57,7 @@ class Shifted(Sample):
 
     def _view(self, name: str) -> Sample:
         finer = getattr(self.base, name)
-        return self if finer is self.base else self.memo.keep(name, lambda: Shifted(finer, self._effect))
+        return self if finer is self.base else self.memo.keep(name, lambda: Shifted(finer, self.effect))
 
     @property
     def by_period(self) -> Sample:

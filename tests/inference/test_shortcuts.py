@@ -93,3 +93,11 @@ def test_effects_that_share_the_pairs_bootstrap_get_their_own_p_values(options):
     for effect in 0.2, -1.0:
         refit = Sample(sample.regressors, sample.y + effect * sample.regressors.x, sample.streams)
         np.testing.assert_array_equal(test.run(Shifted(sample, effect)).p, test.run(refit).p)
+
+
+@pytest.mark.parametrize("design", [name for name in DESIGNS if name != "binary"])
+def test_effects_that_share_a_wild_bootstrap_get_their_own_decisions(design):
+    sample = draw(DESIGNS[design], count=300)
+    for effect in np.array([0.01, 0.3, -2, 1e4]) * DESIGNS[design].get("sd", 1):
+        for name in "wcr", "wcu", "wcr_b", "wcu_s":
+            assert_same_decisions(make(name), Shifted(sample, effect), 0.3)
