@@ -25,9 +25,11 @@ figures:
     y: rate_by_size
     color: test
     panel: [test, rho]
+    ylim: [0, 0.15]
   - title: "Figure 2: rejection rates by decile of the treated group's size, 25 groups"
     name: fig2
     where: {G: 25, test: [residual_boot, ferman_pinto]}
     y: rate_by_size
     color: test
     panel: [test, rho]
+    ylim: [0, 0.15]

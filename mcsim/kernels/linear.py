@@ -35,6 +35,18 @@ def _add_product(out: Array, a: Array, b: Array, sign: float) -> None:
             out[r] += sign * a[r] * b[r]
 
 
+@helper
+def _set_less_product(out: Array, start: Array, a: Array, b: Array) -> None:
+    """out = start − a·b in one pass, which matters for arrays that do not fit in cache."""
+    if len(start) == len(b) == len(out) and len(a) == 1:
+        factor = a[0]
+        for r in range(len(out)):
+            out[r] = start[r] - factor * b[r]
+    else:
+        for r in range(len(out)):
+            out[r] = start[at(start, r)] - a[at(a, r)] * b[at(b, r)]
+
+
 @loop_kernel
 def group_dots(bounds: Array, a: Array, b: Array) -> Array:
     """Σ a·b over the rows of each group: (groups, R)."""
@@ -54,11 +66,24 @@ def subtract_groups(out: Array, bounds: Array, root: Array, means: Array) -> Non
 
 
 @loop_kernel
-def subtract_fit(out: Array, offsets: Array, columns: Array, values: Array, coefficients: Array) -> None:
-    """out (C, R) −= X·coefficients."""
+def less_groups(v: Array, bounds: Array, root: Array, means: Array) -> Array:
+    """The same, as a new array."""
+    out = np.empty((len(v), means.shape[1]))
+    for g in range(len(means)):
+        for c in range(bounds[g], bounds[g + 1]):
+            _set_less_product(out[c], v[c], root[c], means[g])
+    return out
+
+
+@loop_kernel
+def less_fit(v: Array, offsets: Array, columns: Array, values: Array, coefficients: Array) -> Array:
+    """(C, R) v − X·coefficients. Each row of X must have an entry."""
+    out = np.empty((len(v), coefficients.shape[1]))
     for c in range(len(out)):
-        for e in range(offsets[c], offsets[c + 1]):
+        _set_less_product(out[c], v[c], values[offsets[c]], coefficients[columns[offsets[c]]])
+        for e in range(offsets[c] + 1, offsets[c + 1]):
             _add_product(out[c], values[e], coefficients[columns[e]], -1.0)
+    return out
 
 
 @loop_kernel

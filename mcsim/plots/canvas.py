@@ -54,15 +54,22 @@ class Canvas:
     def finish(self, title: str) -> Figure:
         if title:
             self.figure.suptitle(textwrap.fill(title, int(11.5 * self.width)), x=0.01, ha="left", fontsize=10)
-        if labels := sorted(
-            self.legend, key=lambda label: label.startswith(("Nominal level", "Power of", "Published"))
-        ):
-            fits = int(self.width / (0.65 + 0.062 * np.mean(sorted(map(len, labels))[-3:])))
-            rows = -(-len(labels) // max(fits, 1))
-            self.figure.set_figheight(self.figure.get_figheight() + 0.17 * max(rows - 2, 0))
-            handles, blanks = [self.legend[label] for label in labels], [" "] * len(labels)
-            legend = self.figure.legend(handles, blanks, loc="outside lower center", ncols=-(-len(labels) // rows))
-            for text, label in zip(legend.get_texts(), labels, strict=True):  # a label may begin with _
-                text.set_text(label)
+        if self.legend:
+            self._add_legend()
         choose_fonts(self.figure)
         return self.figure
+
+    def _add_legend(self) -> None:
+        """In as few rows as fit across the figure."""
+        labels = sorted(self.legend, key=lambda label: label.startswith(("Nominal level", "Power of", "Published")))
+        widths = np.array([0.68 + 0.068 * len(label) for label in labels])  # inches, with the handle and the gap
+
+        def fits(rows: int) -> bool:
+            return sum(part.max() for part in np.array_split(widths, -(-len(labels) // rows))) <= self.width
+
+        rows = next(filter(fits, range(1, len(labels))), len(labels))
+        self.figure.set_figheight(self.figure.get_figheight() + 0.17 * max(rows - 2, 0))
+        handles, blanks = [self.legend[label] for label in labels], [" "] * len(labels)
+        legend = self.figure.legend(handles, blanks, loc="outside lower center", ncols=-(-len(labels) // rows))
+        for text, label in zip(legend.get_texts(), labels, strict=True):  # a label may begin with _
+            text.set_text(label)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import matplotlib
+import pandas as pd
 from matplotlib.figure import Figure
 
 from mcsim.errors import warn
@@ -22,8 +23,9 @@ from mcsim.results.saving import set_aside
 def _draw(record: Record, plans: list[Plan], new_figure: Callable[..., Figure]) -> Figure:
     first = plans[0].spec
     canvas = Canvas(new_figure, sum(len(plan.panels) for plan in plans), first.columns)
+    whole = pd.concat([plan.rows for plan in plans])
     for plan in plans:
-        drawing = (Heatmap if plan.spec.kind == "heatmap" else Lines)(record, plan, canvas)
+        drawing = Lines(record, plan, canvas, whole) if plan.spec.kind == "lines" else Heatmap(record, plan, canvas)
         for values, rows in plan.panels:
             drawing.draw_panel(canvas.add_panel(label_of(record, plan.panel, values)), values, rows)
     title = "" if first.title is False else first.title or record.config.title or record.name

@@ -45,13 +45,14 @@ def _is_visible(axes: Axes, x: Any, y: Any) -> bool:
 
 
 class Lines:
-    def __init__(self, record: Record, plan: Plan, canvas: Canvas) -> None:
+    def __init__(self, record: Record, plan: Plan, canvas: Canvas, whole: pd.DataFrame) -> None:
+        """`whole` has the rows of all the figure's panels, so that a series looks the same in each."""
         self.record, self.plan, self.rows = record, plan, plan.rows
         self.measures = set(self.rows["measure"])
         self.is_density = plan.x == "at"
         x = self.rows[plan.x]
         self.categories = None if pd.api.types.is_numeric_dtype(x) and x.dtype != bool else in_order(record, plan.x, x)
-        self.colours = [values for values, _ in combinations(record, self.rows, plan.color)]
+        self.colours = [values for values, _ in combinations(record, whole, plan.color)]
         self.styles = [values for values, _ in combinations(record, self.rows, plan.style)]
         self.tests = looks_of_tests(record.metadata["resolved_tests"])
         self.canvas, self.legend = canvas, canvas.legend
@@ -78,8 +79,8 @@ class Lines:
         for i, (colour, style, part) in enumerate(series):
             look, places = self.line_style(colour, style), part[plan.x]
             if self.categories:
-                shift = 0 if plan.x in plan.color and not plan.style else 0.6 * (i + 0.5) / len(series) - 0.3
-                places = places.map(self.categories.index) + shift
+                turn, turns = (self.styles.index(style), len(self.styles)) if plan.x in plan.color else (i, len(series))
+                places = places.map(self.categories.index) + 0.6 * (turn + 0.5) / turns - 0.3
             if self.categories is None and self.rows[plan.x].nunique() > 1:
                 every = -(-len(part) // 25)  # markers take turns where points are dense, so none hides another
                 (line,) = axes.plot(places, part["value"], markevery=(i % every, every), **look)
@@ -88,6 +89,8 @@ class Lines:
                 axes.errorbar(places, part["value"], 1.96 * part["se"], **look)
                 line = Line2D([], [], **look)
             label = label_of(self.record, [*plan.color, *plan.style], (*colour, *style))
+            if plan.x in plan.color:  # the axis names the colours
+                label = label_of(self.record, plan.style, style)
             drawn.append(_Series(label, line, places, part["value"], part["_printed"]))
         return drawn
 
@@ -197,7 +200,7 @@ class Lines:
         self.scale_y(axes, rows)
         self.scale_x(axes, rows)
         for each in series:
-            if each.label and plan.x not in plan.color and _is_visible(axes, each.x, each.y):
+            if each.label and _is_visible(axes, each.x, each.y):
                 self.legend.setdefault(each.label, each.line)
             if each.printed.notna().any() and _is_visible(axes, each.x, each.printed):
                 self.legend["Published"] = Line2D([], [], color=GREY, **_RING)

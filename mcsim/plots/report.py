@@ -46,7 +46,7 @@ def section_without_data(name: str, config: Config | ExampleConfig, verdicts: Se
 def study_section(record: Record, verdicts: Sequence[Verdict] = (), most_rows: int = MOST_ROWS) -> Section:
     (summary, remarks), tables, figures = overview(record), grids(record), pictures(draw(record).values())
     if tables or figures and record.config.exhibit:
-        remarks = [remark for remark in remarks if "more rows" not in remark]
+        remarks = [remark for remark in remarks if not remark.startswith("The CSV has")]
     else:
         tables = [summary]
     notes = {NEARLY: [f"These are {NEARLY}: {record.config.nearly}."], INVENTED_DATA: [_NEEDS_DATA]}

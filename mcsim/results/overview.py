@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mcsim.config.schema import Table
+from mcsim.errors import plural
 from mcsim.results.grid import Grid
 from mcsim.results.record import Record
 from mcsim.results.two_way import grid
@@ -44,6 +45,6 @@ def overview(record: Record) -> tuple[Grid, list[str]]:
     else:
         layout, most_rows = Table(y=measure, rows=(*keys, "test"), columns=("measure",)), 32
     whole = grid(replace(record, file=None), layout, pretty=False)
-    remarks = [f"{len(whole.rows) - most_rows:,} more rows are in the CSV."] if len(whole.rows) > most_rows else []
+    remarks = [f"The CSV has {plural(len(whole.rows) - most_rows, 'more row')}."] if whole.rows[most_rows:] else []
     remarks += _on_replications(record.table) if is_simulated else []
     return replace(whole, rows=whole.rows[:most_rows]), remarks + failures_in_words(record.metadata["errors"])[:5]

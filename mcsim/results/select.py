@@ -74,11 +74,6 @@ MEASURE_NAMES = {
     "statistic_density": "Actual statistic",
     "bootstrap_density": "Bootstrap statistic",
     "p": "P value",
-    "estimate": "Estimate",
-    "se": "Standard error",
-    "statistic": "Statistic",
-    "ci_low": "Interval from",
-    "ci_high": "to",
 }
 
 

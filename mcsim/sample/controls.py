@@ -170,14 +170,15 @@ class Controls:
         return v
 
     def fit(self, v: Array) -> Fit:
-        residuals = np.empty((len(v), max(v.shape[1], self.inverse.shape[2])))
-        residuals[:] = v
-        self.absorb(residuals)
+        net, R = np.ascontiguousarray(v, np.float64), max(v.shape[1], self.inverse.shape[2])
+        if self.absorbed:
+            means = linear.group_dots(self.groups, self.layout.root, net) / self.group_weights
+            net = linear.less_groups(net, self.groups, self.layout.root, means)
         if not self.kept.any():
-            return Fit(residuals, np.zeros((self.k, 1)))
-        coefficients = multiply(self.inverse, self._sums(np.array([0, len(v)]), residuals)[0])
-        linear.subtract_fit(residuals, *self.sparse, np.ascontiguousarray(coefficients))
-        return Fit(self.absorb(residuals), coefficients)
+            is_new = self.absorbed and net.shape[1] == R
+            return Fit(net if is_new else np.broadcast_to(net, (len(v), R)).copy(), np.zeros((self.k, 1)))
+        coefficients = np.ascontiguousarray(multiply(self.inverse, self._sums(np.array([0, len(v)]), net)[0]))
+        return Fit(self.absorb(linear.less_fit(net, *self.sparse, coefficients)), coefficients)
 
     @cached_property
     def within_clusters(self) -> "Controls":

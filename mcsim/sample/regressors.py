@@ -68,9 +68,14 @@ class Regressors:
     @cached_property
     def loadings(self) -> Array:
         """(G, k, R) z_g′[X z]_g·([X z]′[X z])⁻¹."""
-        out = np.empty_like(self.z_products)
-        out[:, :-1] = multiply(self.controls.inverse, self.z_products[:, :-1])
-        out[:, -1] = self.z_products[:, -1] / self.zz
+        out, inverse, on_controls = np.empty_like(self.z_products), self.controls.inverse, self.z_products[:, :-1]
+        if self.controls.k == 1:  # matmul would be slow
+            np.multiply(inverse[0], on_controls, out=out[:, :-1])
+        elif inverse.shape[-1] == 1:
+            np.matmul(inverse[..., 0], on_controls, out=out[:, :-1])
+        else:
+            out[:, :-1] = multiply(inverse, on_controls)
+        np.divide(self.z_products[:, -1], self.zz, out=out[:, -1])
         return out
 
     @cached_property

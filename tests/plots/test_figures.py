@@ -75,6 +75,7 @@ def test_many_levels_give_a_discrepancy_plot():
             "sweep": {"effect": [0, 0.5]},
             "measures": ["bias", "rmse", "se_ratio", "coverage", "size_adjusted_power", "by_size"],
         },
+        {"tests": ["wcr", "wcu"], "levels": [0.01, 0.05, 0.1], "sweep": {"G1": [1, 2]}},
         {"densities": ["estimate", "statistic", "bootstrap"], "sweep": {"G1": [1, 2]}},
         {"sweep": {"G1": [1, 2]}, "figures": [{"yscale": "log", "panel": "test"}, {"color": "G1", "x": "test"}]},
         {"title": MARKUP, "tests": [{"name": "t", "label": f"_{MARKUP}"}], "sweep": {"G1": [1, 2]}},
@@ -85,6 +86,8 @@ def test_any_study_draws_with_every_point_inside_its_axes(study):
     assert len(drawn) == max(
         len(results.config.figures), 1 + len(results.config.measures) + len(results.config.densities)
     )
+    for figure in (figure for figure in drawn if figure.legends):
+        assert figure.legends[0].get_window_extent().x0 >= 0
     for axes in (axes for figure in drawn for axes in figure.axes if axes.get_yscale() != "log"):
         low, high = axes.get_ylim()
         assert axes.lines and all(low <= y <= high for line in axes.lines for y in line.get_ydata())
