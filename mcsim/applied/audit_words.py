@@ -71,21 +71,21 @@ def reasons(audit: "Audit") -> list[str]:
     (usable, others), (lowest, highest) = _ranked(audit), size_limits(audit)
 
     def sizes(rows: pd.DataFrame, column: str) -> str:
-        return ", ".join(f"{label}\N{NO-BREAK SPACE}{size:.3f}" for label, size in rows[column].items())
+        return ", ".join(f"{label} ({size:.3f})" for label, size in rows[column].items())
 
     def failing(label: str) -> str:
         names = audit.sizes.columns[audit.sizes.loc[label] > highest].tolist()
         return f"only with {names[0]!r}" if len(names) == 1 else f"with {' and '.join(map(repr, names))}"
 
     partly = usable[usable["verdict"] != HOLDS]
-    lines = [f"Too often {when}: {sizes(rows, 'worst_size')}." for when, rows in partly.groupby(failing, sort=False)]
+    lines = [f"{TOO_OFTEN} {when}: {sizes(rows, 'worst_size')}." for when, rows in partly.groupby(failing, sort=False)]
     groups = {
-        "Too seldom with the fitted errors": others[others["fitted_size"] < lowest],
-        "Too often even with the fitted errors": others[others["fitted_size"] > highest].sort_values("fitted_size"),
+        f"{TOO_SELDOM} with the fitted errors": others[others["fitted_size"] < lowest],
+        f"{TOO_OFTEN} even with the fitted errors": others[others["fitted_size"] > highest].sort_values("fitted_size"),
     }
     lines += [f"{name}: {sizes(rows, 'fitted_size')}." for name, rows in groups.items() if len(rows)]
     undefined = others.index[others["fitted_size"].isna()]
-    return [*lines, f"Undefined on this design: {', '.join(undefined)}."] if len(undefined) else lines
+    return [*lines, f"{UNDEFINED} on this design: {', '.join(undefined)}."] if len(undefined) else lines
 
 
 def method(audit: "Audit") -> str:
@@ -127,11 +127,11 @@ def answer(audit: "Audit", full: bool = False) -> str:
     if left_out > 0 and not full:
         parts[-1] += f"\nand {left_out} more"
     if lines := reasons(audit):
-        parts.append("Where tests fail, how often they reject a true null:\n" + screen.paragraphs(lines, "  "))
+        parts.append("How each test fails, with its rate of rejecting a true null:\n" + screen.paragraphs(lines, "  "))
     if full:
         parts += [*map(screen.table, full_grids(audit)), screen.paragraphs([method(audit), *remarks(result)])]
     else:
         said = [f"Note: {note}" for note in result.notes] + [f"Warning: {text}" for text in result.warnings]
         skipped = f"Not run: {', '.join(result.skipped)}. " if result.skipped else ""
         parts.append(screen.paragraphs([method(audit), *said, f"{skipped}For all the tables, add --full or --report."]))
-    return "\n\n".join(parts).replace("\N{NO-BREAK SPACE}", " ")
+    return "\n\n".join(parts)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from mcsim.cli.options import Jobs, Json, Reps, whole_number
-from mcsim.cli.terminal import complain, say, warning_once
+from mcsim.cli.terminal import complain, say, show, warning_once
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather, .rds or Excel; or a known data set.")
@@ -61,7 +61,10 @@ def _call(function: str, given: dict[str, Any], in_words: Callable[[Any], str] =
     with warning_once(as_json) as in_the_answer:
         result = getattr(mcsim, function)(file, **{key: value for key, value in given.items() if value is not None})
         in_the_answer += result.warnings
-    say(json.dumps(result.to_dict(), indent=1, allow_nan=False) if as_json else in_words(result))
+    if as_json:
+        say(json.dumps(result.to_dict(), indent=1, allow_nan=False))
+    else:
+        show(in_words(result))
     return result
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mcsim.cli.options import OUTPUT, Out, SomeStudies, Studies, find_all
-from mcsim.cli.terminal import say
+from mcsim.cli.terminal import say, show
 from mcsim.config import catalog
 from mcsim.errors import InputError, plural, warn
 
@@ -88,9 +88,8 @@ def plot(studies: Studies, out: Out = OUTPUT) -> None:
 
 def _needs_data(path: Path) -> bool:
     from mcsim.config.read import read_config
-    from mcsim.files.datasets import INVENTED
 
-    return read_config(path)[0].stand_in in INVENTED
+    return read_config(path)[0].stand_in in catalog.INVENTED
 
 
 def _print_verdicts(verdicts: list["Verdict"], detail: bool) -> None:
@@ -100,15 +99,15 @@ def _print_verdicts(verdicts: list["Verdict"], detail: bool) -> None:
     for verdict in verdicts if detail else ():
         heading = f"{verdict.study}, {verdict.exhibit}: {verdict.status}. {verdict.summary}"
         data = [f"On nearly the paper's data: {verdict.nearly}."] if verdict.nearly else []
-        say(screen.paragraphs([heading]), *(screen.paragraphs([line], "  ") for line in data + verdict.claims), "")
-    say(screen.table(verdict_grid(verdicts)))
+        show(screen.paragraphs([heading]), *(screen.paragraphs([line], "  ") for line in data + verdict.claims), "")
+    show(screen.table(verdict_grid(verdicts)))
     if any(verdict.nearly for verdict in verdicts):
-        say("* on nearly the paper's data")
+        show("* on nearly the paper's data")
     for verdict in verdicts:
         if verdict.status == DISAGREES and not detail:
-            say("", f"{verdict.study}, {verdict.exhibit}", screen.paragraphs(verdict.remarks, "  "))
+            show("", f"{verdict.study}, {verdict.exhibit}", screen.paragraphs(verdict.remarks, "  "))
     counts = ", ".join(f"{status}: {count}" for status, count in totals(verdicts).items())
-    say("", screen.paragraphs([counts] if detail else [counts, "For every claim in words, add --detail."]))
+    show("", screen.paragraphs([counts] if detail else [counts, "For every claim in words, add --detail."]))
 
 
 def verify(

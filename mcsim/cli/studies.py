@@ -22,7 +22,7 @@ from mcsim.cli.options import (
     resumable,
     whole_number,
 )
-from mcsim.cli.terminal import complain, say, warning_once
+from mcsim.cli.terminal import complain, say, show, warning_once
 from mcsim.config import catalog
 from mcsim.errors import InputError, plural, suggest
 
@@ -38,7 +38,6 @@ def list_studies() -> None:
     from mcsim.config.read import read_config
     from mcsim.config.schema import Config
     from mcsim.config.sweep import expand
-    from mcsim.files.datasets import INVENTED
     from mcsim.results import screen
     from mcsim.results.grid import Grid
 
@@ -52,9 +51,9 @@ def list_studies() -> None:
             replications = "every law" if config.dgp.get("treated") == "each" else f"{config.replications:,}"
         mark = ""
         if config.stand_in:
-            mark = "*" if config.nearly else "***" if config.stand_in in INVENTED else "**"
-        rows.append([name, config.exhibit + mark, str(cells), replications])
-    say(screen.table(Grid("", ["study", "exhibit", "cells", "replications"], rows, 2)))
+            mark = "*" if config.nearly else "***" if config.stand_in in catalog.INVENTED else "**"
+        rows.append([name, str(cells), replications, config.exhibit + mark])
+    say(screen.table(Grid("", ["study", "cells", "replications", "exhibit"], rows, 1)))
     say("* nearly the paper's data   ** stand-in data   *** needs the paper's data")
     say("An exhibit also answers to its own number, as in: mcsim run wild2014/fig2")
 
@@ -168,7 +167,10 @@ def solve(
         solution = mcsim.solve(study, key, between, power, out=out, overrides=parse_assignments(set_ or []), **how)
         in_the_answer += solution.warnings
         figure = write_figures({f"{solution.name}-solve-{key}": draw_solution(solution)}, out)[0]
-    say(json.dumps(solution.to_list(), indent=1) if as_json else solution)
+    if as_json:
+        say(json.dumps(solution.to_list(), indent=1))
+    else:
+        show(solution)
     complain(f"Wrote {figure}")
 
 

@@ -12,6 +12,13 @@ def say(*lines: object) -> None:
     print(printable("\n".join(map(str, lines))), flush=True)
 
 
+def show(*lines: object) -> None:
+    """Say it within the terminal's width."""
+    from mcsim.results.screen import wrapped
+
+    say(wrapped(printable("\n".join(map(str, lines)))))
+
+
 def complain(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 

@@ -9,6 +9,7 @@ CHECKS = ".checks.yaml"
 _PACKAGE = Path(__file__).parents[1]
 ROOT = _PACKAGE / "catalog" if (_PACKAGE / "catalog").is_dir() else _PACKAGE.parent / "configs"  # in a checkout
 
+INVENTED = ("cps_as_coca", "cps_as_pill")  # data sets whose treatments are made up, so that results mean nothing
 PAPERS = {
     "pitfalls": "MacKinnon and Webb, Pitfalls when Estimating Treatment Effects Using Clustered Data",
     "wild2014": "MacKinnon and Webb, Wild Bootstrap Inference for Wildly Different Cluster Sizes",

@@ -21,6 +21,7 @@ from mcsim.regression.build import ever_treated_control, read_treatment
 from mcsim.sample import Controls, Layout, Regressors, Sample, Streams, Treatment
 from mcsim.sample.controls import EVER_TREATED
 from mcsim.sample.layout import renumbered
+from mcsim.sample.regressors import without_large_mean
 from mcsim.sample.treatment import Window
 
 
@@ -136,8 +137,10 @@ def _sample(batch: list[_Drawn], streams: Streams) -> Sample:
         starts = _stacked([each.treatment.starts[:, 0] for each in batch if each.treatment])
         dates = starts[starts < layout.T]
         treatment = Treatment(starts, layout.T, treatment.staggered, Window(int(dates.min()), int(dates.max())))
-    columns = {"constant " if name == "constant" else name: root * values for name, values in given.items()}
-    regressors = Regressors(Controls(layout, {"constant": root} | columns), x, treatment)
+    columns = {"constant": root}
+    for name, values in given.items():
+        columns["constant " if name == "constant" else name] = without_large_mean(root * values, root)
+    regressors = Regressors(Controls(layout, columns), x if treatment else without_large_mean(x, root), treatment)
     return Sample(regressors, np.ascontiguousarray(y), replace(streams, first=first.replication, count=len(batch)))
 
 

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.drawing.compiler import Cells, Program, compile_program
-from mcsim.drawing.graph import Graph, Node
+from mcsim.drawing.graph import Graph, Node, ancestors
 from mcsim.drawing.grid import Level
 from mcsim.kernels.jit import Array
 from mcsim.sample import Controls, Layout, Regressors, Rows, Sample, Streams, Treatment
 from mcsim.sample.layout import bounds_of, renumbered
+from mcsim.sample.regressors import without_large_mean
 
 _LEAST_GAIN = 1.5  # observations a row; with fewer, reducing them saves nothing
 
@@ -167,6 +168,15 @@ class Sampler:
         self.varying = [*(node for node in regressors if node not in self.coarse), model.y]
         self._kept: dict[_Rows, Controls | Regressors] = {}
 
+    @cached_property
+    def _centred(self) -> set[Node]:
+        """The regressors that may lose their mean. One that is made from a treatment which moves must keep it."""
+        model = self.model
+        if model.is_standard or not (model.effects or any(node.constant for node in model.columns.values())):
+            return set()
+        own = (node for node in model.regressors if all(each.operation != "input" for each in ancestors([node])))
+        return {node for node in own if node.constant is None}
+
     def draw(self, batch: Batch) -> DrawnSample:
         return self._reduced(batch) if self.reduction else self.observations(batch)
 
@@ -235,6 +245,8 @@ class Sampler:
     ) -> Regressors:
         def cleaned(node: Node) -> Array:
             values = column(node)
+            if node in self._centred and not (node is model.x and batch.treatment):
+                values = without_large_mean(values, layout.root, int(is_sound.argmax()))
             return values if is_sound.all() or values.shape[1] < len(is_sound) else np.where(is_sound, values, 0)
 
         model, kept = self.model, self._kept.get(rows)

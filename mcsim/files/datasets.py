@@ -11,8 +11,6 @@ import pandas as pd
 from mcsim.files.download import MissingData, fetch
 from mcsim.files.typed import read_rds
 
-INVENTED = ("cps_as_coca", "cps_as_pill")  # their treatments are made up, so results on them mean nothing
-
 
 def _dummy(is_true: pd.Series) -> pd.Series:
     return is_true.astype(int)

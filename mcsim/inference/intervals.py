@@ -54,10 +54,12 @@ def _inverter(test: Test, sample: Sample, unit: float, level: float) -> tuple[Ca
     return p_value, _first_rejected if work > _HUGE else _farthest_accepted
 
 
-def _standard_error(sample: Sample, outcome: Outcome) -> float:
+def _standard_error(test: Test, sample: Sample, outcome: Outcome) -> float:
     """The unit of the search."""
     cv0 = float(np.sqrt(sample.score_squares[0]) / sample.regressors.zz[0])
-    return float(outcome.se[0]) if np.isnan(cv0) and outcome.se is not None else cv0
+    if np.isnan(cv0) and outcome.se is not None and not isinstance(test, ByCluster):
+        return float(outcome.se[0])
+    return cv0
 
 
 def interval(test: Test, sample: Sample, outcome: Outcome, level: float) -> tuple[float, float] | None:
@@ -68,7 +70,7 @@ def interval(test: Test, sample: Sample, outcome: Outcome, level: float) -> tupl
     """
     if not isinstance(test, Sided) or np.isnan(outcome.p[0]):
         return None
-    estimate, unit = float(outcome.estimate_or(sample)[0]), _standard_error(sample, outcome)
+    estimate, unit = float(outcome.estimate_or(sample)[0]), _standard_error(test, sample, outcome)
 
     def from_t(side: int) -> float:
         assert outcome.se is not None and outcome.df is not None

@@ -15,7 +15,6 @@ from mcsim.config import catalog
 from mcsim.config.code import name_of
 from mcsim.config.schema import Config, ExampleConfig
 from mcsim.errors import InputError, StorageError
-from mcsim.files.datasets import INVENTED
 
 FORMAT = 1
 MEASURE_COLUMNS = ["test", "level", "measure", "size_group", "at", "value", "se", "replications"]
@@ -92,7 +91,7 @@ class Record:
         """What to say of data that are not the paper's."""
         if not self.stand_in:
             return ""
-        return NEARLY if self.config.nearly else INVENTED_DATA if self.config.stand_in in INVENTED else STAND_IN
+        return NEARLY if self.config.nearly else INVENTED_DATA if self.config.stand_in in catalog.INVENTED else STAND_IN
 
     @cached_property
     def long(self) -> pd.DataFrame:

@@ -22,9 +22,18 @@ def screen_width() -> int:
 
 
 def paragraphs(texts: Iterable[str], indent: str = "") -> str:
-    """Each text on lines of its own, with a hanging indent."""
-    wrapper = textwrap.TextWrapper(screen_width(), indent, indent + "  ", break_on_hyphens=False)
-    return "\n".join(wrapper.fill(printable(text)) for text in texts)
+    """Each text on a line of its own, however long."""
+    return "\n".join(indent + printable(text) for text in texts)
+
+
+def wrapped(text: str) -> str:
+    """The lines that are too long for the terminal go on below, with a hanging indent."""
+
+    def wrap(line: str) -> str:
+        indent = " " * (len(line) - len(line.lstrip()) + 2)
+        return textwrap.fill(line, screen_width(), subsequent_indent=indent, break_on_hyphens=False)
+
+    return "\n".join(line if len(line) <= screen_width() else wrap(line) for line in text.split("\n"))
 
 
 def _widths(grid: Grid) -> list[int]:

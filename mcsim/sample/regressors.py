@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import COLLINEAR, group_dots
-from mcsim.sample.controls import Controls, Fit, multiply
+from mcsim.sample.controls import Controls, Fit, multiply, own
 from mcsim.sample.layout import Layout
 from mcsim.sample.memo import Memo
 from mcsim.sample.treatment import Treatment
@@ -16,6 +16,16 @@ from mcsim.sample.treatment import Treatment
 def dot(a: Array, b: Array) -> Array:
     """(R) a′b for two variables (C, R)."""
     return group_dots(np.array([0, len(a)]), a, b)[0]
+
+
+def without_large_mean(values: Array, root: Array, r: int = 0) -> Array:
+    """The regressor less its mean, if in replication r that dwarfs its spread and would cost digits."""
+    column, constant = own(values, r), own(root, r)
+    with np.errstate(all="ignore"):
+        if not (column @ constant) ** 2 > 0.999 * (column @ column) * (constant @ constant):
+            return values
+        centred = values - root * (dot(root, values) / dot(root, root))
+        return np.where(dot(centred, centred) > 1e-26 * dot(values, values), centred, 0.0)  # a constant leaves nothing
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,11 +19,10 @@ def test_one_treated_state():
     assert audit.sizes.loc["wcr"].max() < 0.02 and audit.table.loc["wcr", "verdict"] == "rejects too seldom"
     assert audit.table.loc["t", "p"] == audit.inference.tests["t"]["p"] < 0.01
     assert "t" not in audit.trusted and "ibragimov_muller" in audit.inference.skipped
-    lines = str(audit).splitlines()
-    assert len(lines) <= 50 and max(map(len, lines)) <= 80 and " size" in lines[0]
+    assert str(audit).startswith("No test holds") and "only with 'noisier treated': ri_" in str(audit)
     assert audit.table.loc["ri_t", "rank"] < audit.table.loc["wcr", "rank"] < audit.table.loc["t", "rank"]
     assert audit.table.loc["t", "fails_in"] == len(audit.scenarios) > audit.table.loc["ri_t", "fails_in"]
-    assert max(map(len, str(audit.inference).splitlines())) <= 80 and "< 1/9,999" in str(audit.inference)
+    assert "< 1/9,999" in str(audit.inference)
     assert json.loads(json.dumps(audit.to_dict(), allow_nan=False))["tests"]["t"]["worst_size"] > 0.5
 
 

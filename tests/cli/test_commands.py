@@ -108,12 +108,24 @@ def test_infer_prints_json(mcsim):
         -0.0225,
     )
     assert all({"p", "se", "statistic", "df", "ci"} <= set(row) for row in found["tests"].values())
-    assert (found["tests"]["t"]["df"], found["tests"]["wcr"]["df"], found["tests"]["ri_beta"]["ci"]) == (26, None, None)
+    assert (found["tests"]["t"]["df"], found["tests"]["wcr"]["df"], len(found["tests"]["ri_beta"]["ci"])) == (
+        26,
+        None,
+        2,
+    )
 
 
 def test_audit_writes_a_report(mcsim):
     code, out, _ = mcsim("audit", *ORGANS, "--tests", "t", "--reps", "100", "--report", "a.html")
     assert code == 0 and "rejects too often" in out and "data:image/png" in Path("a.html").read_text()
+
+
+def test_infer_and_audit_fit_a_screen(mcsim):
+    for command in ["infer"], ["audit", "--reps", "200", "--jobs", "1"]:
+        lines = mcsim(*command, *ORGANS, "--period", "Quarter_Num")[1].splitlines()
+        assert 20 < len(lines) <= 50 and max(map(len, lines)) <= 80
+    full = mcsim("audit", *ORGANS, "--tests", "t,wcr", "--reps", "50", "--full")[1]
+    assert "Size by scenario" in full and max(map(len, full.splitlines())) <= 80
 
 
 def test_plot_explains_results_of_another_study(mcsim):

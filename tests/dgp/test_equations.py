@@ -180,3 +180,23 @@ def test_the_starter_runs():
     assert cli("new", "own", "--design", "equations").returncode == 0
     found = run("own.yaml", reps=500).table.groupby("test")["rate"].mean()
     assert found["t_iid"] > found["t"] > found["wcr"]
+
+
+@pytest.mark.parametrize("formula", ["y ~ x + w + trend", "y ~ x + w + trend | cluster", "y ~ x + w + trend | unit"])
+def test_an_offset_in_a_regressor_changes_no_test(formula):
+    def kept(offset):
+        variables = {"a": "normal()", "b": "t(5)", "x": f"{offset} + a", "w": f"{offset} + b"}
+        variables |= {"trend": f"{offset} + period", "y": "b + period + a * normal()"}
+        dgp = BASE | {"T": 3, "variables": variables, "formula": formula, "coef": "x"}
+        return mcsim.replications({"tests": ["t", "t_hc1", "t_cv3", "wcr"], "dgp": dgp, "common_draws": True}, reps=40)
+
+    pd.testing.assert_frame_equal(kept(1e7), kept(0), rtol=1e-5, atol=1e-7)
+
+
+def test_nor_does_one_in_a_function_of_your_own():
+    def design(rng, offset):
+        x, w = rng.normal(size=(2, 60))
+        return {"cluster": np.arange(60) // 6, "x": offset + x, "w": offset + w, "y": w + x * rng.normal(size=60)}
+
+    study = {"tests": ["t", "t_cv3"], "dgp": {"design": design}, "sweep": {"offset": [0, 1e7]}, "common_draws": True}
+    pd.testing.assert_frame_equal(*(mcsim.replications(study, cell, 40) for cell in (0, 1)), rtol=1e-5, atol=1e-7)

@@ -103,7 +103,7 @@ def test_published_p_values_follow_from_the_printed_t_and_gstar(t, G, gstar, pri
         ("andrews", DID, "more periods before"),
         ("andrews", DID | {"T": 12, "start": [9, 12], "timing": "staggered"}, "one start date"),
         ("ibragimov_muller", PURE | {"G1": 1}, "two treated"),
-        ("oracle", PURE | {"outcome": "binary"}, "not known"),
+        ("oracle", PURE | {"outcome": "binary"}, "known only where"),
         ("wbri", PURE | {"G": 40, "G1": 10}, "more than 10,000,000"),
         ("wald", PURE | {"G": 3, "G1": 1, "covariates": 2}, "at most 2 restrictions"),
         ("wr", PURE | {"cluster_size": 10**6}, "limit of 1,000,000"),

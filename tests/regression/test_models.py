@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,7 @@ def test_a_display_format_changes_no_model():
 @pytest.mark.parametrize("weights", [None, "w"])
 @pytest.mark.parametrize("time", ["year", "day", "tiny"])
 def test_shifting_or_rescaling_a_regressor_changes_no_test(time, weights, cluster):
+    @cache
     def table(name):
         formula = f"y ~ d + C(state):{name} + C(state):I({name}**2) | state + t"
         options = {"cluster": cluster, "weights": weights, "period": "t", "tests": "all", "bootstraps": 49}

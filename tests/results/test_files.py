@@ -59,9 +59,11 @@ def test_users_text_stays_text_in_csv_markdown_and_latex():
 def test_a_two_way_table_has_the_papers_layout_and_printed_labels():
     results = run("wild2019/tableA1", reps=100, out="o")
     lines = Path("o/results/wild2019/tableA1.md").read_text().splitlines()
-    assert lines[2].startswith("| ρ | test | ρₓ = 0 | ρₓ = 0.2 |") and len(lines) == 4 + 30
+    assert lines[2].startswith("| ρ | test |  | ρₓ = 0 | ρₓ = 0.2 |") and len(lines) == 4 + 3 * 30
     rate = results.table.query("rho == 0.01 and rho_x == 0 and test == 't'")["rate"].item()
-    assert lines[7].startswith(f"| 0.1 | t(G − 1) | {rate:.5f} |")
+    assert lines[13].startswith("| 0.1 | t(G − 1) | printed |") and lines[14].startswith(
+        f"|  |  | mcsim | {rate:.5f} |"
+    )
 
 
 def test_damaged_results_say_so():

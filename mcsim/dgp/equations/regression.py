@@ -143,16 +143,12 @@ def build_regression(
     nodes_of = {
         name: _centred(graph, each.values) if has_constant else each.values for name, each in regressors.items()
     }
-    x, ever = (
-        nodes_of.pop(tested),
-        next((name for name in moving if regressors[name].values is scope.nodes.get("ever")), ""),
-    )
+    x = nodes_of.pop(tested)
+    ever = next((name for name in moving if regressors[name].values is scope.nodes.get("ever")), "")
     columns = {"constant": graph.node(1)} if has_constant and not effects else {}
     for name in sorted(nodes_of, key=lambda name: name in joint):
-        is_ever = name == ever and name not in joint
-        columns[EVER_TREATED if is_ever else f"{name} " if name in ("constant", EVER_TREATED) else name] = nodes_of[
-            name
-        ]
+        key = f"{name} " if name in ("constant", EVER_TREATED) else name
+        columns[EVER_TREATED if name == ever and name not in joint else key] = nodes_of[name]
     absorbed, dummies = _fixed_effects(scope, effects)
     y = scope.translate(formula.outcome.tree)
     model = Model(y, x, columns, dummies, absorbed, tuple(joint), weight, scope.present)
