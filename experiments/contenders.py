@@ -55,12 +55,13 @@ def study(config: dict[str, Any] | str, cps_copies: int = 0) -> Trial:
         samples = sum(cell.replications for cell in ready.cells)
         return _timed(lambda: mcsim.run(ready, jobs=1, out=None, progress=False), samples)
 
-    def sized(seconds: float, pace: float) -> mcsim.Study:
-        return mcsim.load(loaded, overrides={"replications": max(int(seconds / pace / len(loaded.cells)), 96)})
+    def sized(reps: float) -> mcsim.Study:
+        return mcsim.load(loaded, overrides={"replications": int(reps)})
 
-    small = mcsim.load(loaded, overrides={"replications": 96})
-    trial(small)
-    full = sized(0.8, trial(sized(0.3, trial(sized(0.1, trial(small))))))
+    reps = 48.0
+    while (seconds := min(trial(sized(reps)), trial(sized(reps))) * reps * len(loaded.cells)) < 0.4:
+        reps *= min(0.6 / seconds, 20)  # the better of two, since one may have had to compile
+    full = sized(max(reps * 1.2 / seconds, 48 if len(loaded.cells) == 1 else 2000))
     return lambda: trial(full)
 
 

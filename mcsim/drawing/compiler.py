@@ -21,9 +21,7 @@ from mcsim.kernels.moments import Reduced, Reduction
 from mcsim.kernels.program import INSTRUCTION, STAGE, Code, run_program
 from mcsim.sample import Streams
 
-# Rows at a time, for few variables and for many: the registers should stay in the fastest cache.
-TILES = (32, 16)  # multiples of 4, since random words come in fours
-_FEW = 4
+TILE = 32  # rows at a time, whose registers stay in cache. A multiple of 4, since random words come in fours
 
 
 class Operand(NamedTuple):
@@ -228,7 +226,7 @@ def compile_program(graph: Graph, stored: Sequence[tuple[Node, Level]], cells: C
     """A program that gives out the `stored` nodes, each at a level of its own or finer, and reduces the `cells`."""
     reduced = [*cells.variables, *filter(None, [cells.weight])] if cells else []
     roots = [graph.node(0.0), *(node for node, _ in stored), *reduced]
-    compiler, grid = _Compiler(graph, roots, TILES[len(reduced) > _FEW]), graph.grid
+    compiler, grid = _Compiler(graph, roots, TILE), graph.grid
 
     inputs = [node for node in compiler.nodes if node.operation == "input"]
     input_places = _slices([grid.size(node.level) for node in inputs])

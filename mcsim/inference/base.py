@@ -1,5 +1,6 @@
 """What every test provides."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
@@ -58,6 +59,10 @@ class Test(Settings):
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         """P values up to `cutoff` are exact. One that is larger may be given as any number above it."""
         raise NotImplementedError
+
+    def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float] | None:
+        """One sample's P value at any null, if the test has a faster way than a run. `unit` is a standard error."""
+        return None
 
     def reference(self, outcome: Outcome) -> str:
         """What the statistic of the batch's first sample is compared with, in a few words."""

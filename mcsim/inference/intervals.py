@@ -6,11 +6,12 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from mcsim.inference.base import Outcome, Sided, Test
+from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.wild_cluster import ByCluster
 from mcsim.sample import Sample
 
 _DISTANCES = np.concatenate([np.arange(0.5, 6, 0.5), 6 * 1.5 ** np.arange(25)])  # in standard errors
-_LARGE, _HUGE = 5e6, 1e8  # G·k·B, past which running a test at a hundred nulls is noticed, and is too slow
+_LARGE, _HUGE = 2e6, 2e7  # G·k·B, past which running a test at a hundred nulls is noticed, and is too slow
 
 _Search = Callable[[Callable[[float], bool]], float]
 
@@ -44,9 +45,10 @@ def _first_rejected(accepts: Callable[[float], bool]) -> float:
 
 def _inverter(test: Test, sample: Sample, unit: float, level: float) -> tuple[Callable[[float], float], _Search]:
     """The P value as a function of the null, and the search that suits its cost."""
-    work = sample.G * sample.regressors.k * getattr(test, "bootstraps", 0)
-    if work > _LARGE and isinstance(test, ByCluster) and test.is_inverted_cheaply:
-        return test.p_by_null(sample, unit), _farthest_accepted
+    draws = test.planned_draws(test.view(sample)) if isinstance(test, Resampling) else 0
+    work = sample.G * sample.regressors.k * draws
+    if work > _LARGE and (faster := test.p_by_null(sample, unit)):
+        return faster, _farthest_accepted
 
     def p_value(null: float) -> float:
         return float(test.run(test.view(sample.with_null(null)), level).p[0])

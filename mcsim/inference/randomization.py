@@ -3,7 +3,7 @@
 MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with Few Treated Clusters".
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import comb
 from typing import ClassVar, Literal, NamedTuple
 
@@ -194,11 +194,46 @@ class Randomization(_Randomization):
             kept = kept / np.sqrt(cv1_factor(sample))[:, None] if studentized else kept
         se = cv1_se(sample) if studentized else None
         statistic = (sample.estimate - sample.null) / (1 if se is None else se)
+        return self._outcome(tallies, statistic, se, kept)
+
+    def _outcome(self, tallies: Array, statistic: Array, se: Array | None, kept: Array) -> Outcome:
         extra = 1 if self.p_value == "plus_one" else 0
         draws = np.where(np.isnan(statistic) | (tallies[:, DRAWN] == 0), np.nan, tallies[:, DRAWN])
         strict = (tallies[:, ABOVE] + extra) / (draws + extra)
         p = (tallies[:, ABOVE] + tallies[:, TIED] + extra) / (draws + extra)
         return Outcome(p, statistic, se, p_other=strict, draws=tallies[:, DRAWN], kept=kept)
+
+    def _with_actual(self, name: str, samples: list[Sample]) -> Array:
+        """(samples, 1 + S) the actual statistic of that test, then the others, then nan for those left out."""
+        outcomes = [self.model_copy(update={"name": name}).run(sample, keep=True) for sample in samples]
+        return np.array(
+            [[*outcome.statistic, *np.ravel(outcome.kept)] for outcome in outcomes if outcome.kept is not None]
+        )
+
+    def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float] | None:
+        """Each estimate is linear in the null and each variance quadratic, so three nulls give them all."""
+        estimate, steps = float(sample.estimate[0]), np.array([-3.0, 1.0, 4.0])
+        samples = [sample.with_null(estimate + unit * step) for step in steps]
+        betas = self._with_actual("ri_beta", samples)
+        with np.errstate(all="ignore"):
+            variances = (betas / self._with_actual("ri_t", samples)) ** 2 if self.name == "ri_t" else 1 + 0 * betas
+        is_known = np.isfinite(variances).all(0)
+        if (is_known != np.isfinite(betas).any(0)).any():
+            return None
+        lines = np.linalg.solve(np.vander(steps[::2]), betas[::2, is_known])
+        parabolas = np.linalg.solve(np.vander(steps), variances[:, is_known])
+
+        def p_value(null: float) -> float:
+            step, tallies = (null - estimate) / unit, np.zeros((1, 4), np.int64)
+            variance = np.polyval(parabolas, step)
+            variance[0] = variances[0, 0]  # the actual one does not depend on the null
+            values = np.polyval(lines, step) / np.sqrt(np.maximum(variance, 1e-300))
+            count_draws(tallies[0], values[1:], values[0], self.tail)
+            if self.unidentified == "count":
+                tallies[0, DRAWN] = betas.shape[1] - 1
+            return float(self._outcome(tallies, values[:1], None, values[None]).p[0])
+
+        return p_value
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

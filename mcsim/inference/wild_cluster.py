@@ -50,10 +50,6 @@ class ByCluster(Wild, SumsTest):
     is_inverted: ClassVar[bool] = True
 
     @property
-    def is_inverted_cheaply(self) -> bool:
-        return True
-
-    @property
     def restricted(self) -> bool:
         return self.name.startswith("wcr")
 
@@ -71,7 +67,7 @@ class ByCluster(Wild, SumsTest):
         actual = (sample.estimate - sample.null) * sample.regressors.zz / spread
         return _Inputs(Scores(S, np.ascontiguousarray(a), np.ascontiguousarray(W), actual), spread, factor)
 
-    def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float]:
+    def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float] | None:
         """Scores are linear in the null, so three passes over the draws give the statistics at every null."""
         estimate, plan = float(sample.estimate[0]), self.plan(sample, "wild cluster", 1.0, self.tail)
         here, there = (self._inputs(sample.with_null(null)).scores for null in (estimate, estimate + unit))
@@ -140,9 +136,8 @@ class WildCluster(ByCluster):
     def needs_observations(self, sample: Sample) -> bool:
         return bool(self.subcluster and splits_rows(sample, self.subcluster))
 
-    @property
-    def is_inverted_cheaply(self) -> bool:
-        return not self.subcluster
+    def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float] | None:
+        return None if self.subcluster else super().p_by_null(sample, unit)
 
     def weighted_units(self, sample: Sample) -> int:
         return intersections(sample.layout, self.subcluster).count if self.subcluster else sample.G

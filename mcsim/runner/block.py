@@ -19,7 +19,7 @@ from mcsim.sample.sample import Failure
 from mcsim.sample.shifted import Shifted
 
 KEPT = ("p", "estimate", "se", "statistic")
-_BUDGET = 1_200_000  # numbers in a batch: enough to hide Python's overhead, few enough to stay in cache
+_BUDGET = 800_000  # numbers in a batch: enough to hide Python's overhead, few enough to stay in cache
 _latest = threading.local()
 
 

@@ -46,8 +46,19 @@ def test_blas_changes_no_test(monkeypatch):
 @pytest.mark.parametrize("options", [{}, {"weights": "webb"}, {"p_value": "equal_tail"}, {"alternative": "greater"}])
 def test_three_passes_give_the_intervals_of_a_run_at_every_null(treated, options, monkeypatch):
     def ends():
-        tests = "wcr, wcu, wcr_s, wcu_s, wcr_v, wcu_b"
+        tests = "wcr, wcu, wcr_s, wcu_s, wcr_v, wcu_b, ri_beta, ri_t"
         return mcsim.infer(panel(treated=treated), **MODEL, tests=tests, options=options).table[["ci_low", "ci_high"]]
+
+    usual = ends()
+    monkeypatch.setattr(intervals, "_LARGE", 0)
+    pd.testing.assert_frame_equal(ends(), usual, rtol=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"unidentified": "count"}, {"p_value": "plain"}])
+def test_three_nulls_give_the_interval_where_several_terms_move(options, monkeypatch):
+    def ends():
+        model = MODEL | {"formula": "y ~ d + d:x + x | state + year", "tests": "ri_beta, ri_t", "options": options}
+        return mcsim.infer(panel(), **model).table[["ci_low", "ci_high"]]
 
     usual = ends()
     monkeypatch.setattr(intervals, "_LARGE", 0)
