@@ -11,7 +11,7 @@ from mcsim.inference.wild_cluster import ByCluster
 from mcsim.sample import Sample
 
 _DISTANCES = np.concatenate([np.arange(0.5, 6, 0.5), 6 * 1.5 ** np.arange(25)])  # in standard errors
-_LARGE, _HUGE = 2e6, 2e7  # G·k·B, past which running a test at a hundred nulls is noticed, and is too slow
+_LARGE, _HUGE = 2e6, 5e6  # G·k·B, past which running a test at a hundred nulls is noticed, and is too slow
 
 _Search = Callable[[Callable[[float], bool]], float]
 

@@ -90,14 +90,15 @@ def _assign(terms: _Terms, data: _Data, chosen: Array) -> _Scalars:
     for g in range(len(L)):  # as if it were untreated
         for j in range(k + 2):
             L[g, j] = 0.0
-        for p in range(data.pairs.shape[1]):
-            row, column = np.uint64(data.pairs[0, p]), np.uint64(data.pairs[1, p])
-            product = y.features[g, np.uint64(k + p)]
-            L[g, row] -= product * pi_z[column]
-            if row != column:
-                L[g, column] -= product * pi_z[row]
         terms.own[g] = -_dot(pi_z, u.features[g])
         L[g, k + 2] = _dot(pi_z, y.features[g]) + terms.own[g]
+    for p in range(data.pairs.shape[1]):
+        row, column, entry = np.uint64(data.pairs[0, p]), np.uint64(data.pairs[1, p]), np.uint64(k + p)
+        first, second = pi_z[column], pi_z[row] if row != column else 0.0
+        for g in range(len(L)):
+            product = y.features[g, entry]
+            L[g, row] -= product * first
+            L[g, column] -= product * second
     zf = Ef = 0.0
     for i, g in enumerate(chosen):
         d, e = y.pieces[data.cohorts[i], g], y.pieces[-1, g]

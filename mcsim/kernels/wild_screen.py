@@ -183,8 +183,9 @@ def screen_line(here: Parts, change: Parts, there: Parts, steps: float, actual: 
     """For the scores here + steps·change, given the parts of those two and of their sum."""
     bounds = Bounds(np.zeros(len(actual), np.int64), np.zeros(len(actual), np.int64))
     for r, t in enumerate(actual):
-        size = (here.sizes[r] + change.sizes[r]) * (1 + abs(steps))
-        margin, fewest, most = ROUNDING * size * size * (1 + t * t), 0, 0
+        own, moved, far = here.sizes[r], change.sizes[r], abs(steps)
+        cancelling = (own + far * moved) ** 2 + 2 * far * (own**2 + moved**2)
+        margin, fewest, most = ROUNDING * cancelling * (1 + t * t), 0, 0
         for block in range(here.values.shape[1]):
             a, b, both = here.values[r, block], change.values[r, block], there.values[r, block]
             numerator, linear = fma(load(b, 0), steps, load(a, 0)), load(both, 1) - load(a, 1) - load(b, 1)

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from mcsim.kernels.jit import Array
 from mcsim.sample.controls import Fit
 from mcsim.sample.memo import Memo
@@ -33,7 +35,9 @@ class Shifted(Sample):
 
     @cached_property
     def products(self) -> Array:
-        return self.base.scores(-self.effect)
+        products = np.multiply(self.regressors.z_products, self.effect, out=np.empty_like(self.base.products))
+        products += self.base.products
+        return products
 
     @cached_property
     def estimate(self) -> Array:
