@@ -54,3 +54,11 @@ def test_a_cache_that_cannot_be_written_is_done_without(double, owner, name, num
     monkeypatch.setattr(owner, name, refuse)
     with pytest.warns(mcsim.McsimWarning, match="NUMBA_CACHE_DIR"):
         assert double()(2) == 4
+
+
+def test_compiling_is_announced_once_and_loading_is_not(double, capsys):
+    for said in "compiling, once", "":
+        cache._announce_once.cache_clear()
+        assert double()(2) == 4
+        errors = capsys.readouterr().err
+        assert said in errors and errors.count("\n") == bool(said)
