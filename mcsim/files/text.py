@@ -1,5 +1,6 @@
 """Columns of text, worked on with Arrow so that ten million cells cost no Python object each."""
 
+import unicodedata
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,7 +25,12 @@ def as_text(values: Any) -> Text:
     if pd.api.types.is_object_dtype(values):
         values = [None if pd.isna(value) else str(value) for value in values]
     text = pa.array(values, from_pandas=True).cast(pa.large_string())
-    return pc.utf8_normalize(pc.utf8_trim_whitespace(text.fill_null("")), "NFC")
+    text = pc.utf8_trim_whitespace(text.fill_null(""))
+    if pc.all(pc.string_is_ascii(text)).as_py() is not False:
+        return text
+    distinct = pc.unique(text)  # Arrow's own NFC does not compose in its older versions
+    composed = pa.array([unicodedata.normalize("NFC", each) for each in distinct.to_pylist()], pa.large_string())
+    return composed.take(pc.index_in(text, distinct))
 
 
 def matches(text: Text, pattern: str) -> Array:
