@@ -11,7 +11,9 @@ import pandas as pd
 from distributed import Client
 
 from mcsim.runner import schedule
-from tests.helpers import PURE, cli, run
+from tests.helpers import PURE, ROOT, cli, run
+
+OWN_DESIGN = ROOT / "mcsim/cli/starter-equations.yaml"
 
 
 def free_address():
@@ -36,6 +38,8 @@ def test_counts_equal_the_local_ones_even_if_a_worker_is_killed(monkeypatch):
         workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
         with Client(address, timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
+        own = run(OWN_DESIGN, reps=300, scheduler=address).table
+        pd.testing.assert_frame_equal(own, run(OWN_DESIGN, reps=300).table)
         original = schedule.Schedule.finish
 
         def finish(self, *block):
