@@ -21,7 +21,8 @@ from mcsim.kernels.moments import Reduced, Reduction
 from mcsim.kernels.program import INSTRUCTION, STAGE, Code, run_program
 from mcsim.sample import Streams
 
-TILE = 32  # rows at a time, whose registers stay in cache. A multiple of 4, since random words come in fours
+TILE = 32  # rows at a time, whose registers stay in cache. A multiple of 8, since normals come in eights
+_SPARE = 7  # entries after a table, which its last eight draws may overrun
 
 
 class Operand(NamedTuple):
@@ -109,7 +110,7 @@ class _Compiler:
         return self.entries - entries
 
     def table(self, level: Level) -> int:
-        return self.reserve(self.grid.size(level) + 3)  # draws come in fours
+        return self.reserve(self.grid.size(level) + _SPARE)
 
     def at(self, base: int, level: Level, stage: Level) -> Operand:
         """A table of one level, as a stage of another sees it."""
@@ -117,7 +118,7 @@ class _Compiler:
             return Operand(base, self.tile, False)
         if (level, stage) not in self.map_places:
             self.map_places[level, stage] = sum(map(len, self.maps))
-            beyond = self.grid.size(level) + np.arange(3, dtype=np.uint32)
+            beyond = self.grid.size(level) + np.arange(_SPARE, dtype=np.uint32)
             self.maps.append(np.concatenate([self.grid.index(level, stage), beyond]))
         return Operand(base, self.map_places[level, stage], True)
 
@@ -195,7 +196,7 @@ class _Compiler:
     def reduction(self, cells: Cells) -> Reduction:
         """The last stage, which leaves the weight and the variables in registers side by side."""
         m, weight = len(cells.variables), cells.weight or cells.variables[0]
-        first = self.reserve((m + 2) * self.stride)
+        first = self.reserve((m + 3) * self.stride)  # with two to spare, since they are read in threes
         slots = [
             (node, Operand(first + i * self.stride, 0, False)) for i, node in enumerate([weight, *cells.variables])
         ]
@@ -231,7 +232,7 @@ def compile_program(graph: Graph, stored: Sequence[tuple[Node, Level]], cells: C
     inputs = [node for node in compiler.nodes if node.operation == "input"]
     input_places = _slices([grid.size(node.level) for node in inputs])
     compiler.tables = {node: place.start for node, place in zip(inputs, input_places, strict=True)}
-    compiler.reserve(sum(grid.size(node.level) for node in inputs) + 3)
+    compiler.reserve(sum(grid.size(node.level) for node in inputs) + _SPARE)
     as_lanes = [node for node in compiler.nodes if node.is_fixed and node.level.is_within(Level.CELL)]
     compiler.tables |= {node: compiler.table(node.level) for node in as_lanes}
     compiler.coarse_stages(roots)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.jit import Array, helper, subroutine
-from mcsim.kernels.lanes import WIDTH, Lanes, absolute, count, extract, fma, lane_numbers, load, splat, store, where
-from mcsim.kernels.threefry import Quad
+from mcsim.kernels.lanes import WIDTH, Lanes, absolute, count, extract, fma, load_like, splat, store
 
 # A tally counts the bootstrap statistics so far, and how they compare with the actual one.
 DRAWN, ABOVE, BELOW, TIED = range(4)
@@ -42,14 +41,14 @@ def take(out: Array, array: Array, r: int) -> None:
 
 
 @subroutine
-def combine(out: Array, matrix: Array, lanes: Array) -> None:
-    """out[i] = Σ_j matrix[i, j]·lanes[j]. Four sums run at once, so none waits for its last addition."""
+def combine_like(out: Array, matrix: Array, lanes: Array, zero: Lanes) -> None:
+    """`combine`, for lanes as wide as `zero`. Four sums run at once, so none waits for its last addition."""
     last = len(matrix) - 1
     for i in range(0, len(matrix), 4):
         i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        s0 = s1 = s2 = s3 = splat(0, out.dtype)
+        s0 = s1 = s2 = s3 = zero
         for j in range(matrix.shape[1]):
-            v = load(lanes, j)
+            v = load_like(lanes, j, zero)
             s0, s1 = fma(matrix[i, j], v, s0), fma(matrix[i1, j], v, s1)
             s2, s3 = fma(matrix[i2, j], v, s2), fma(matrix[i3, j], v, s3)
         store(out, i3, s3)
@@ -59,23 +58,9 @@ def combine(out: Array, matrix: Array, lanes: Array) -> None:
 
 
 @helper
-def sign_patterns(plan: Plan) -> Quad:
-    """Four lanes of ±1: the i-th has a minus where bit i of the lane's number is set.
-
-    The 1 is worked out from the plan. A constant would be read from memory at every use, and not kept in a register.
-    """
-    plus, lane = splat(min(plan.B, 1), np.float32), lane_numbers()
-    minus = plus * -1
-    first, second = where((lane & 1) > 0, minus, plus), where((lane & 2) > 0, minus, plus)
-    return first, second, where((lane & 4) > 0, minus, plus), where((lane & 8) > 0, minus, plus)
-
-
-@helper
-def signed_sums(signs: Quad, terms: Array, start: int) -> Lanes:
-    """All sixteen values of ±a ± b ± c ± d, for the four terms from `start` on."""
-    (first, second, third, fourth), i = signs, np.uint64(start)
-    a, b, c, d = terms[i], terms[i + np.uint64(1)], terms[i + np.uint64(2)], terms[i + np.uint64(3)]
-    return fma(third, c, fma(fourth, d, fma(first, a, second * b)))
+def combine(out: Array, matrix: Array, lanes: Array) -> None:
+    """out[i] = Σ_j matrix[i, j]·lanes[j]."""
+    combine_like(out, matrix, lanes, splat(0, out.dtype))
 
 
 @helper

@@ -10,6 +10,8 @@ _PROBE = "define <16 x i32> @f(<16 x i32> %a, <16 x i32> %b) { %c = mul <16 x i3
 
 @cache
 def _vector_unit(triple: str, cpu: str, features: str) -> str:
+    if triple.startswith(("aarch64", "arm64")):
+        return "neon"
     if not triple.startswith("x86_64"):
         return "other"
     machine = binding.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features)
@@ -18,5 +20,5 @@ def _vector_unit(triple: str, cpu: str, features: str) -> str:
 
 
 def vector_unit(context: Any) -> str:
-    """avx512, avx2 or other."""
+    """avx512, avx2, neon or other."""
     return _vector_unit(*context.codegen().magic_tuple())

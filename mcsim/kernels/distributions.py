@@ -6,8 +6,8 @@ The arithmetic is single precision without fused operations, so a draw is the sa
 import numpy as np
 
 from mcsim.kernels.jit import Array, helper
-from mcsim.kernels.lanes import WIDTH, Lanes, convert, count, reinterpret, splat, sqrt, where
-from mcsim.kernels.threefry import key_words, threefry
+from mcsim.kernels.lanes import Lanes, convert, every, halves, join, reinterpret, splat, sqrt, where
+from mcsim.kernels.threefry import Key, key_words, threefry
 
 _SIGN = 0x80000000
 _ROOT_HALF = 0x3F3504F3  # the bits of √½
@@ -59,27 +59,43 @@ def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @helper
+def two_rows(row: int) -> Lanes:
+    """Counters for two sets of lanes side by side: `row`, then the next."""
+    return join(splat(row, np.uint32), splat(row + 1, np.uint32))
+
+
+@helper
+def eight_normals(key: Key, replications: Lanes, row: int) -> tuple[Lanes, ...]:
+    """Eight rows of a stream of normal draws, from `row` rounded down to a multiple of 4. A counter gives four."""
+    a, b, c, d = threefry(key, join(replications, replications), two_rows(row >> 2), 0, 0)
+    x, y = normal_pair(join(a, c), join(b, d))
+    (x_first, x_second), (y_first, y_second) = halves(x), halves(y)
+    (z0, z4), (z1, z5), (z2, z6), (z3, z7) = halves(x_first), halves(y_first), halves(x_second), halves(y_second)
+    return z0, z1, z2, z3, z4, z5, z6, z7
+
+
+@helper
 def _log_acceptance(w: Lanes, d: Lanes) -> Lanes:
     """3d·(log(1 + w) − w + w²/2 − w³/3), by its series where the terms would cancel."""
     q = w * w
     series = q * q * (-1 / 4 + w * (1 / 5 + w * (-1 / 6 + w * (1 / 7 + w * (-1 / 8 + w * (1 / 9))))))
-    if count(q < 0.01) == WIDTH:
+    if every(q < 0.01):
         return d * 3 * series
     direct = _log(w + 1, 0, 1.0) - w * (1 - w * (1 / 2 - w * (1 / 3)))
     return d * 3 * where(q < 0.01, series, direct)
 
 
 @helper
-def chi_squared(df: Lanes, key: Array, replications: Lanes, row: int) -> Lanes:
+def chi_squared(df: Lanes, key: Array, replications: Lanes, row: Lanes | int) -> Lanes:
     """Chi-squared draws for df = 0, 1 or at least 2.
 
     Marsaglia and Tsang, "A Simple Method for Generating Gamma Variables".
     """
     d = where(df < 2, 1, df * 0.5) - 1 / 3
     c = 1 / sqrt(d * 9)
-    result = where(df > 0, -1, splat(0, np.float32))  # negative until accepted
+    result = where(df > 0, -1, df)  # negative until accepted
     attempt = 0
-    while count(result >= 0) < WIDTH:
+    while not every(result >= 0):
         words = threefry(key_words(key), replications, row, attempt, 0)
         x, spare = normal_pair(words[0], words[1])
         result = where((result < 0) & (df < 2), x * x, result)
@@ -87,7 +103,7 @@ def chi_squared(df: Lanes, key: Array, replications: Lanes, row: int) -> Lanes:
             w = c * normal
             accepted = (result < 0) & (w > -1) & (_log(uniform(word), 0, 1.0) < _log_acceptance(w, d))
             result = where(accepted, d * 2 * (w + 1) * (w + 1) * (w + 1), result)
-            if count(result >= 0) == WIDTH:
+            if every(result >= 0):
                 break
         attempt += 1
     return result

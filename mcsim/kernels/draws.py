@@ -3,19 +3,23 @@
 import numpy as np
 
 from mcsim.kernels.columns import get, put
-from mcsim.kernels.distributions import chi_squared, normal_pair
+from mcsim.kernels.distributions import chi_squared, eight_normals, two_rows
 from mcsim.kernels.jit import Array, helper, kernel
-from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, lane_numbers, load, splat, sqrt, store, where
-from mcsim.kernels.threefry import Quad, key_words, threefry
-
-
-@helper
-def four_normals(key: Array, first: int, quad: int) -> Quad:
-    """Rows 4·quad to 4·quad + 3 of a stream of normal draws, for the replications from `first` on."""
-    words = threefry(key_words(key), lane_numbers() + first, quad, 0, 0)
-    a, b = normal_pair(words[0], words[1])
-    c, d = normal_pair(words[2], words[3])
-    return a, b, c, d
+from mcsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    buffer,
+    convert,
+    halves,
+    join,
+    lane_numbers,
+    load,
+    splat,
+    sqrt,
+    store,
+    where,
+)
+from mcsim.kernels.threefry import Key, key_words, threefry
 
 
 @kernel
@@ -28,25 +32,35 @@ def draw_words(out: Array, key: Array, first: int) -> None:
                 put(out, 4 * quad + i, column, words[i])
 
 
+@helper
+def store_normals(out: Array, place: int, key: Key, first: int, row: int) -> None:
+    """From this place on: eight rows of a stream, for the replications from `first` on."""
+    normals = eight_normals(key, lane_numbers() + first, row)
+    for i in range(8):
+        store(out, place + i, normals[i])
+
+
 @kernel
 def draw_normals(out: Array, sd: Array, key: Array, first: int) -> None:
     """Fill out (n, R) with normal draws; row i has mean 0 and standard deviation sd[i]."""
-    last = len(out) - 1
-    for quad in range((len(out) + 3) // 4):
+    words, normals = key_words(key), buffer(8, np.float32)
+    for row in range(0, len(out), 8):
         for column in range(0, out.shape[1], WIDTH):
-            normals = four_normals(key, first + column, quad)
-            for i in range(4):
-                row = 4 * quad + i
-                put(out, row, column, convert(normals[i], np.float64) * sd[min(row, last)])
+            store_normals(normals, 0, words, first + column, row)
+            for i in range(min(8, len(out) - row)):
+                put(out, row + i, column, convert(load(normals, i), np.float64) * sd[row + i])
 
 
 @kernel
 def draw_chi_squared(out: Array, df: Array, key: Array, first: int) -> None:
     """Fill out (n, R) with chi-squared draws on df (n, R) degrees of freedom."""
-    for row in range(len(out)):
+    for row in range(0, len(out), 2):
         for column in range(0, out.shape[1], WIDTH):
-            draws = chi_squared(convert(get(df, row, column), np.float32), key, lane_numbers() + (first + column), row)
-            put(out, row, column, convert(draws, np.float64))
+            own_df = convert(join(get(df, row, column), get(df, min(row + 1, len(df) - 1), column)), np.float32)
+            replications = join(lane_numbers(), lane_numbers()) + (first + column)
+            upper, lower = halves(convert(chi_squared(own_df, key, replications, two_rows(row)), np.float64))
+            put(out, row, column, upper)
+            put(out, row + 1, column, lower)
 
 
 @helper
@@ -73,16 +87,14 @@ def draw_deviations(counts: Array, squares: Array, key: Array, first: int) -> Ar
     draws are. Replication r is at [r // 16, :, r % 16] of the result, in single precision.
     """
     N, groups = counts.sum(), (squares.shape[1] + WIDTH - 1) // WIDTH
-    padded = (N + 3) // 4 * 4
+    padded, words = (N + 7) // 8 * 8, key_words(key)
     out = buffer(groups * padded, np.float32).reshape(groups, padded, WIDTH)
     for group in range(groups):
         normals, drawn, start = out[group], 0, 0
         for row, n in enumerate(counts):
             while drawn < start + n:
-                four = four_normals(key, first + group * WIDTH, drawn // 4)
-                for i in range(4):
-                    store(normals, drawn + i, four[i])
-                drawn += 4
+                store_normals(normals, drawn, words, first + group * WIDTH, drawn)
+                drawn += 8
             _condition(normals, start, start + n, convert(get(squares, row, group * WIDTH), np.float32))
             start += n
     return out

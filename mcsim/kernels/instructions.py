@@ -11,13 +11,14 @@ import numpy as np
 
 from mcsim.kernels import elementary
 from mcsim.kernels.columns import put
-from mcsim.kernels.distributions import chi_squared, normal_pair
+from mcsim.kernels.distributions import chi_squared, eight_normals
 from mcsim.kernels.jit import Array, helper, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
     Lanes,
     absolute,
     convert,
+    every,
     extract,
     floor,
     fma,
@@ -28,7 +29,7 @@ from mcsim.kernels.lanes import (
     store,
     where,
 )
-from mcsim.kernels.threefry import Quad, has_room_for_twice, key_words, threefry, threefry_twice
+from mcsim.kernels.threefry import key_words, threefry
 
 OPERATIONS = (
     *("add", "subtract", "multiply", "divide", "less", "at_most", "equal", "minimum", "maximum", "where"),
@@ -54,7 +55,7 @@ class Machine(NamedTuple):
 
 
 class Tile(NamedTuple):
-    start: int  # its first row, a multiple of 4
+    start: int  # its first row, a multiple of 8
     rows: int
     replication: int  # of lane 0
     column: int  # of lane 0 in the batch
@@ -130,18 +131,14 @@ def _lane_by_lane(operation: int, a: Lanes, b: Lanes) -> Lanes:
 
 @helper
 def _is_one_entry(place: _Place, rows: int) -> bool:
-    differences = 0
-    for i in range(rows):
-        differences |= place.entries[np.uint64(i)] ^ place.entries[0]
-    return differences == 0
-
-
-@helper
-def _store_normals(memory: Array, entry: int, words: Quad, sd: Lanes, mean: Lanes) -> None:
-    a, b, c, d = words
-    normals = normal_pair(a, b) + normal_pair(c, d)
-    for i in range(4):
-        store(memory, entry + i, fma(convert(normals[i], np.float64), sd, mean))
+    first, whole = place.entries[0], rows // WIDTH
+    for i in range(whole):
+        if not every(load(place.entries, i) == first):
+            return False
+    for i in range(whole * WIDTH, rows):  # noqa: SIM110 (numba has no generators in `all`)
+        if place.entries[i] != first:
+            return False
+    return True
 
 
 @subroutine
@@ -150,14 +147,11 @@ def _draw_normals(memory: Array, key: Array, places: tuple[_Place, ...], tile: T
     (out, a, b, _), words = places, key_words(key)
     is_even = _is_one_entry(a, tile.rows) and _is_one_entry(b, tile.rows)
     sd, mean = (_read(memory, a, 0), _read(memory, b, 0)) if is_even else (splat(1, np.float64), splat(0, np.float64))
-    first, replications, quad = out.base + out.entries[0], lane_numbers() + tile.replication, tile.start >> 2
-    paired = tile.rows - tile.rows % 8 if has_room_for_twice() else 0
-    for row in range(0, paired, 8):
-        eight = threefry_twice(words, replications, quad + (row >> 2), 0, 0)
-        _store_normals(memory, first + row, eight[:4], sd, mean)
-        _store_normals(memory, first + row + 4, eight[4:], sd, mean)
-    for row in range(paired, tile.rows, 4):
-        _store_normals(memory, first + row, threefry(words, replications, quad + (row >> 2), 0, 0), sd, mean)
+    first, replications = out.base + out.entries[0], lane_numbers() + tile.replication
+    for row in range(0, tile.rows, 8):
+        normals = eight_normals(words, replications, tile.start + row)
+        for i in range(8):
+            store(memory, first + row + i, fma(convert(normals[i], np.float64), sd, mean))
     for i in range(0 if is_even else tile.rows):
         _write(memory, out, i, fma(_read(memory, out, i), _read(memory, a, i), _read(memory, b, i)))
 

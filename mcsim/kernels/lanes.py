@@ -6,7 +6,7 @@ type. Comparisons give lanes of booleans, for `where` and `count`.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,13 +31,13 @@ _SCALARS = {
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        self.vector = ir.VectorType(_SCALARS[dtype], WIDTH)
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, width: int = WIDTH) -> None:
+        self.dtype, self.width = dtype, width
+        self.vector = ir.VectorType(_SCALARS[dtype], width)
+        super().__init__(f"Lanes({dtype}, {width})")
 
-    def __reduce__(self) -> tuple[type, tuple[types.Type]]:
-        return LanesType, (self.dtype,)
+    def __reduce__(self) -> tuple[type, tuple[types.Type, int]]:
+        return LanesType, (self.dtype, self.width)
 
 
 @register_model(LanesType)
@@ -60,7 +60,7 @@ def as_vectors(context: Any, builder: Any, lanes: LanesType, kinds: Any, values:
             return value
         blank = ir.Constant(lanes.vector, ir.Undefined)
         first = builder.insert_element(blank, context.cast(builder, value, kind, lanes.dtype), _INDEX(0))
-        return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+        return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(_INDEX, lanes.width), None))
 
     return [vector(kind, value) for kind, value in zip(kinds, values, strict=True)]
 
@@ -70,7 +70,7 @@ def _define_operator(function: Any, emit: Callable[..., Any], compares: bool = F
     def infer(context: Any) -> Any:
         def typer(left: types.Type, right: types.Type) -> Any:
             lanes = _common(left, right)
-            return LanesType(types.boolean) if lanes and compares else lanes
+            return LanesType(types.boolean, lanes.width) if lanes and compares else lanes
 
         return typer
 
@@ -117,18 +117,19 @@ for _function, _symbol in (operator.lt, "<"), (operator.gt, ">"), (operator.ge, 
 
 def _call(builder: Any, name: str, lanes: LanesType, operands: list[Any]) -> Any:
     signature = ir.FunctionType(lanes.vector, [lanes.vector] * len(operands))
-    full_name = f"llvm.{name}.v{WIDTH}{'f' if isinstance(lanes.dtype, types.Float) else 'i'}{lanes.dtype.bitwidth}"
+    kind = "f" if isinstance(lanes.dtype, types.Float) else "i"
+    full_name = f"llvm.{name}.v{lanes.width}{kind}{lanes.dtype.bitwidth}"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), operands)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+def element_address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
     """Of element `offset` of a contiguous array."""
     return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
 
 
-def _row_address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
-    address = _address(context, builder, kind, array, builder.mul(row, row.type(WIDTH)))
-    return builder.bitcast(address, LanesType(kind.dtype).vector.as_pointer())
+def row_address(context: Any, builder: Any, kind: Any, array: Any, row: Any, width: int = WIDTH) -> Any:
+    address = element_address(context, builder, kind, array, builder.mul(row, row.type(width)))
+    return builder.bitcast(address, LanesType(kind.dtype, width).vector.as_pointer())
 
 
 def each_lane(builder: Any, lanes: LanesType, indices: Any, fetch: Callable[[Any], Any]) -> Any:
@@ -161,20 +162,54 @@ def load(typing: Any, buffer: Any, row: Any) -> Any:
     """Elements 16·row to 16·row + 15 of a contiguous array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row_address(context, builder, buffer, *values), align=1)
+        return builder.load(row_address(context, builder, buffer, *values), align=1)
 
     return (LanesType(buffer.dtype)(buffer, types.intp), emit) if buffer.layout == "C" else None
 
 
 @intrinsic
+def load_like(typing: Any, buffer: Any, row: Any, lanes: Any) -> Any:
+    """`load`, for rows that are as wide as these lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(row_address(context, builder, buffer, *values[:2], lanes.width), align=1)
+
+    return (LanesType(buffer.dtype, lanes.width)(buffer, types.intp, lanes), emit) if buffer.layout == "C" else None
+
+
+@intrinsic
 def store(typing: Any, buffer: Any, row: Any, lanes: Any) -> Any:
-    """The inverse of `load`."""
+    """The inverse of `load` and `load_like`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _row_address(context, builder, buffer, *values[:2]), align=4)
+        builder.store(values[2], row_address(context, builder, buffer, *values[:2], lanes.width), align=4)
 
     fits = buffer.layout == "C" and buffer.dtype == lanes.dtype
     return (types.void(buffer, types.intp, lanes), emit) if fits else None
+
+
+def pick_lanes(builder: Any, first: Any, second: Any, numbers: Sequence[int]) -> Any:
+    """Some lanes of two vectors; those of the second are numbered after those of the first."""
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(numbers)), list(numbers)))
+
+
+@intrinsic
+def join(typing: Any, first: Any, second: Any) -> Any:
+    """Lanes twice as wide. In a long formula the halves take turns, so neither waits for its last result."""
+    wide = LanesType(first.dtype, 2 * first.width)
+    return wide(first, second), lambda _, builder, __, values: pick_lanes(builder, *values, range(wide.width))
+
+
+@intrinsic
+def halves(typing: Any, lanes: Any) -> Any:
+    """The inverse of `join`."""
+    n = lanes.width // 2
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [pick_lanes(builder, values[0], values[0], range(start, start + n)) for start in (0, n)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(LanesType(lanes.dtype, n), 2)(lanes), emit
 
 
 @intrinsic
@@ -191,7 +226,7 @@ def gather(typing: Any, array: Any, indices: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         def fetch(index: Any) -> Any:
             offset = builder.zext(index, ir.IntType(64))
-            return builder.load(_address(context, builder, array, values[0], offset))
+            return builder.load(element_address(context, builder, array, values[0], offset))
 
         return each_lane(builder, lanes, values[1], fetch)
 
@@ -201,7 +236,7 @@ def gather(typing: Any, array: Any, indices: Any) -> Any:
 @intrinsic
 def convert(typing: Any, lanes: Any, dtype: Any) -> Any:
     """The same values in another type; floats are truncated towards zero."""
-    target = LanesType(dtype.dtype)
+    target = LanesType(dtype.dtype, lanes.width)
     widens = target.dtype.bitwidth > lanes.dtype.bitwidth
     instruction = {
         (True, True): "fpext" if widens else "fptrunc",
@@ -217,9 +252,16 @@ def convert(typing: Any, lanes: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def small_to_float(typing: Any, words: Any) -> Any:
+    """Words below 2³¹ in single precision. Without AVX-512, `convert` would take several instructions."""
+    floats = LanesType(types.float32, words.width)
+    return floats(words), lambda _, builder, __, values: builder.sitofp(values[0], floats.vector)
+
+
+@intrinsic
 def reinterpret(typing: Any, lanes: Any, dtype: Any) -> Any:
     """The same bits in another type of the same size."""
-    target = LanesType(dtype.dtype)
+    target = LanesType(dtype.dtype, lanes.width)
     return target(lanes, dtype), lambda _, builder, __, values: builder.bitcast(values[0], target.vector)
 
 
@@ -239,9 +281,20 @@ def count(typing: Any, mask: Any) -> Any:
     """How many lanes of a mask are set."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ctpop(builder.zext(builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(64)))
+        return builder.ctpop(builder.zext(builder.bitcast(values[0], ir.IntType(mask.width)), ir.IntType(64)))
 
     return types.int64(mask), emit
+
+
+@intrinsic
+def every(typing: Any, mask: Any) -> Any:
+    """Whether all lanes of a mask are set."""
+    bits = ir.IntType(mask.width)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.icmp_signed("==", builder.bitcast(values[0], bits), bits(-1))
+
+    return types.boolean(mask), emit
 
 
 @intrinsic

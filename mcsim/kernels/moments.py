@@ -11,9 +11,10 @@ import numpy as np
 from mcsim.kernels.columns import put
 from mcsim.kernels.instructions import Tile
 from mcsim.kernels.jit import Array, allocator, helper, subroutine
-from mcsim.kernels.lanes import WIDTH, buffer, fma, load, splat, sqrt, store, where
+from mcsim.kernels.lanes import WIDTH, Lanes, buffer, fma, load, splat, sqrt, store, where
 
 _NEGLIGIBLE = 1e-13  # share of a variable's squares below which a pivot is rounding error
+Three = tuple[Lanes, Lanes, Lanes]
 
 
 class Reduction(NamedTuple):
@@ -46,10 +47,10 @@ class Room(NamedTuple):
 @allocator
 def allocate_room(reduction: Reduction, memory: Array) -> Room:
     m, base, stride = reduction.m, reduction.base, reduction.stride
-    even = m + m % 2
-    plain = memory[base : base + even * stride].reshape(even, stride, WIDTH)
-    weighted = buffer(even * stride, np.float64).reshape(even, stride, WIDTH) if reduction.is_weighted else plain
-    products = buffer(even * even, np.float64).reshape(even, even, WIDTH)
+    whole = (m + 2) // 3 * 3  # variables go in threes
+    plain = memory[base : base + whole * stride].reshape(whole, stride, WIDTH)
+    weighted = buffer(whole * stride, np.float64).reshape(whole, stride, WIDTH) if reduction.is_weighted else plain
+    products = buffer(whole * whole, np.float64).reshape(whole, whole, WIDTH)
     origin, sums, between = buffer(m, np.float64), buffer(m + 2, np.float64), buffer(m, np.float64)
     return Room(origin, memory[base - stride : base], plain, weighted, sums, products, between)
 
@@ -100,29 +101,70 @@ def _add_pair(room: Room, j: int, start: int, stop: int) -> None:
 
 
 @helper
-def _add_crossed(room: Room, j: int, k: int, start: int, stop: int) -> None:
-    """The products of variables j and j + 1 with k and k + 1, so that each load serves two of them."""
-    upper, lower, first, second = room.products[j], room.products[j + 1], room.weighted[j], room.weighted[j + 1]
-    third, fourth = room.plain[k], room.plain[k + 1]
-    ac, ad, bc, bd = load(upper, k), load(upper, k + 1), load(lower, k), load(lower, k + 1)
+def _three(registers: Array, j: int, i: int) -> Three:
+    """Row i of variables j to j + 2."""
+    return load(registers[j], i), load(registers[j + 1], i), load(registers[j + 2], i)
+
+
+@helper
+def _load_three(sums: Array, k: int) -> Three:
+    return load(sums, k), load(sums, k + 1), load(sums, k + 2)
+
+
+@helper
+def _store_three(sums: Array, k: int, values: Three) -> None:
+    for i in range(3):
+        store(sums, k + i, values[i])
+
+
+@helper
+def _plus_times(sums: Three, factor: Lanes, terms: Three) -> Three:
+    (a, b, c), (x, y, z) = sums, terms
+    return fma(factor, x, a), fma(factor, y, b), fma(factor, z, c)
+
+
+@helper
+def _add_triple(room: Room, j: int, start: int, stop: int) -> None:
+    """The sums of variables j to j + 2, and their products with one another."""
+    products, (sum_a, sum_b, sum_c) = room.products, _load_three(room.sums, j)
+    with_a, bb, bc = _load_three(products[j], j), load(products[j + 1], j + 1), load(products[j + 1], j + 2)
+    cc = load(products[j + 2], j + 2)
     for i in range(start, stop):
-        a, b, c, d = load(first, i), load(second, i), load(third, i), load(fourth, i)
-        ac, ad, bc, bd = fma(a, c, ac), fma(a, d, ad), fma(b, c, bc), fma(b, d, bd)
-    store(upper, k, ac)
-    store(upper, k + 1, ad)
-    store(lower, k, bc)
-    store(lower, k + 1, bd)
+        (a, b, c), (x, y, z) = _three(room.weighted, j, i), _three(room.plain, j, i)
+        sum_a, sum_b, sum_c = sum_a + a, sum_b + b, sum_c + c
+        with_a, bb, bc, cc = _plus_times(with_a, a, (x, y, z)), fma(b, y, bb), fma(b, z, bc), fma(c, z, cc)
+    _store_three(room.sums, j, (sum_a, sum_b, sum_c))
+    _store_three(products[j], j, with_a)
+    store(products[j + 1], j + 1, bb)
+    store(products[j + 1], j + 2, bc)
+    store(products[j + 2], j + 2, cc)
+
+
+@helper
+def _add_crossed(room: Room, j: int, k: int, start: int, stop: int) -> None:
+    """The products of variables j to j + 2 with k to k + 2, so that each load serves three of them."""
+    first, second, third = room.products[j], room.products[j + 1], room.products[j + 2]
+    with_a, with_b, with_c = _load_three(first, k), _load_three(second, k), _load_three(third, k)
+    for i in range(start, stop):
+        (a, b, c), others = _three(room.weighted, j, i), _three(room.plain, k, i)
+        with_a, with_b = _plus_times(with_a, a, others), _plus_times(with_b, b, others)
+        with_c = _plus_times(with_c, c, others)
+    _store_three(first, k, with_a)
+    _store_three(second, k, with_b)
+    _store_three(third, k, with_c)
 
 
 @helper
 def _add_products(room: Room, start: int, stop: int) -> None:
     m = len(room.origin)
-    for j in range(0, m - 1, 2):
-        _add_pair(room, j, start, stop)
-        for k in range(j + 2, m, 2):
+    for j in range(0, m - 2, 3):
+        _add_triple(room, j, start, stop)
+        for k in range(j + 3, m, 3):
             _add_crossed(room, j, k, start, stop)
-    if m % 2:
+    if m % 3 == 1:
         _add_one(room, m - 1, start, stop)
+    elif m % 3 == 2:
+        _add_pair(room, m - 2, start, stop)
 
 
 @helper

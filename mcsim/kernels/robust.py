@@ -6,9 +6,10 @@ import numpy as np
 
 from mcsim.kernels.blocks import combine
 from mcsim.kernels.columns import get, put
-from mcsim.kernels.draws import four_normals
+from mcsim.kernels.distributions import eight_normals
 from mcsim.kernels.jit import Array, helper, kernel
-from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, fma, load, splat, sqrt, store
+from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, fma, lane_numbers, load, splat, sqrt, store
+from mcsim.kernels.threefry import key_words
 
 
 class Patterns(NamedTuple):
@@ -87,16 +88,16 @@ def _take_out(w: Array, v: Array, squares: Lanes, n: int) -> Lanes:
 @kernel
 def bartlett_influence(counts: Array, rows: BartlettRows, keys: Array, first: int) -> Array:
     """Σ_i (z_i·û_i)² for each replication, with the rows turned back into observations along two random directions."""
-    R, room = rows.z.shape[1], counts.max() + 8
+    R, room = rows.z.shape[1], counts.max() + 12
     out, directions = np.empty((1, R)), buffer(2 * room, np.float64).reshape(2, room, WIDTH)
     for column in range(0, R, WIDTH):
         total, start = splat(0, np.float64), 0
         for g, n in enumerate(counts):
             for which in range(2):
-                for quad in range(start // 4, (start + n + 3) // 4):
-                    normals = four_normals(keys[which], first + column, quad)
-                    for j in range(4):
-                        store(directions[which], 4 * (quad - start // 4) + j, convert(normals[j], np.float64))
+                for i in range(0, start % 4 + n, 8):
+                    normals = eight_normals(key_words(keys[which]), lane_numbers() + (first + column), start + i)
+                    for j in range(8):
+                        store(directions[which], i + j, convert(normals[j], np.float64))
             v, w = directions[0, start % 4 :], directions[1, start % 4 :]
             squares, third = _centre(v, n), splat(0, np.float64)
             second = 1 / sqrt(squares) if n > 1 else third

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.blocks import Bounds, Plan, combine, record_block, sign_patterns, signed_sums, take, undecided
+from mcsim.kernels.blocks import Bounds, Plan, combine_like, record_block, take, undecided
+from mcsim.kernels.columns import deal_out, room_for_sixteen, take_sixteen
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -19,20 +20,25 @@ from mcsim.kernels.lanes import (
     convert,
     count,
     fma,
+    join,
     lane_numbers,
     load,
+    load_like,
     popcount,
+    small_to_float,
     splat,
     sqrt,
     store,
     where,
 )
-from mcsim.kernels.tables import lookup
-from mcsim.kernels.threefry import Quad, fill_words
+from mcsim.kernels.linear import at
+from mcsim.kernels.tables import sign_patterns, signed_sum, tabulate
+from mcsim.kernels.threefry import fill_words
 from mcsim.kernels.weights import RADEMACHER, fill_weights, word_buffer
 
 ROUNDING = 1e-4  # allowance for single precision in a squared statistic
 _ONE = np.uint64(1)  # unsigned indices spare the checks for negative ones
+_OCTETS_IN_A_BYTE = np.uint64(31)  # the most whose minus signs a byte can count
 
 
 class Shape(NamedTuple):
@@ -78,6 +84,8 @@ class _Signs(NamedTuple):
     tables: Array  # two for each octet
     words: Array
     bytes: Array  # the same memory, sixteen bytes an octet
+    next_words: Array  # for the next block
+    next_bytes: Array
 
 
 @allocator
@@ -87,11 +95,12 @@ def deal_signs(starts: Array, with_tables: bool) -> _Signs:
     for c in range(C):
         n = np.int64(starts[c + 1] - starts[c])
         octets[c + 1], shrink[c] = np.int64(octets[c]) + (n + 7) // 8, -2 / n
-    masks = np.full(octets[C], 255, np.uint32)
+    masks = np.full(octets[C], 255, np.uint8)
     for c in range(C):
         masks[octets[c + 1] - _ONE] = 255 >> (-np.int64(starts[c + 1] - starts[c]) & 7)
     words, tables = word_buffer((len(masks) + 3) // 4), buffer(2 * len(masks) if with_tables else 0, np.float32)
-    return _Signs(octets, masks, shrink, tables, words, words.view(np.uint8))
+    more = word_buffer(len(words))
+    return _Signs(octets, masks, shrink, tables, words, words.view(np.uint8), more, more.view(np.uint8))
 
 
 @subroutine
@@ -104,22 +113,28 @@ def fill_row_weights(
         return
     fill_words(signs.words, key, replication, block)
     i = 0
-    for octet, mask in enumerate(signs.masks):
-        bits = convert(load(signs.bytes, octet), np.uint32)
+    for octet in range(len(signs.masks)):
+        bits, mask = convert(load(signs.bytes, octet), np.uint32), np.int64(signs.masks[octet])
         while mask:
             store(v, i, where((bits & 1) > 0, -1, splat(1, np.float64)))
             bits, mask, i = bits >> 1, mask >> 1, i + 1
 
 
 @allocator
-def _allocate(shape: Shape, terms: Terms, dtype: Any) -> tuple[Terms, _Room]:
+def _vector(n: Any, dtype: Any) -> Array:
+    """With room after it for the rest of its last lanes."""
+    return buffer(n // WIDTH + 1, dtype).ravel()[:n]
+
+
+@allocator
+def _allocate(shape: Shape, terms: Terms, dtype: Any, blocks: Any) -> tuple[Terms, _Room]:
     C, G = len(terms.z), np.int64(shape.owners[-1]) + 1
     k = len(terms.loadings) // G
-    values, unit = np.zeros(len(terms.values), dtype), np.zeros(len(terms.unit), dtype)
-    vectors, loadings = np.zeros((3, C), dtype), np.zeros(G * k, dtype)
-    products, scores = buffer(2 * k, dtype).reshape(2, k, WIDTH), buffer(2 * G, dtype).reshape(2, G, WIDTH)
-    local = Terms(values, unit, vectors[0], loadings, vectors[1], vectors[2])
-    return local, _Room(products, scores, buffer(G, dtype), loadings.reshape(G, k))
+    values, unit, loadings = _vector(len(terms.values), dtype), _vector(len(terms.unit), dtype), _vector(G * k, dtype)
+    products = buffer(2 * k * blocks, dtype).reshape(2, k, blocks * WIDTH)
+    scores = buffer(2 * G * blocks, dtype).reshape(2, G, blocks * WIDTH)
+    local = Terms(values, unit, _vector(C, dtype), loadings, _vector(C, dtype), _vector(C, dtype))
+    return local, _Room(products, scores, buffer(G * blocks, dtype), loadings.reshape(G, k))
 
 
 @subroutine
@@ -132,8 +147,8 @@ def _take_terms(local: Terms, terms: Terms, r: int, is_first: bool) -> None:
 @helper
 def _add_entry(products: Array, j: int, x: float, first: Lanes, second: Lanes) -> None:
     k = products.shape[1]
-    store(products, j, fma(first, x, load(products, j)))
-    store(products, k + j, fma(second, x, load(products, k + j)))
+    store(products, j, fma(first, x, load_like(products, j, first)))
+    store(products, k + j, fma(second, x, load_like(products, k + j, first)))
 
 
 @helper
@@ -151,15 +166,20 @@ def _accumulator(row_sums: Callable[..., tuple[Lanes, Lanes]]) -> Callable[..., 
     """The pass from the weights to both tests' products and scores, given a way to find D and K."""
 
     @subroutine
-    def accumulate(room: _Room, shape: Shape, terms: Terms, source: Any) -> None:
-        products, scores, zero = room.products, room.scores, splat(0, room.scores.dtype)
+    def accumulate(room: _Room, shape: Shape, terms: Terms, source: Any, zero: Lanes) -> None:
+        products, scores = room.products, room.scores
         G = scores.shape[1]
         for j in range(2 * products.shape[1]):
             store(products, j, zero)
         for g in range(2 * G):
             store(scores, g, zero)
         for h, g in enumerate(shape.owners):
-            first, second, first_mean, second_mean = load(scores, g), load(scores, G + g), zero, zero
+            first, second, first_mean, second_mean = (
+                load_like(scores, g, zero),
+                load_like(scores, G + g, zero),
+                zero,
+                zero,
+            )
             for c in range(shape.runs[h], shape.runs[h + 1]):
                 D, K = row_sums(source, c)
                 e, f = fma(K, terms.restricted[c], D), fma(K, terms.unrestricted[c], D)
@@ -177,16 +197,16 @@ def _accumulator(row_sums: Callable[..., tuple[Lanes, Lanes]]) -> Callable[..., 
 
 
 @subroutine
-def _statistic(room: _Room, test: int) -> tuple[Lanes, Lanes]:
+def _statistic(room: _Room, test: int, zero: Lanes) -> tuple[Lanes, Lanes]:
     """The numerator and the sum of squared scores."""
     products, scores = room.products[test], room.scores[test]
-    numerator = squares = splat(0, scores.dtype)
+    numerator = squares = zero
     for g in range(len(scores)):
-        numerator += load(scores, g)
+        numerator += load_like(scores, g, zero)
     store(products, len(products) - 1, numerator)
-    combine(room.fitted, room.loadings, products)
+    combine_like(room.fitted, room.loadings, products, zero)
     for g in range(len(scores)):
-        score = load(scores, g) - load(room.fitted, g)
+        score = load_like(scores, g, zero) - load_like(room.fitted, g, zero)
         squares = fma(score, score, squares)
     return numerator, squares
 
@@ -205,21 +225,27 @@ def _from_weights(source: tuple[Array, Array, Array], c: int) -> tuple[Lanes, La
 
 @helper
 def _look_up(signs: _Signs, octet: int) -> tuple[Lanes, Lanes]:
-    """The signed sum of up to eight deviations, and how many of the signs are minus."""
-    bits = convert(load(signs.bytes, octet), np.uint32) & signs.masks[octet]
-    low, high = load(signs.tables, octet + octet), load(signs.tables, octet + octet + _ONE)
-    return lookup(low, bits) + lookup(high, bits >> 4), popcount(bits)
+    """The signed sum of up to eight deviations, and as bytes how many of the signs are minus."""
+    first, second, place = load(signs.bytes, octet), load(signs.next_bytes, octet), np.int64(octet)
+    sums = join(
+        signed_sum(signs.tables, place, convert(first, np.uint32)),
+        signed_sum(signs.tables, place, convert(second, np.uint32)),
+    )
+    return sums, popcount(join(first, second) & signs.masks[octet])
 
 
 @helper
 def _from_tables(signs: _Signs, c: int) -> tuple[Lanes, Lanes]:
     octet, stop = signs.octets[c], signs.octets[c + _ONE]
-    D, minus = _look_up(signs, octet)
-    while octet + _ONE < stop:
-        octet += _ONE
-        more, more_minus = _look_up(signs, octet)
-        D, minus = D + more, minus + more_minus
-    return D, fma(convert(minus, np.float32), signs.shrink[c], 1)
+    D, few = _look_up(signs, octet)
+    minus, octet = convert(few, np.uint32), octet + _ONE
+    while octet < stop:
+        few, end = few ^ few, min(stop, octet + _OCTETS_IN_A_BYTE)
+        while octet < end:
+            more, more_minus = _look_up(signs, octet)
+            D, few, octet = D + more, few + more_minus, octet + _ONE
+        minus += convert(few, np.uint32)
+    return D, fma(small_to_float(minus), signs.shrink[c], 1)
 
 
 _accumulate_weights, _accumulate_signs = _accumulator(_from_weights), _accumulator(_from_tables)
@@ -229,7 +255,8 @@ _accumulate_weights, _accumulate_signs = _accumulator(_from_weights), _accumulat
 def bootstrap_observations(problem: Problem, test: int, plan: Plan, chosen: Array, kept: Array) -> Array:
     """Tallies (n, 4) for the n `chosen` replications: restricted for test 0, unrestricted for test 1."""
     shape, terms, deviations, actual = problem
-    N, (local, room) = np.int64(shape.starts[-1]), _allocate(shape, terms, np.float64)
+    N, (local, room) = np.int64(shape.starts[-1]), _allocate(shape, terms, np.float64, 1)
+    zero = splat(0, np.float64)
     v, words = buffer(N, np.float64), word_buffer(0 if plan.kind == RADEMACHER else N)
     signs, tallies = deal_signs(shape.starts, False), np.zeros((len(chosen), 4), np.int64)
     for i, r in enumerate(chosen):
@@ -237,24 +264,44 @@ def bootstrap_observations(problem: Problem, test: int, plan: Plan, chosen: Arra
         block = 0
         while undecided(tallies[i], plan):
             fill_row_weights(v, words, signs, plan.kind, plan.key, plan.first + r, block)
-            _accumulate_weights(room, shape, local, (shape.starts, v, deviations[r // WIDTH, :, r % WIDTH]))
-            numerator, squares = _statistic(room, test)
+            _accumulate_weights(room, shape, local, (shape.starts, v, deviations[r // WIDTH, :, r % WIDTH]), zero)
+            numerator, squares = _statistic(room, test, zero)
             record_block(tallies[i], kept[i], numerator / sqrt(squares), actual[r], plan, False)
             block += 1
     return tallies
 
 
 @subroutine
-def _fill_tables(signs: _Signs, starts: Array, deviations: Array, d: Array, patterns: Quad) -> None:
-    """Signed sums of each four deviations of a row, over √n. `d` is room for eight an octet."""
-    if len(deviations) == 0:
-        return
+def _take_deviations(out: Array, deviations: Array, starts: Array, signs: _Signs, tile: Array) -> None:
+    """For each of sixteen replications: the deviations over √n, eight an octet, with zeros where a row ends."""
     for c in range(len(signs.shrink)):
-        root, offset = np.sqrt(signs.shrink[c] * np.float32(-0.5)), np.uint64(8) * signs.octets[c] - starts[c]
-        for i in range(starts[c], starts[c + 1]):
-            d[offset + i] = deviations[i] * root
-    for table in range(len(signs.tables)):
-        store(signs.tables, table, signed_sums(patterns, d, 4 * table))
+        root, i, stop = np.sqrt(signs.shrink[c] * np.float32(-0.5)), np.int64(starts[c]), np.int64(starts[c + 1])
+        for octet in range(np.int64(signs.octets[c]), np.int64(signs.octets[c + 1])):
+            for j in range(8):
+                store(
+                    tile, 8 * (octet & 1) + j, load(deviations, i + j) * root if i + j < stop else splat(0, np.float32)
+                )
+            if octet & 1 or octet == len(signs.masks) - 1:
+                deal_out(out, octet >> 1, tile)
+            i += 8
+
+
+@subroutine
+def _take_single(local: Terms, sixteen: Terms, terms: Terms, r: int, tile: Array) -> None:
+    """Replication r's terms in single precision. Ask for the replications in order."""
+    for i in range(len(terms)):
+        if at(terms[i], r) == r:
+            take_sixteen(sixteen[i], terms[i], r, splat(1, np.float64), tile)
+            for row in range(sixteen[i].shape[2] // WIDTH):
+                store(local[i], row, load(sixteen[i][r % WIDTH], row))
+
+
+@allocator
+def _by_sixteen(terms: Terms) -> tuple[Terms, Terms]:
+    """The terms as `take_sixteen` reads them, and room for what it writes."""
+    a, b, c, d, e, f = [each.reshape(len(each), 1, each.shape[1]) for each in terms]
+    rooms = [room_for_sixteen(1, len(each)) for each in terms]
+    return Terms(a, b, c, d, e, f), Terms(rooms[0], rooms[1], rooms[2], rooms[3], rooms[4], rooms[5])
 
 
 @kernel
@@ -264,18 +311,25 @@ def screen_observations(problem: Problem, scale: Array, plan: Plan) -> Bounds:
     `scale` (R) brings the scores near 1. A draw that rounding could decide counts in the upper bound.
     """
     shape, terms, deviations, actual = problem
-    (local, room), signs = _allocate(shape, terms, np.float32), deal_signs(shape.starts, True)
-    padded, B = np.zeros(4 * len(signs.tables), np.float32), plan.B
+    (local, room), signs = _allocate(shape, terms, np.float32, 2), deal_signs(shape.starts, True)
+    (batch, sixteen), tile, B = _by_sixteen(terms), buffer(WIDTH, np.float32), plan.B
+    own_deviations, patterns = room_for_sixteen(1, 8 * len(signs.masks)), sign_patterns(min(B, 1))
     fewest, most = np.zeros((2, len(actual)), np.int64), np.zeros((2, len(actual)), np.int64)
     for r, t in enumerate(actual):
-        _take_terms(local, terms, r, r == 0)
-        _fill_tables(signs, shape.starts, deviations[r // WIDTH, :, r % WIDTH], padded, sign_patterns(plan))
-        for block in range((B + WIDTH - 1) // WIDTH):
+        _take_single(local, sixteen, batch, r, tile)
+        if deviations.shape[1]:
+            if r % WIDTH == 0:
+                _take_deviations(own_deviations, deviations[r // WIDTH], shape.starts, signs, tile)
+            for octet in range(len(signs.masks)):
+                tabulate(signs.tables, octet, own_deviations[r % WIDTH, 0], octet, patterns)
+        for block in range(0, (B + WIDTH - 1) // WIDTH, 2):
             fill_words(signs.words, plan.key, plan.first + r, block)
-            _accumulate_signs(room, shape, local, signs)
-            wanted = lane_numbers() < B - block * WIDTH
+            fill_words(signs.next_words, plan.key, plan.first + r, block + 1)
+            zero = join(splat(0, np.float32), splat(0, np.float32))
+            _accumulate_signs(room, shape, local, signs, zero)
+            wanted = join(lane_numbers(), lane_numbers() + WIDTH) < B - block * WIDTH
             for test in range(2):
-                numerator, squares = _statistic(room, test)
+                numerator, squares = _statistic(room, test, zero)
                 numerator, squares = numerator * scale[r], squares * scale[r] * scale[r]
                 gap = numerator * numerator - squares * (t * t)
                 margin = fma(numerator, numerator, squares * (1 + t * t)) * ROUNDING + ROUNDING**2 * (1 + t * t)

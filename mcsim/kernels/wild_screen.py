@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.blocks import Bounds, Plan, combine, sign_patterns, signed_sums
+from mcsim.kernels.blocks import Bounds, Plan, combine
+from mcsim.kernels.columns import get, room_for_sixteen, take_sixteen
 from mcsim.kernels.jit import Array, allocator, helper, kernel
-from mcsim.kernels.lanes import WIDTH, Lanes, buffer, count, fma, lane_numbers, load, splat, store, total, where
+from mcsim.kernels.lanes import WIDTH, Lanes, buffer, count, fma, halves, lane_numbers, load, splat, store, total, where
 from mcsim.kernels.linear import at
-from mcsim.kernels.tables import lookup
+from mcsim.kernels.tables import lookup, sign_patterns, signed_sum, tabulate
 from mcsim.kernels.threefry import Quad, fill_words
 from mcsim.kernels.weights import fill_signs, webb_point, webb_weights, word_buffer
 from mcsim.kernels.wild_cluster import Scores
@@ -35,14 +36,26 @@ class _Room(NamedTuple):
     W: Array  # (k, G)
     a: Array
     WW: Array  # (k, k)
-    spare: Array  # (2, G)
+
+
+class _Batch(NamedTuple):
+    """The batch's arrays, each (G, k or 1, R), and those of sixteen of its replications at a time."""
+
+    S: Array
+    a: Array
+    W: Array
+    scale: Array  # (1, R)
+    sixteen: _Room  # with a first axis of 16, except for WW
+    tile: Array
 
 
 @allocator
-def _allocate(G: int, k: int) -> _Room:
-    rows = (G + WIDTH - 1) // WIDTH
-    local = buffer((3 * k + 3) * rows, np.float32).reshape(3 * k + 3, rows * WIDTH)
-    return _Room(local[: 2 * k], local[2 * k : 3 * k], local[3 * k], np.empty((k, k), np.float32), local[3 * k + 1 :])
+def _allocate(scores: Scores, scale: Array) -> _Batch:
+    G, k, R = scores.S.shape
+    room = _Room(
+        room_for_sixteen(2 * k, G), room_for_sixteen(k, G), room_for_sixteen(1, G), np.empty((k, k), np.float32)
+    )
+    return _Batch(scores.S, scores.a.reshape(G, 1, R), scores.W, scale.reshape(1, R), room, buffer(WIDTH, np.float32))
 
 
 @helper
@@ -54,25 +67,24 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @helper
-def _take_scores(room: _Room, scores: Scores, r: int, scale: float, with_products: bool) -> None:
-    G, k = scores.S.shape[:2]
-    if at(scores.W, r) == r:
-        for j in range(k):
-            for g in range(G):
-                room.W[j, g] = scores.W[g, j, r]
-            for m in range(j + 1 if with_products else 0):
-                room.WW[j, m] = room.WW[m, j] = _dot(room.W[j], room.W[m])
-    for j in range(k):
-        for g in range(G):
-            room.forms[j, g] = scale * scores.S[g, j, r]
-    for g in range(G):
-        room.a[g] = scale * scores.a[g, r]
+def _replication(batch: _Batch, r: int) -> _Room:
+    """Ask for the replications in order, and only from a helper: a kernel would free the arrays that it is given."""
+    forms, W, a, WW = batch.sixteen
+    scale = get(batch.scale, 0, r - r % WIDTH)
+    take_sixteen(forms, batch.S, r, scale, batch.tile)
+    take_sixteen(a, batch.a, r, scale, batch.tile)
+    if at(batch.W, r) == r:
+        take_sixteen(W, batch.W, r, splat(1, np.float64), batch.tile)
+    return _Room(forms[r % WIDTH], W[at(batch.W, r) % WIDTH], a[r % WIDTH, 0], WW)
 
 
 @helper
-def _complete_forms(room: _Room) -> float:
+def _complete_forms(room: _Room, has_new_W: bool) -> float:
     """Work out U. Returns the size of the terms that cancel."""
     k, size = len(room.W), np.sqrt(_dot(room.a, room.a))
+    for j in range(k if has_new_W else 0):
+        for m in range(j + 1):
+            room.WW[j, m] = room.WW[m, j] = _dot(room.W[j], room.W[m])
     for j in range(k):
         for i in range(len(room.a) // WIDTH):
             column = load(room.a, i) * load(room.W[j], i) * -2
@@ -84,28 +96,28 @@ def _complete_forms(room: _Room) -> float:
 
 
 @helper
-def _tabulate(tables: Array, form: int, u: Array, signs: Quad) -> None:
-    """Signed sums, four clusters at a time, of a linear form's coefficients u. Forms go in twos."""
+def _tabulate_form(tables: Array, form: int, u: Array, signs: Quad) -> None:
+    """Signed sums of a linear form's coefficients u. Forms go in twos, whose octets alternate."""
     own = tables[form >> 1]
-    for nibble in range(len(own)):
-        store(own, 2 * nibble + (form & 1), signed_sums(signs, u, 4 * nibble))
+    for octet in range(len(own)):
+        tabulate(own, 2 * octet + (form & 1), u, octet, signs)
 
 
 @helper
-def _tabulate_scores(tables: Array, room: _Room, G: int, signs: Quad) -> float:
-    """Each cluster's score, the rows of diag(a) − W·S′, then the numerator last. Returns their size."""
-    S, W, a, u = room.forms, room.W, room.a, room.spare
-    for g in range(0, G, 2):  # two rows at once, so that neither waits for its last addition
+def _find_scores(out: Array, room: _Room) -> float:
+    """Each cluster's score as a form: the rows of W·S′ − diag(a), four at a time. Returns their size."""
+    S, W, a = room.forms, room.W, room.a
+    for g in range(0, len(out), 4):
         for i in range(len(a) // WIDTH):
-            first = where(lane_numbers() == g - i * WIDTH, load(a, i), 0)
-            second = where(lane_numbers() == g + 1 - i * WIDTH, load(a, i), 0)
+            own, lane = load(a, i) * -1, lane_numbers() + (i * WIDTH - g)
+            first, second = where(lane == 0, own, 0), where(lane == 1, own, 0)
+            third, fourth = where(lane == 2, own, 0), where(lane == 3, own, 0)
             for j in range(len(W)):
-                first, second = fma(-W[j, g], load(S[j], i), first), fma(-W[j, g + 1], load(S[j], i), second)
-            store(u[0], i, first)
-            store(u[1], i, second)
-        _tabulate(tables, g, u[0], signs)
-        _tabulate(tables, g + 1, u[1], signs)
-    _tabulate(tables, 2 * len(tables) - 2, S[len(W) - 1], signs)
+                w, s = W[j, np.uint64(g) :], load(S[j], i)
+                first, second = fma(w[0], s, first), fma(w[1], s, second)
+                third, fourth = fma(w[2], s, third), fma(w[3], s, fourth)
+            for place, form in enumerate((first, second, third, fourth)):
+                store(out[g + place], i, form)
     size = _dot(a, a)
     for j in range(len(W)):
         size += _dot(W[j], W[j]) * _dot(S[j], S[j])
@@ -114,20 +126,15 @@ def _tabulate_scores(tables: Array, room: _Room, G: int, signs: Quad) -> float:
 
 @helper
 def _forms(tables: Array, words: Array, base: int) -> tuple[Lanes, Lanes]:
-    """Two linear forms in v, from their tables and each draw's sign bits.
-
-    Each is added up in two halves, so that no addition waits for the one before.
-    """
-    c = p = other_c = other_p = splat(0, np.float32)
+    """Two linear forms in v, from their tables and each draw's sign bits."""
+    c = p = splat(0, np.float32)
     bits = load(words, base)
-    for byte in range(len(tables) // 2):
-        if byte & 3 == 0:
-            bits = load(words, base + (byte >> 2))
-        c, p = c + lookup(load(tables, 4 * byte), bits), p + lookup(load(tables, 4 * byte + 1), bits)
-        other_c += lookup(load(tables, 4 * byte + 2), bits >> 4)
-        other_p += lookup(load(tables, 4 * byte + 3), bits >> 4)
+    for octet in range(len(tables)):
+        if octet & 3 == 0:
+            bits = load(words, base + (octet >> 2))
+        c, p = c + signed_sum(tables, 2 * octet, bits), p + signed_sum(tables, 2 * octet + 1, bits)
         bits >>= 8
-    return c + other_c, p + other_p
+    return c, p
 
 
 @helper
@@ -137,40 +144,68 @@ def _exceedances(gap: Lanes, margin: float, left: int) -> tuple[int, int]:
     return count((gap > margin) & wanted), count((gap >= -margin) & wanted)
 
 
+class _Signs(NamedTuple):
+    """Room for the look-ups. If k is large, the G scores are the forms, and the numerator comes last."""
+
+    tables: Array  # (pairs of forms, octets, 4·16)
+    scores: Array  # (G, G) those forms, if they are used; else empty
+    words: Array
+
+
+@allocator
+def _allocate_signs(G: int, k: int) -> _Signs:
+    octets, padded = (G + 7) // 8, (G + WIDTH - 1) // WIDTH * WIDTH
+    twos, rows = ((G + 1) // 2 + 1, (G + 3) // 4 * 4) if 2 * k > G else (k, 0)
+    tables = buffer(4 * twos * octets, np.float32).reshape(twos, octets, 4 * WIDTH)
+    scores = buffer(rows * padded // WIDTH, np.float32).reshape(rows, padded)
+    return _Signs(tables, scores, word_buffer((G + 31) // 32))
+
+
+@helper
+def _tabulate_forms(signs: _Signs, batch: _Batch, r: int, patterns: Quad) -> tuple[float, float]:
+    """Returns the size of the terms that cancel, and the part of the squared scores that no draw changes."""
+    room, tables = _replication(batch, r), signs.tables
+    k, last = len(room.W), 2 * len(tables) - 2
+    if len(signs.scores):
+        size = _find_scores(signs.scores, room)
+        for g in range(last + 1):
+            _tabulate_form(tables, g, signs.scores[g] if g < last else room.forms[k - 1], patterns)
+        return size, 0.0
+    size = _complete_forms(room, at(batch.W, r) == r)
+    for form in range(2 * k):  # each S_j beside its U_j
+        _tabulate_form(tables, form, room.forms[(form >> 1) + k * (form & 1)], patterns)
+    return size, _dot(room.a, room.a)
+
+
+@helper
+def _statistic(signs: _Signs, base: int, constant: float) -> tuple[Lanes, Lanes]:
+    """The numerator and the sum of squared scores."""
+    c = squares = splat(constant, np.float32)
+    pairs_of_scores = len(signs.tables) - 1 if len(signs.scores) else 0
+    for j in range(len(signs.tables)):
+        c, p = _forms(signs.tables[j], signs.words, base)
+        squares = fma(c, c, fma(p, p, squares)) if j < pairs_of_scores else fma(c, p, squares)
+    return c, squares
+
+
 @kernel
 def screen_signs(scores: Scores, scale: Array, plan: Plan, parts: Parts) -> Bounds:
-    """For Rademacher weights. With v = ±1 a linear form is one table look-up for every four clusters.
-
-    If k is large, the G scores are the forms instead. It fills `parts`, if that has room.
-    """
+    """For Rademacher weights, where a linear form is a few table look-ups. It fills `parts`, if that has room."""
     (G, k, R), B = scores.S.shape, plan.B
-    nibbles, per_draw, by_scores = (G + 7) // 8 * 2, (G + 31) // 32, 2 * k > G
-    twos = (G + 1) // 2 + 1 if by_scores else k
-    tables = buffer(2 * twos * nibbles, np.float32).reshape(twos, nibbles, 2 * WIDTH)
-    room, words, bounds = _allocate(G, k), word_buffer(per_draw), Bounds(np.zeros(R, np.int64), np.zeros(R, np.int64))
-    signs = sign_patterns(plan)
+    batch, signs, patterns = _allocate(scores, scale), _allocate_signs(G, k), sign_patterns(min(B, 1))
+    bounds = Bounds(np.zeros(R, np.int64), np.zeros(R, np.int64))
     for r in range(R):
-        _take_scores(room, scores, r, scale[r], not by_scores)
-        if by_scores:
-            size, constant = _tabulate_scores(tables, room, G, signs), 0.0
-        else:
-            size, constant = _complete_forms(room), _dot(room.a, room.a)
-            for j in range(k):
-                _tabulate(tables, 2 * j, room.forms[j], signs)
-                _tabulate(tables, 2 * j + 1, room.forms[k + j], signs)
+        size, constant = _tabulate_forms(signs, batch, r, patterns)
         t2, fewest, most = scores.actual[r] ** 2, 0, 0
         margin = ROUNDING * size * size * (1 + t2)
         for block in range((B + WIDTH - 1) // WIDTH):
-            base = fill_signs(words, per_draw, plan.key, plan.first + r, block)
-            c = squares = splat(constant, np.float32)
-            for j in range(twos):
-                c, p = _forms(tables[j], words, base)
-                squares = fma(c, c, fma(p, p, squares)) if by_scores and j < twos - 1 else fma(c, p, squares)
+            base = fill_signs(signs.words, (G + 31) // 32, plan.key, plan.first + r, block)
+            numerator, squares = _statistic(signs, base, constant)
             if len(parts.sizes):
                 parts.sizes[r] = size
-                store(parts.values[r, block], 0, c)
+                store(parts.values[r, block], 0, numerator)
                 store(parts.values[r, block], 1, squares)
-            surely, perhaps = _exceedances(c * c - squares * t2, margin, B - block * WIDTH)
+            surely, perhaps = _exceedances(numerator * numerator - squares * t2, margin, B - block * WIDTH)
             fewest, most = fewest + surely, most + perhaps
             if fewest > plan.limit:
                 break
@@ -198,30 +233,41 @@ def screen_line(here: Parts, change: Parts, there: Parts, steps: float, actual: 
     return bounds
 
 
+@helper
+def _webb_statistic(room: _Room, words: Array, v: Array, forms: Array) -> tuple[Lanes, Lanes]:
+    (points, _), k = halves(webb_weights(lane_numbers(), splat(1, np.float32))), len(room.W)
+    squares = splat(0, np.float32)
+    for g in range(len(v)):
+        weight = lookup(points, webb_point(load(words, g)))
+        store(v, g, weight)
+        squares = fma(weight * room.a[g], weight * room.a[g], squares)
+    combine(forms, room.forms[:, : len(v)], v)
+    for j in range(k):
+        squares = fma(load(forms, j), load(forms, k + j), squares)
+    return load(forms, k - 1), squares
+
+
+@helper
+def _webb_bounds(batch: _Batch, r: int, t2: float, plan: Plan, spare: tuple[Array, Array, Array]) -> tuple[int, int]:
+    room, (words, v, forms) = _replication(batch, r), spare
+    size, fewest, most = _complete_forms(room, at(batch.W, r) == r), 0, 0
+    margin = 1.5 * ROUNDING * size * size * (1 + t2)
+    for block in range((plan.B + WIDTH - 1) // WIDTH):
+        fill_words(words, plan.key, plan.first + r, block)
+        numerator, squares = _webb_statistic(room, words, v, forms)
+        surely, perhaps = _exceedances(numerator * numerator - squares * t2, margin, plan.B - block * WIDTH)
+        fewest, most = fewest + surely, most + perhaps
+        if fewest > plan.limit:
+            break
+    return fewest, most
+
+
 @kernel
 def screen_webb(scores: Scores, scale: Array, plan: Plan) -> Bounds:
     """For Webb's weights, whose squares reach 1.5."""
-    (G, k, R), B, points = scores.S.shape, plan.B, webb_weights(lane_numbers(), splat(1, np.float32))
-    room, words, bounds = _allocate(G, k), word_buffer(G), Bounds(np.zeros(R, np.int64), np.zeros(R, np.int64))
-    v, forms = buffer(G, np.float32), buffer(2 * k, np.float32)
+    G, k, R = scores.S.shape
+    batch, spare = _allocate(scores, scale), (word_buffer(G), buffer(G, np.float32), buffer(2 * k, np.float32))
+    bounds = Bounds(np.zeros(R, np.int64), np.zeros(R, np.int64))
     for r in range(R):
-        _take_scores(room, scores, r, scale[r], True)
-        size, t2, fewest, most = _complete_forms(room), scores.actual[r] ** 2, 0, 0
-        margin = 1.5 * ROUNDING * size * size * (1 + t2)
-        for block in range((B + WIDTH - 1) // WIDTH):
-            fill_words(words, plan.key, plan.first + r, block)
-            squares = splat(0, np.float32)
-            for g in range(G):
-                weight = lookup(points, webb_point(load(words, g)))
-                store(v, g, weight)
-                squares = fma(weight * room.a[g], weight * room.a[g], squares)
-            combine(forms, room.forms[:, :G], v)
-            for j in range(k):
-                squares = fma(load(forms, j), load(forms, k + j), squares)
-            numerator = load(forms, k - 1)
-            surely, perhaps = _exceedances(numerator * numerator - squares * t2, margin, B - block * WIDTH)
-            fewest, most = fewest + surely, most + perhaps
-            if fewest > plan.limit:
-                break
-        bounds.fewest[r], bounds.most[r] = fewest, most
+        bounds.fewest[r], bounds.most[r] = _webb_bounds(batch, r, scores.actual[r] ** 2, plan, spare)
     return bounds
