@@ -12,9 +12,17 @@ from pydantic import Field
 from mcsim.inference.base import Outcome
 from mcsim.inference.student import Cv1Test, cv1_se
 from mcsim.kernels.jit import Array
-from mcsim.kernels.linear import group_dots
-from mcsim.sample import Regressors, Sample, multiply
+from mcsim.kernels.linear import COLLINEAR, group_dots
+from mcsim.kernels.variance_components import within_and_between
+from mcsim.sample import Layout, Sample
 from mcsim.sample.regressors import dot
+
+
+def _slope_in_smallest(layout: Layout, x: Array, y: Array) -> Array:
+    """The coefficient on x that leaves the smallest cluster no effect of its own; 0 if its x is."""
+    smallest = layout.sizes.argmin(0)[None]
+    x_sum, y_sum = (np.take_along_axis(group_dots(layout.bounds, layout.root, v), smallest, axis=0)[0] for v in (x, y))
+    return y_sum / np.where(x_sum == 0, np.inf, x_sum)
 
 
 def estimate_rho(sample: Sample, drop_dummy: bool = False) -> Array:
@@ -24,35 +32,39 @@ def estimate_rho(sample: Sample, drop_dummy: bool = False) -> Array:
     smallest cluster's dummy goes.
     """
     layout, controls, x = sample.layout, sample.controls.within_clusters, sample.regressors.x
-    within = sample.regressors.memo.keep("within", lambda: Regressors(controls, x))
-    (residuals, on_y), (z, on_x) = controls.fit(sample.y), within.fit
-    varies = ~np.isnan(within.zz)
-    zy = dot(z, residuals)
-    slope = np.where(varies, zy / within.zz, 0)
-    squares = dot(residuals, residuals) - slope * zy + sample.hidden_squares.sum(0)
-    df = layout.N - controls.rank - varies
-    s2 = np.where(df > 0, squares / np.maximum(df, 1), 0)
 
-    x_sums, eta = group_dots(layout.bounds, layout.root, x), group_dots(layout.bounds, layout.root, sample.y)
-    if controls.kept.any():
-        eta = eta - multiply(controls.group_sums, on_y - slope * on_x)
+    def net(v: Array) -> Array:
+        return controls.less_columns(v, controls.coefficients(v))
+
+    z, whole = sample.regressors.memo.keep("within", lambda: (net(x), dot(x, x)))
+    y = net(sample.y)
+    (zz, zy, yy), between = within_and_between(controls.runs, z, y)
+    varies = zz > COLLINEAR * whole
+    slope = zy / np.where(varies, zz, np.inf)
+    df = layout.N - controls.rank - varies
+    s2 = np.where(df > 0, (yy - slope * zy + sample.hidden_squares.sum(0)) / np.maximum(df, 1), 0)
+
     if drop_dummy and not varies.all():
-        smallest = layout.sizes.argmin(0)[None]
-        x_own, y_own = (np.take_along_axis(v, smallest, axis=0)[0] for v in (x_sums, eta))
-        slope = np.where(varies | (x_own == 0), slope, y_own / np.where(x_own == 0, 1, x_own))
-    between = ((eta - slope * x_sums) / controls.group_weights).var(0, ddof=1)
-    return between / np.where(between + s2 > 0, between + s2, np.nan)
+        slope = np.where(varies, slope, _slope_in_smallest(layout, x, y))
+        if z is not x:
+            _, between = within_and_between(controls.runs, np.where(varies, z, x), y)
+    zz, zy, yy = between
+    variance = np.maximum(yy - 2 * slope * zy + slope**2 * zz, 0) / (layout.G - 1)
+    return variance / np.where(variance + s2 > 0, variance + s2, np.nan)
 
 
 def effective_clusters(sample: Sample, rho: float | None = None, drop_dummy: bool = False) -> Array:
     """G* = (Σγ_g)²/Σγ_g², with γ_g = (1 − ρ)·z_g′z_g + ρ·(ι′z_g)², and ρ estimated unless it is given."""
-    layout, gamma = sample.layout, sample.regressors.z_products[:, -1]
+    layout, own = sample.layout, sample.regressors.z_products[:, -1]
+    total, squares = own.sum(0), np.einsum("gr,gr->r", own, own)
     if not sample.controls.absorbed:  # if clusters have their own effects, ι′z_g = 0 and ρ cancels
-        correlation = estimate_rho(sample, drop_dummy) if rho is None else rho
-        sums = group_dots(layout.bounds, layout.root / np.sqrt(layout.mean_weight), sample.regressors.z) ** 2
-        gamma = gamma + correlation * (sums - gamma)
-    squares = np.einsum("gr,gr->r", gamma, gamma)
-    return gamma.sum(0) ** 2 / np.where(squares > 0, squares, np.nan)
+        share = estimate_rho(sample, drop_dummy) if rho is None else rho
+        shared = group_dots(layout.bounds, layout.root / np.sqrt(layout.mean_weight), sample.regressors.z)
+        shared *= shared
+        crossed = np.einsum("gr,gr->r", own, shared)
+        total = (1 - share) * total + share * shared.sum(0)
+        squares = (1 - share) ** 2 * squares + 2 * share * (1 - share) * crossed + share**2 * dot(shared, shared)
+    return total**2 / np.where(squares > 0, squares, np.nan)
 
 
 class EffectiveT(Cv1Test):

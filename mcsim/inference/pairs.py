@@ -40,9 +40,12 @@ class Pairs(Bootstrap, MomentTest):
         grams, kept = controls.cluster_grams, self.room(sample, keep)
         linked = grams.any(axis=(0, 3)) | np.eye(controls.k, dtype=bool)
         reach = np.array([*(row.argmax() for row in linked), 0])
-        absorbed = np.diff(np.searchsorted(controls.groups[:-1], layout.bounds)).astype(np.float64)
+        absorbed = np.diff(np.searchsorted(controls.groups[:-1], layout.bounds)).astype(np.float64)[:, None]
         products = grams, sample.regressors.z_products, sample.scores(sample.estimate)
-        clusters = Clusters(*products, layout.sizes, absorbed, reach, controls.kept)
+        squares = np.empty((controls.k + 1, sample.regressors.z.shape[1]))
+        squares[:-1] = np.where(controls.kept, np.einsum("giir->ir", grams), np.inf)
+        squares[-1] = sample.regressors.z_products[:, -1].sum(0)
+        clusters = Clusters(*products, layout.sizes, absorbed, reach, squares)
         t = (sample.estimate - sample.null) / se
         tallies = bootstrap_pairs(clusters, se**2, t, self.plan(sample, "pairs", cutoff, self.tail), kept)
         return replace(self.outcome(sample, tallies, t, kept, cutoff), se=se)

@@ -184,13 +184,21 @@ class Randomization(_Randomization):
                 tallies[each.r, DRAWN] = len(values) - 1
         return tallies
 
+    def _kernel_tallies(self, sample: Sample, cutoff: float, kept: Array) -> Array:
+        """Tests that differ only in their rule for the P value share them."""
+        plan = self.plan(sample, "randomization", cutoff, self.tail)
+
+        def compute() -> Array:
+            return randomize(*_outcome_sums(sample), self.assignments(sample, plan.B), self.name == "ri_t", plan, kept)
+
+        return compute() if kept.size else sample.memo.keep((self.name, plan.B, plan.limit, plan.tail), compute)
+
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         studentized, kept = self.name == "ri_t", self.room(sample, keep)
         if sample.moving or self.strata or self.unidentified == "count":
             tallies = self._general_tallies(sample, kept)
         else:
-            plan = self.plan(sample, "randomization", cutoff, self.tail)
-            tallies = randomize(*_outcome_sums(sample), self.assignments(sample, plan.B), studentized, plan, kept)
+            tallies = self._kernel_tallies(sample, cutoff, kept)
             kept = kept / np.sqrt(cv1_factor(sample))[:, None] if studentized else kept
         se = cv1_se(sample) if studentized else None
         statistic = (sample.estimate - sample.null) / (1 if se is None else se)

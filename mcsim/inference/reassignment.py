@@ -13,7 +13,7 @@ import numpy as np
 
 from mcsim.kernels.assignments import list_assignments
 from mcsim.kernels.jit import Array
-from mcsim.kernels.linear import generalized_inverse
+from mcsim.kernels.small_matrices import generalized_inverse
 from mcsim.sample import Controls, Sample, Streams, Treatment
 from mcsim.sample.controls import EVER_TREATED, own
 from mcsim.sample.moving import Moving, with_columns

@@ -12,7 +12,7 @@ from mcsim.inference.bootstrap import Resampling
 from mcsim.kernels import weights
 from mcsim.kernels.blocks import ABOVE, TIED
 from mcsim.kernels.jit import Array
-from mcsim.kernels.linear import generalized_inverse
+from mcsim.kernels.small_matrices import generalized_inverse
 from mcsim.kernels.wild_cluster import Scores, bootstrap_clusters
 from mcsim.sample import Regressors, Sample
 from mcsim.sample.controls import inner

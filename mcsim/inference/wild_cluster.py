@@ -59,7 +59,7 @@ class ByCluster(Wild, SumsTest):
 
     def studentize(self, sample: Sample, S: Array) -> tuple[Array, Array, Array, Array | float]:
         """The kernel's a and W, the actual root sum of squared scores, and the variance's factor."""
-        return S[:, -1], sample.regressors.loadings, np.sqrt(sample.score_squares), cv1_factor(sample)
+        return S[:0, -1], sample.regressors.loadings, np.sqrt(sample.score_squares), cv1_factor(sample)
 
     def _inputs(self, sample: Sample) -> _Inputs:
         S = self.scores(sample)

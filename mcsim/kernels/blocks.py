@@ -43,11 +43,11 @@ def take(out: Array, array: Array, r: int) -> None:
 @subroutine
 def combine_like(out: Array, matrix: Array, lanes: Array, zero: Lanes) -> None:
     """`combine`, for lanes as wide as `zero`. Four sums run at once, so none waits for its last addition."""
-    last = len(matrix) - 1
-    for i in range(0, len(matrix), 4):
+    last = min(len(matrix), len(out)) - 1
+    for i in range(0, last + 1, 4):
         i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
         s0 = s1 = s2 = s3 = zero
-        for j in range(matrix.shape[1]):
+        for j in range(min(matrix.shape[1], len(lanes))):
             v = load_like(lanes, j, zero)
             s0, s1 = fma(matrix[i, j], v, s0), fma(matrix[i1, j], v, s1)
             s2, s3 = fma(matrix[i2, j], v, s2), fma(matrix[i3, j], v, s3)
@@ -59,7 +59,7 @@ def combine_like(out: Array, matrix: Array, lanes: Array, zero: Lanes) -> None:
 
 @helper
 def combine(out: Array, matrix: Array, lanes: Array) -> None:
-    """out[i] = Σ_j matrix[i, j]·lanes[j]."""
+    """out[i] = Σ_j matrix[i, j]·lanes[j], as far as all three reach."""
     combine_like(out, matrix, lanes, splat(0, out.dtype))
 
 

@@ -1,8 +1,9 @@
 """Least-squares building blocks, with the replications in the innermost loop.
 
-A matrix of regressors is sparse by rows: row c has `values[e]` in column `columns[e]` for e in
-offsets[c]..offsets[c+1]. Groups of consecutive rows are given by their `bounds`.
+Groups of consecutive rows are given by their `bounds`.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,30 @@ from mcsim.kernels.jit import Array, helper, loop_kernel, subroutine
 COLLINEAR = 1e-10  # a column is dropped when less than this share of its sum of squares is its own
 
 
+class Sparse(NamedTuple):
+    """A matrix by rows: row c has values[e] in columns[e], for e from offsets[c] to offsets[c + 1]."""
+
+    offsets: Array
+    columns: Array
+    values: Array  # (entries, R)
+
+
+class Runs(NamedTuple):
+    """Groups of rows whose means are to be taken out."""
+
+    bounds: Array
+    root: Array  # (C, R) of each row's weight
+    weights: Array  # (groups, R) in all
+
+
 @helper
 def at(array: Array, r: int) -> int:
     """Where replication r is on an array's last axis."""
     return r if array.shape[-1] > 1 else 0
 
 
-@helper
-def _add_product(out: Array, a: Array, b: Array, sign: float) -> None:
+@subroutine
+def add_product(out: Array, a: Array, b: Array, sign: float) -> None:
     """out += sign·a·b for vectors over replications; a and b may have length 1."""
     if len(b) < len(a):
         a, b = b, a
@@ -35,8 +52,8 @@ def _add_product(out: Array, a: Array, b: Array, sign: float) -> None:
             out[r] += sign * a[r] * b[r]
 
 
-@helper
-def _set_less_product(out: Array, start: Array, a: Array, b: Array) -> None:
+@subroutine
+def set_less_product(out: Array, start: Array, a: Array, b: Array) -> None:
     """out = start − a·b in one pass, which matters for arrays that do not fit in cache."""
     if len(start) == len(b) == len(out) and len(a) == 1:
         factor = a[0]
@@ -53,7 +70,7 @@ def group_dots(bounds: Array, a: Array, b: Array) -> Array:
     out = np.zeros((len(bounds) - 1, max(a.shape[1], b.shape[1])))
     for g in range(len(out)):
         for c in range(bounds[g], bounds[g + 1]):
-            _add_product(out[g], a[c], b[c], 1.0)
+            add_product(out[g], a[c], b[c], 1.0)
     return out
 
 
@@ -62,104 +79,118 @@ def subtract_groups(out: Array, bounds: Array, root: Array, means: Array) -> Non
     """out (C, R) −= root × the mean of the row's group."""
     for g in range(len(means)):
         for c in range(bounds[g], bounds[g + 1]):
-            _add_product(out[c], root[c], means[g], -1.0)
+            add_product(out[c], root[c], means[g], -1.0)
 
 
 @loop_kernel
-def less_groups(v: Array, bounds: Array, root: Array, means: Array) -> Array:
-    """The same, as a new array."""
-    out = np.empty((len(v), means.shape[1]))
-    for g in range(len(means)):
-        for c in range(bounds[g], bounds[g + 1]):
-            _set_less_product(out[c], v[c], root[c], means[g])
+def less_product(start: Array, a: Array, b: Array) -> Array:
+    """start − a·b, for (n, R) arrays and a (R)."""
+    out = np.empty((len(start), max(start.shape[1], len(a), b.shape[1])))
+    for i in range(len(out)):
+        set_less_product(out[i], start[i], a, b[i])
     return out
 
 
-@loop_kernel
-def less_fit(v: Array, offsets: Array, columns: Array, values: Array, coefficients: Array) -> Array:
-    """(C, R) v − X·coefficients. Each row of X must have an entry."""
-    out = np.empty((len(v), coefficients.shape[1]))
-    for c in range(len(out)):
-        _set_less_product(out[c], v[c], values[offsets[c]], coefficients[columns[offsets[c]]])
-        for e in range(offsets[c] + 1, offsets[c + 1]):
-            _add_product(out[c], values[e], coefficients[columns[e]], -1.0)
-    return out
+@helper
+def _is_zero(entry: Array) -> bool:
+    return len(entry) == 1 and entry[0] == 0
+
+
+@subroutine
+def _add_row(out: Array, X: Sparse, c: int, v: Array) -> None:
+    """out[j] += X[c, j]·v."""
+    for e in range(X.offsets[c], X.offsets[c + 1]):
+        if not _is_zero(X.values[e]):
+            add_product(out[X.columns[e]], X.values[e], v, 1.0)
+
+
+@subroutine
+def _set_less_fit(out: Array, v: Array, X: Sparse, c: int, coefficients: Array) -> None:
+    """out = v − X[c]·coefficients. The row must have an entry."""
+    first = X.offsets[c]
+    set_less_product(out, v, X.values[first], coefficients[X.columns[first]])
+    for e in range(first + 1, X.offsets[c + 1]):
+        if not _is_zero(X.values[e]):
+            add_product(out, X.values[e], coefficients[X.columns[e]], -1.0)
+
+
+@subroutine
+def find_mean(mean: Array, groups: Runs, h: int, v: Array) -> None:
+    """The weighted mean of v in group h."""
+    for r in range(len(mean)):
+        mean[r] = 0.0
+    for c in range(groups.bounds[h], groups.bounds[h + 1]):
+        if not _is_zero(groups.root[c]):
+            add_product(mean, groups.root[c], v[c], 1.0)
+    weight = groups.weights[h]
+    for r in range(len(mean)):
+        mean[r] /= weight[at(weight, r)]
 
 
 @loop_kernel
-def add_products(out: Array, bounds: Array, offsets: Array, columns: Array, values: Array, v: Array) -> None:
-    """out[g, j] += X_g[:, j]′v_g, for out (groups, at least k, R)."""
+def add_net_products(out: Array, X: Sparse, groups: Runs, v: Array) -> None:
+    """out (k, R) += X′v, once v has lost the mean of each of the groups, if there are any."""
+    mean, net = np.empty(out.shape[1]), np.empty(out.shape[1])
+    for c in range(0 if len(groups.weights) else len(v)):
+        _add_row(out, X, c, v[c])
+    for h in range(len(groups.weights)):
+        find_mean(mean, groups, h, v)
+        for c in range(groups.bounds[h], groups.bounds[h + 1]):
+            set_less_product(net, v[c], groups.root[c], mean)
+            _add_row(out, X, c, net)
+
+
+@loop_kernel
+def fill_residuals(out: Array, v: Array, X: Sparse, coefficients: Array, groups: Runs) -> None:
+    """out (C, R) = v − X·coefficients, less its mean in each group. There must be coefficients, or groups.
+
+    A group is finished while its rows are in cache.
+    """
+    mean, source = np.empty(out.shape[1]), out if len(coefficients) else v
+    for c in range(0 if len(groups.weights) else len(v)):
+        _set_less_fit(out[c], v[c], X, c, coefficients)
+    for h in range(len(groups.weights)):
+        start, stop = groups.bounds[h], groups.bounds[h + 1]
+        for c in range(start, stop if len(coefficients) else start):
+            _set_less_fit(out[c], v[c], X, c, coefficients)
+        find_mean(mean, groups, h, source)
+        for c in range(start, stop):
+            if len(coefficients):
+                add_product(out[c], groups.root[c], mean, -1.0)
+            else:
+                set_less_product(out[c], v[c], groups.root[c], mean)
+
+
+@loop_kernel
+def fill_products(out: Array, bounds: Array, X: Sparse, last: Array, v: Array) -> None:
+    """out[g] = [X last]_g′v_g, for out (groups, k + 1, R). If `last` has no rows, out has only the k."""
     for g in range(len(out)):
+        own = out[g]
+        for j in range(len(own)):
+            for r in range(own.shape[1]):
+                own[j, r] = 0.0
         for c in range(bounds[g], bounds[g + 1]):
-            for e in range(offsets[c], offsets[c + 1]):
-                _add_product(out[g, columns[e]], values[e], v[c], 1.0)
+            _add_row(own, X, c, v[c])
+            if len(last):
+                add_product(own[-1], last[c], v[c], 1.0)
 
 
 @loop_kernel
-def add_dots(out: Array, bounds: Array, a: Array, b: Array) -> None:
-    """out[g, −1] += a_g′b_g, for out (groups, k, R)."""
-    for g in range(len(out)):
-        for c in range(bounds[g], bounds[g + 1]):
-            _add_product(out[g, -1], a[c], b[c], 1.0)
-
-
-@loop_kernel
-def add_grams(out: Array, bounds: Array, offsets: Array, columns: Array, values: Array, leading: int) -> None:
+def add_grams(out: Array, bounds: Array, X: Sparse, leading: int) -> None:
     """out[g] = X_g′X_g, for out (groups, k, k, R) of zeros. A row's columns must rise.
 
     Only the products with one of a row's `leading` entries are made.
     """
+    offsets, columns, values = X
     for g in range(len(out)):
         for c in range(bounds[g], bounds[g + 1]):
             for e in range(offsets[c], offsets[c + 1]):
                 for f in range(offsets[c], min(e + 1, offsets[c] + leading)):
-                    _add_product(out[g, columns[e], columns[f]], values[e], values[f], 1.0)
+                    add_product(out[g, columns[e], columns[f]], values[e], values[f], 1.0)
         for i in range(out.shape[1]):
             for j in range(i):
                 for r in range(out.shape[3]):
                     out[g, j, i, r] = out[g, i, j, r]
-
-
-@subroutine
-def _sweep(a: Array, scale: Array, pivot: Array, factor: Array) -> None:
-    k, R = len(a), a.shape[2]
-    for p in range(k):
-        for r in range(R):
-            pivot[r] = 1 / a[p, p, r] if a[p, p, r] > COLLINEAR * scale[p, at(scale, r)] else 0.0
-            a[p, p, r] = 1.0
-        for j in range(k):
-            for r in range(R):
-                a[p, j, r] *= pivot[r]
-        for i in range(k):
-            if i != p:
-                for r in range(R):
-                    factor[r], a[i, p, r] = a[i, p, r], 0.0
-                for j in range(k):
-                    _add_product(a[i, j], factor, a[p, j], -1.0)
-
-
-@loop_kernel
-def generalized_inverse(grams: Array, scale: Array) -> Array:
-    """Invert symmetric matrices (k, k, R) by sweeping their columns in order.
-
-    A column is left out, with zeros in the inverse, when the earlier ones explain all of it but
-    `COLLINEAR` times its scale (k, R).
-    """
-    a = grams.copy()
-    _sweep(a, scale, np.empty(a.shape[2]), np.empty(a.shape[2]))
-    return a
-
-
-@loop_kernel
-def leave_out_inverses(grams: Array, whole: Array, scale: Array) -> Array:
-    """(G, k, k, R) the generalized inverse of the whole less each of its parts."""
-    out, pivot, factor = np.empty_like(grams), np.empty(whole.shape[2]), np.empty(whole.shape[2])
-    for g in range(len(grams)):
-        rest, own, total = out[g].ravel(), grams[g].ravel(), whole.ravel()
-        for i in range(len(rest)):
-            rest[i] = total[i] - own[i]
-        _sweep(out[g], scale, pivot, factor)
-    return out
 
 
 @loop_kernel
@@ -170,18 +201,6 @@ def score_squares(products: Array, z_products: Array, estimate: Array) -> Array:
         zy, zz = products[g, -1], z_products[g, -1]
         for r in range(len(out)):
             out[r] += (zy[r] - estimate[r] * zz[at(zz, r)]) ** 2
-    return out
-
-
-@loop_kernel
-def multiply_stacks(matrices: Array, vectors: Array) -> Array:
-    """(n, i, R) from (n or 1, i, j, R) and (n or 1, j, R or 1)."""
-    out = np.zeros((max(len(matrices), len(vectors)), matrices.shape[1], matrices.shape[3]))
-    for g in range(len(out)):
-        matrix, vector = matrices[g if len(matrices) > 1 else 0], vectors[g if len(vectors) > 1 else 0]
-        for i in range(matrix.shape[0]):
-            for j in range(matrix.shape[1]):
-                _add_product(out[g, i], matrix[i, j], vector[j], 1.0)
     return out
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.kernels.blocks import SYMMETRIC, Plan, combine, record_block, take, undecided
+from mcsim.kernels.columns import room_for_sixteen, take_sixteen
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, count, fma, load, splat, sqrt, store, where
 from mcsim.kernels.linear import COLLINEAR, at
@@ -26,9 +27,9 @@ class Clusters(NamedTuple):
     Z: Array  # (G, k, R) [X z]_g′z_g
     S: Array  # (G, k, R) [X z]_g′û_g
     sizes: Array  # (G, R) observations
-    absorbed: Array  # (G) fixed effects
+    absorbed: Array  # (G, 1) fixed effects
     reach: Array  # (k)
-    columns: Array  # (k − 1, R) which controls are not collinear
+    squares: Array  # (k, R) of the regressors over all clusters; inf for a control that is collinear
 
 
 class _Skyline(NamedTuple):
@@ -39,7 +40,7 @@ class _Skyline(NamedTuple):
 class _Room(NamedTuple):
     """One replication's moments and the space to work in, in single or in double precision."""
 
-    moments: Array  # (entries + k + 2, G): the skyline of X_g′X_g, X_g′û_g, N_g and its absorbed effects
+    moments: Array  # (entries + k + 2, G), padded: the skyline of X_g′X_g, X_g′û_g, N_g and its absorbed effects
     floor: Array  # (k) a pivot below this marks a collinear column
     counts: Array
     sums: Array  # the moments of the resamples
@@ -54,35 +55,45 @@ def _allocate(G: int, k: int, entries: Any, dtype: Any) -> _Room:
     lanes = buffer(2 * G + 2 * entries + 4 * k + 2, dtype)
     counts, scores, inverse, last = lanes[:G], lanes[G : 2 * G], lanes[2 * G :][:k], lanes[2 * G + k :][:k]
     terms, sums = lanes[2 * G + 2 * k :][: entries + k], lanes[2 * G + 3 * k + entries :]
-    return _Room(np.zeros((entries + k + 2, G), dtype), np.zeros(k, dtype), counts, sums, inverse, last, terms, scores)
+    rows = (G + WIDTH - 1) // WIDTH
+    moments = buffer((entries + k + 2) * rows, dtype).reshape(entries + k + 2, rows * WIDTH)
+    return _Room(moments, np.zeros(k, dtype), counts, sums, inverse, last, terms, scores)
 
 
 @subroutine
-def _take_moments(moments: Array, clusters: Clusters, r: int) -> None:
-    grams, Z, S, reach = clusters.grams, clusters.Z, clusters.S, clusters.reach
-    G, k, entry = len(S), len(reach), 0
-    for j in range(k - 1):
+def _take_controls(room: _Room, clusters: Clusters, r: int, least: float) -> None:
+    """All but Z and S. A pivot must keep the `least` share of its regressor's squares."""
+    grams, reach, entry = clusters.grams, clusters.reach, 0
+    for j in range(len(reach) - 1 if at(grams, r) == r else 0):
         for i in range(reach[j], j + 1):
-            if at(grams, r) == r:
-                take(moments[entry], grams[:, j, i], r)
+            take(room.moments[entry], grams[:, j, i], r)
             entry += 1
-    for g in range(G):
-        for j in range(k):
-            moments[entry + j, g], moments[entry + k + j, g] = Z[g, j, at(Z, r)], S[g, j, r]
-    take(moments[-2], clusters.sizes, r)
+    take(room.moments[-2], clusters.sizes, r)
+    take(room.moments[-1], clusters.absorbed, r)
+    for j in range(len(reach)):
+        room.floor[j] = least * clusters.squares[j, at(clusters.squares, r)]
 
 
-@subroutine
-def _set_floors(single: _Room, double: _Room, begin: Array, kept: Array) -> None:
-    """Copy the moments to single precision, which trusts only pivots that are far from zero."""
-    for row in range(len(double.moments)):
-        for g in range(double.moments.shape[1]):
-            single.moments[row, g] = double.moments[row, g]
-    for j in range(len(double.floor)):
-        diagonal = 0.0 if j == len(kept) or kept[j] else np.inf
-        for g in range(double.moments.shape[1]):
-            diagonal += double.moments[begin[j + 1] - 1, g]
-        single.floor[j], double.floor[j] = _SAFE * diagonal, COLLINEAR * diagonal
+@helper
+def _take_double(room: _Room, clusters: Clusters, r: int) -> None:
+    k = len(clusters.reach)
+    _take_controls(room, clusters, r, COLLINEAR)
+    for j in range(k):
+        take(room.moments[j - 2 * k - 2], clusters.Z[:, j], r)
+        take(room.moments[j - k - 2], clusters.S[:, j], r)
+
+
+@helper
+def _take_single(room: _Room, clusters: Clusters, r: int, sixteen: Array, tile: Array) -> None:
+    """Single precision trusts only pivots that are far from zero. `sixteen` is room for Z and for S."""
+    k, lanes = len(clusters.reach), room.moments.shape[1] // WIDTH
+    _take_controls(room, clusters, r, _SAFE)
+    for i, products in enumerate((clusters.Z, clusters.S)):
+        if at(products, r) == r:
+            take_sixteen(sixteen[i], products, r, splat(1, np.float64), tile)
+            own, place = sixteen[i, r % WIDTH], room.moments[(i - 2) * k - 2 :]
+            for row in range(k * lanes):
+                store(place, row, load(own, row))
 
 
 @helper
@@ -157,7 +168,7 @@ def _resample(room: _Room, skyline: _Skyline, hits: Array) -> tuple[Lanes, Lanes
     rank = _factor(sums, reach, begin, room.floor, room.inverse)
     _solve(sums, reach, begin, room.inverse, delta, room.last)
     _score_terms(room.terms, reach, begin, delta, room.last)
-    combine(room.scores, room.moments[:-2].T, room.terms)
+    combine(room.scores, room.moments.T, room.terms)
     squares = splat(0, sums.dtype)
     for g in range(G):
         squares = fma(load(room.scores, g) * load(room.counts, g), load(room.scores, g), squares)
@@ -175,6 +186,14 @@ def _is_clear(change: Lanes, variance: Lanes, rank: Lanes, full_rank: int, actua
     return 1e-25 < se2 < 1e25 and count(clear) == WIDTH
 
 
+@helper
+def _count_finite(values: Array) -> int:
+    total = 0
+    for value in values:
+        total += value < np.inf
+    return total
+
+
 @kernel
 def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Plan, kept: Array) -> Array:
     """Tallies (R, 4) of t* = (β̂* − β̂)/se*.
@@ -182,20 +201,20 @@ def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Pl
     A resample is redrawn if it leaves β unidentified, or if se*² is rounding error beside `variance` (R).
     A block is tried in single precision first, and again in double if rounding could matter.
     """
-    (G, k, R), reach, columns = clusters.S.shape, clusters.reach, clusters.columns
+    (G, k, R), reach = clusters.S.shape, clusters.reach
     begin = np.zeros(k + 1, np.int64)
     for j in range(k):
         begin[j + 1] = begin[j] + j - reach[j] + 1
     single, double = _allocate(G, k, begin[k], np.float32), _allocate(G, k, begin[k], np.float64)
     skyline, tallies = _Skyline(reach, begin), np.zeros((R, 4), np.int64)
     hits, indices, words = buffer(G, np.uint32), buffer(G, np.uint32), word_buffer(G)
-    for g in range(G):
-        double.moments[-1, g] = clusters.absorbed[g]
+    sixteen, tile = room_for_sixteen(2 * k, G).reshape(2, WIDTH, k, -1), buffer(WIDTH, np.float32)
+    _take_double(double, clusters, 0)
     screens, setbacks = plan.tail == SYMMETRIC and kept.shape[1] == 0, 0
     for r in range(R):
-        _take_moments(double.moments, clusters, r)
-        _set_floors(single, double, begin, columns[:, at(columns, r)])
-        full_rank, t = columns[:, at(columns, r)].sum() + 1, actual[r]
+        if screens:
+            _take_single(single, clusters, r, sixteen, tile)
+        full_rank, t, has_double = _count_finite(clusters.squares[:, at(clusters.squares, r)]), actual[r], r == 0
         for block in range(_PATIENCE * plan.B // WIDTH + 1 if np.isfinite(t) else 0):
             fill_indices(indices, words, G, plan.key, plan.first + r, block)
             _count_clusters(hits, indices)
@@ -205,6 +224,9 @@ def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Pl
                 clear = _is_clear(change, se2, rank, full_rank, t, variance[r])
                 values, setbacks = convert(change / sqrt(se2), np.float64), setbacks + (0 if clear else 4)
             if not clear:
+                if not has_double:
+                    _take_double(double, clusters, r)
+                    has_double = True
                 exact_change, exact_se2, _ = _resample(double, skyline, hits)
                 values = where(exact_se2 > 1e-16 * variance[r], exact_change / sqrt(exact_se2), np.nan)
             setbacks = max(setbacks - 1, 0)

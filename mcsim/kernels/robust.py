@@ -21,34 +21,37 @@ class Patterns(NamedTuple):
     spread: Array  # Σ w²·(y − that mean)²
 
 
-@kernel
-def squared_influence(patterns: Patterns, z: Array, u: Array) -> Array:
-    """Σ_i (w_i·z_i·û_i)² for each replication, one replication a lane.
+class Variable(NamedTuple):
+    rows: Array  # (C, R) as the sample has it
+    slopes: Array  # (q, R) its coefficients on the deviations
 
-    z and u (C + q, R) hold each of the C cells' means, then the coefficients on the deviations.
-    """
+
+@kernel
+def squared_influence(patterns: Patterns, root: Array, z: Variable, u: Variable) -> Array:
+    """Σ_i (w_i·z_i·û_i)² for each replication, one replication a lane. The rows with a `root` (C) above 0 are cells."""
     bounds, deviations, mass, spread = patterns
-    C, q, R = len(bounds) - 1, deviations.shape[1], z.shape[1]
-    out, result = np.empty(R), buffer(1, np.float64)
-    zs, us = buffer(C + q, np.float64), buffer(C + q, np.float64)
+    q, R = z.slopes.shape
+    out, z_slopes, u_slopes = np.empty((1, R)), buffer(q, np.float64), buffer(q, np.float64)
     dz, du = buffer(64, np.float64), buffer(64, np.float64)
     for column in range(0, R, WIDTH):
-        for row in range(C + q):
-            for lane in range(min(WIDTH, R - column)):
-                zs[row, lane], us[row, lane] = z[row, column + lane], u[row, column + lane]
-        sums = splat(0, np.float64)
-        for c in range(C):
-            for start in range(bounds[c], bounds[c + 1], len(dz)):
-                part = deviations[start : min(start + len(dz), bounds[c + 1])]
-                combine(dz, part, zs[C:])
-                combine(du, part, us[C:])
+        for j in range(q):
+            store(z_slopes, j, get(z.slopes, j, column))
+            store(u_slopes, j, get(u.slopes, j, column))
+        sums, cell = splat(0, np.float64), 0
+        for row in range(len(root)):
+            if root[row] == 0:
+                continue
+            z_mean, u_mean = get(z.rows, row, column) * (1 / root[row]), get(u.rows, row, column) * (1 / root[row])
+            for start in range(bounds[cell], bounds[cell + 1], len(dz)):
+                part = deviations[start : min(start + len(dz), bounds[cell + 1])]
+                combine(dz, part, z_slopes)
+                combine(du, part, u_slopes)
                 for i in range(len(part)):
-                    own_z, own_u = load(zs, c) + load(dz, i), load(us, c) + load(du, i)
+                    own_z, own_u = z_mean + load(dz, i), u_mean + load(du, i)
                     sums = fma(own_z * own_z, fma(own_u * own_u, mass[start + i], spread[start + i]), sums)
-        store(result, 0, sums)
-        for lane in range(min(WIDTH, R - column)):
-            out[column + lane] = result[0, lane]
-    return out
+            cell += 1
+        put(out, 0, column, sums)
+    return out[0]
 
 
 class BartlettRows(NamedTuple):

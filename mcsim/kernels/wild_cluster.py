@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.blocks import Plan, combine, record_block, take, undecided
+from mcsim.kernels.blocks import Plan, combine, record_block, undecided
 from mcsim.kernels.jit import Array, allocator, kernel, subroutine
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, fma, load, splat, sqrt, store
 from mcsim.kernels.linear import at
@@ -18,7 +18,7 @@ from mcsim.kernels.weights import fill_weights, word_buffer
 
 class Scores(NamedTuple):
     S: Array  # (G, k, R)
-    a: Array  # (G, R)
+    a: Array  # (G, R); or (0, R) if it is the last column of S, as it is with CV1
     W: Array  # (G, k, R)
     actual: Array  # (R) the sample's own statistic
 
@@ -42,8 +42,8 @@ def _allocate(G: int, k: int) -> _Room:
 
 @subroutine
 def _take_scores(room: _Room, scores: Scores, r: int) -> None:
-    take(room.own, scores.a, r)
     for g in range(len(room.own)):
+        room.own[g] = scores.a[g, r] if len(scores.a) else scores.S[g, -1, r]
         for j in range(len(room.sums)):
             room.sums[j, g], room.loadings[g, j] = scores.S[g, j, r], scores.W[g, j, at(scores.W, r)]
 

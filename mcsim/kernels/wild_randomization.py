@@ -3,6 +3,9 @@
 The notation is that of `randomization.py`. A wild sample is y* = f + v·ũ, where ũ are the restricted residuals and
 f = y − ũ is what the actual ever-treated dummy fits. For an assignment, let Ẽ be E net of X, and z be D net of both.
 Cluster g's score is then v_g·z_g′ũ_g + z_g′f_g − z_g′[X Ẽ z]_g·c, where c are the coefficients of y* on [X Ẽ z].
+
+The squared scores are first added up as if no cluster were treated, and then corrected for those that are. That sum
+depends on the assignment only through the coefficients of z and Ẽ on X, which in a balanced panel never change.
 """
 
 from typing import NamedTuple
@@ -18,6 +21,7 @@ from mcsim.kernels.randomization import Assignments, Sums, one_replication, take
 from mcsim.kernels.weights import fill_weights, word_buffer
 
 _HELD = 2048  # clusters times blocks of weights that are held at once
+_SAME = 1e-14  # coefficients this close, in relative terms, differ only by rounding
 
 
 class _Data(NamedTuple):
@@ -29,14 +33,21 @@ class _Data(NamedTuple):
     cohorts: Array  # (G1) the index of each treated cluster's start date
 
 
+class _Scores(NamedTuple):
+    """Of some clusters: v_g·own_g − loadings_g·(c_X, 1, c_Ẽ, c_z)."""
+
+    own: Array  # z_g′ũ_g
+    loadings: Array  # (clusters, k + 3) z_g′X_g, −z_g′f_g, z_g′Ẽ_g and z_g′z_g
+
+
 class _Terms(NamedTuple):
     """One assignment's."""
 
-    pi_z: Array  # (k) z = D − slope·E − X·π_z
-    pi_E: Array  # (k) Ẽ = E − X·π_E
+    pi: Array  # (2, k) z = D − slope·E − X·π_z, and Ẽ = E − X·π_E
+    known: Array  # the π that `untreated` is for
     totals: Array  # (2, k + 1) [X D]′D and [X E]′E
-    loadings: Array  # (G, k + 3) z_g′[X Ẽ z]_g, then −z_g′f_g
-    own: Array  # (G) z_g′ũ_g
+    untreated: _Scores  # of all G clusters, as if they were
+    treated: _Scores  # of the G1
     moving: Array  # (G1, 2) each treated cluster's (D − slope·E)′ũ and E′ũ
 
 
@@ -49,7 +60,8 @@ class _Scalars(NamedTuple):
 
 @allocator
 def _allocate(G: int, k: int, G1: int) -> _Terms:
-    return _Terms(np.empty(k), np.empty(k), np.empty((2, k + 1)), np.empty((G, k + 3)), np.empty(G), np.empty((G1, 2)))
+    untreated, treated = _Scores(np.empty(G), np.empty((G, k + 3))), _Scores(np.empty(G1), np.empty((G1, k + 3)))
+    return _Terms(np.empty((2, k)), np.empty((2, k)), np.empty((2, k + 1)), untreated, treated, np.empty((G1, 2)))
 
 
 @helper
@@ -64,102 +76,172 @@ def _dot(a: Array, b: Array) -> float:
 @helper
 def _project(terms: _Terms, data: _Data, chosen: Array) -> tuple[float, float, float]:
     """Find π_z and π_E. Returns the slope, 1/Ẽ′Ẽ and 1/z′z."""
-    k, pieces, inverse = len(terms.pi_z), data.outcome.pieces, data.outcome.inverse
-    D, E = terms.totals[0], terms.totals[1]
+    k, pieces, inverse = terms.pi.shape[1], data.outcome.pieces, data.outcome.inverse
+    D, E, pi_z, pi_E = terms.totals[0], terms.totals[1], terms.pi[0], terms.pi[1]
     for j in range(k + 1):
         D[j] = E[j] = 0.0
         for i, g in enumerate(chosen):
             D[j] += pieces[data.cohorts[i], g, j]
             E[j] += pieces[-1, g, j]
     for j in range(k):
-        terms.pi_z[j], terms.pi_E[j] = _dot(inverse[j], D), _dot(inverse[j], E)
-    DD, DE, EE = D[k] - _dot(terms.pi_z, D), D[k] - _dot(terms.pi_z, E), E[k] - _dot(terms.pi_E, E)
+        pi_z[j], pi_E[j] = _dot(inverse[j], D), _dot(inverse[j], E)
+    DD, DE, EE = D[k] - _dot(pi_z, D), D[k] - _dot(pi_z, E), E[k] - _dot(pi_E, E)
     over_EE = 1 / EE if EE > E[k] * COLLINEAR else 0.0
     slope = DE * over_EE
     for j in range(k):
-        terms.pi_z[j] -= slope * terms.pi_E[j]
+        pi_z[j] -= slope * pi_E[j]
     zz = DD - slope * DE
     return slope, over_EE, 1 / zz if zz > D[k] * COLLINEAR else np.nan
 
 
+@helper
+def _has_new_projection(terms: _Terms) -> bool:
+    for i in range(2):
+        gap = size = 0.0
+        for j in range(terms.pi.shape[1]):
+            gap, size = gap + abs(terms.pi[i, j] - terms.known[i, j]), size + abs(terms.pi[i, j])
+        if not gap <= _SAME * size:
+            return True
+    return False
+
+
 @subroutine
-def _assign(terms: _Terms, data: _Data, chosen: Array) -> _Scalars:
-    """Work out the terms for the clusters `chosen` (G1)."""
-    (slope, over_EE, over_zz), k, y, u = _project(terms, data, chosen), len(terms.pi_z), data.outcome, data.residual
-    L, pi_z, pi_E = terms.loadings, terms.pi_z, terms.pi_E
-    for g in range(len(L)):  # as if it were untreated
-        for j in range(k + 2):
+def _load_untreated(terms: _Terms, data: _Data) -> None:
+    k, y, u = terms.pi.shape[1], data.outcome.features, data.residual.features
+    (own, L), pi_z, pi_E = terms.untreated, terms.pi[0], terms.pi[1]
+    for j in range(k):
+        terms.known[0, j], terms.known[1, j] = pi_z[j], pi_E[j]
+    for g in range(len(L)):
+        for j in range(k):
             L[g, j] = 0.0
-        terms.own[g] = -_dot(pi_z, u.features[g])
-        L[g, k + 2] = _dot(pi_z, y.features[g]) + terms.own[g]
+        own[g] = -_dot(pi_z, u[g])
+        L[g, k] = _dot(pi_z, y[g]) + own[g]
     for p in range(data.pairs.shape[1]):
         row, column, entry = np.uint64(data.pairs[0, p]), np.uint64(data.pairs[1, p]), np.uint64(k + p)
         first, second = pi_z[column], pi_z[row] if row != column else 0.0
         for g in range(len(L)):
-            product = y.features[g, entry]
-            L[g, row] -= product * first
-            L[g, column] -= product * second
+            L[g, row] -= y[g, entry] * first
+            L[g, column] -= y[g, entry] * second
+    for g in range(len(L)):
+        L[g, k + 1], L[g, k + 2] = -_dot(pi_E, L[g]), -_dot(pi_z, L[g])
+
+
+@helper
+def _load_treated(terms: _Terms, data: _Data, chosen: Array, slope: float) -> tuple[float, float]:
+    """Returns z′f and Ẽ′f."""
+    k, y, u = terms.pi.shape[1], data.outcome.pieces, data.residual.pieces
+    (own, L), pi_z, pi_E = terms.treated, terms.pi[0], terms.pi[1]
     zf = Ef = 0.0
     for i, g in enumerate(chosen):
-        d, e = y.pieces[data.cohorts[i], g], y.pieces[-1, g]
-        du, eu = u.pieces[data.cohorts[i], g, k + 1], u.pieces[-1, g, k + 1]
+        d, e, du, eu = y[data.cohorts[i], g], y[-1, g], u[data.cohorts[i], g, k + 1], u[-1, g, k + 1]
         for j in range(k):
-            L[g, j] += d[j] - slope * e[j]
+            L[i, j] = terms.untreated.loadings[g, j] + d[j] - slope * e[j]
         Dz, Ez = (1 - slope) * d[k] - _dot(pi_z, d), d[k] - slope * e[k] - _dot(pi_z, e)
-        L[g, k], L[g, k + 1] = Ez, Dz - slope * Ez
-        terms.moving[i, 0], terms.moving[i, 1] = du - slope * eu, eu
         own_f = d[k + 1] - du - slope * (e[k + 1] - eu)
-        terms.own[g] += du - slope * eu
-        L[g, k + 2] -= own_f
+        L[i, k] = terms.untreated.loadings[g, k] - own_f
+        L[i, k + 1], L[i, k + 2] = Ez - _dot(pi_E, L[i]), Dz - slope * Ez - _dot(pi_z, L[i])
+        own[i] = terms.untreated.own[g] + du - slope * eu
+        terms.moving[i, 0], terms.moving[i, 1] = du - slope * eu, eu
         zf, Ef = zf + own_f, Ef + e[k + 1] - eu
-    for g in range(len(L)):
-        L[g, k], L[g, k + 1] = L[g, k] - _dot(pi_E, L[g]), L[g, k + 1] - _dot(pi_z, L[g])
-    return _Scalars(over_EE, over_zz, zf, Ef)
+    return zf, Ef
 
 
 class _Wild(NamedTuple):
-    """Some blocks of wild samples."""
+    """Some blocks of wild samples. An untreated score is b_g − α_g·c_Ẽ − β_g·c_z, for loadings α and β."""
 
     v: Array  # (blocks, G, 16)
     products: Array  # (blocks, k, 16) X′y*
-    c: Array  # (blocks, k + 3, 16) the coefficients, and a 1
+    c: Array  # (blocks, k + 3, 16) c_X, 1, c_Ẽ and c_z
+    sums: Array  # (blocks, 3, 16) Σb², Σαb and Σβb
+    loading_sums: Array  # Σα², Σαβ and Σβ²
     fitted: Array  # (G, 16)
 
 
 @allocator
+def _lanes(blocks: int, rows: int) -> Array:
+    return buffer(blocks * rows, np.float64).reshape(blocks, rows, WIDTH)
+
+
+@allocator
 def _allocate_wild(blocks: int, G: int, k: int) -> _Wild:
-    v, products = buffer(blocks * G, np.float64), buffer(blocks * k, np.float64)
-    c = buffer(blocks * (k + 3), np.float64).reshape(blocks, k + 3, WIDTH)
-    return _Wild(v.reshape(blocks, G, WIDTH), products.reshape(blocks, k, WIDTH), c, buffer(G, np.float64))
+    return _Wild(
+        _lanes(blocks, G),
+        _lanes(blocks, k),
+        _lanes(blocks, k + 3),
+        _lanes(blocks, 3),
+        np.empty(3),
+        buffer(G, np.float64),
+    )
 
 
 @subroutine
 def _fit_controls(wild: _Wild, data: _Data, block: int) -> None:
     """The coefficients on X, which every assignment shares."""
     k = wild.products.shape[1]
-    combine(wild.products[block], data.residual.features[:, :k].T, wild.v[block])
+    combine(wild.products[block], data.residual.features.T, wild.v[block])
     combine(wild.c[block], data.outcome.inverse, wild.products[block])
-    store(wild.c[block], k + 2, splat(1, np.float64))
+    store(wild.c[block], k, splat(1, np.float64))
+
+
+@subroutine
+def _sum_untreated(wild: _Wild, scores: _Scores, blocks: int) -> None:
+    own, L = scores
+    alpha, beta = L[:, -2], L[:, -1]
+    wild.loading_sums[0], wild.loading_sums[1] = _dot(alpha, alpha), _dot(alpha, beta)
+    wild.loading_sums[2] = _dot(beta, beta)
+    for block in range(blocks):
+        combine(wild.fitted, L, wild.c[block, :-2])
+        squares = with_alpha = with_beta = splat(0, np.float64)
+        for g in range(len(L)):
+            b = load(wild.v[block], g) * own[g] - load(wild.fitted, g)
+            squares, with_alpha, with_beta = (
+                fma(b, b, squares),
+                fma(b, alpha[g], with_alpha),
+                fma(b, beta[g], with_beta),
+            )
+        for i, total in enumerate((squares, with_alpha, with_beta)):
+            store(wild.sums[block], i, total)
+
+
+@subroutine
+def _assign(terms: _Terms, wild: _Wild, data: _Data, chosen: Array, blocks: int, are_new: bool) -> _Scalars:
+    """Work out the terms for the clusters `chosen` (G1), on the first blocks of wild samples, which may be new."""
+    slope, over_EE, over_zz = _project(terms, data, chosen)
+    if are_new or _has_new_projection(terms):
+        _load_untreated(terms, data)
+        _sum_untreated(wild, terms.untreated, blocks)
+    zf, Ef = _load_treated(terms, data, chosen, slope)
+    return _Scalars(over_EE, over_zz, zf, Ef)
+
+
+@helper
+def _score(scores: _Scores, i: int, v: Lanes, c: Array) -> Lanes:
+    score = v * scores.own[i]
+    for j in range(len(c)):
+        score = fma(load(c, j), -scores.loadings[i, j], score)
+    return score
 
 
 @helper
 def _statistics(terms: _Terms, scalars: _Scalars, chosen: Array, wild: _Wild, block: int) -> Lanes:
     """The cluster-robust t without its small-sample factor."""
-    k, v, c = len(terms.pi_z), wild.v[block], wild.c[block]
+    k, v, c, sums = terms.pi.shape[1], wild.v[block], wild.c[block], wild.sums[block]
     zy, Ey = splat(scalars.zf, np.float64), splat(scalars.Ef, np.float64)
     for i, g in enumerate(chosen):
         zy, Ey = fma(load(v, g), terms.moving[i, 0], zy), fma(load(v, g), terms.moving[i, 1], Ey)
     for j in range(k):
         product = load(wild.products[block], j)
-        zy, Ey = fma(product, -terms.pi_z[j], zy), fma(product, -terms.pi_E[j], Ey)
-    store(c, k, Ey * scalars.over_EE)
-    store(c, k + 1, zy * scalars.over_zz)
-    combine(wild.fitted, terms.loadings, c)
-    squares = splat(0, np.float64)
-    for g in range(len(v)):
-        score = load(v, g) * terms.own[g] - load(wild.fitted, g)
-        squares = fma(score, score, squares)
-    return zy / sqrt(squares)
+        zy, Ey = fma(product, -terms.pi[0, j], zy), fma(product, -terms.pi[1, j], Ey)
+    on_E, on_z = Ey * scalars.over_EE, zy * scalars.over_zz
+    aa, ab, bb = wild.loading_sums[0], wild.loading_sums[1], wild.loading_sums[2]
+    store(c, k + 1, on_E)
+    store(c, k + 2, on_z)
+    squares = load(sums, 0) + on_E * (on_E * aa + on_z * (2 * ab) - load(sums, 1) * 2)
+    squares += on_z * (on_z * bb - load(sums, 2) * 2)
+    for i, g in enumerate(chosen):
+        actual, assumed = _score(terms.treated, i, load(v, g), c), _score(terms.untreated, g, load(v, g), c)
+        squares += (actual - assumed) * (actual + assumed)
+    return zy / sqrt(where(squares < 0, 0, squares))
 
 
 @kernel
@@ -188,7 +270,8 @@ def randomize_wild_samples(
         for g in range(G):  # with weights of 1, a wild sample is the sample itself
             store(wild.v[0], g, splat(1, np.float64))
         _fit_controls(wild, data, 0)
-        actual = extract(_statistics(terms, _assign(terms, data, every[:, 0]), every[:, 0], wild, 0), 0)
+        scalars = _assign(terms, wild, data, every[:, 0], 1, True)
+        actual = extract(_statistics(terms, scalars, every[:, 0], wild, 0), 0)
         tally = tallies[r]
         for first in range(0, blocks, held):
             count = min(held, blocks - first)
@@ -198,7 +281,7 @@ def randomize_wild_samples(
             for a in range(S + 1):
                 if tally[ABOVE] + tally[TIED] > plan.limit:
                     break
-                scalars = _assign(terms, data, every[:, a])
+                scalars = _assign(terms, wild, data, every[:, a], count, a == 0)
                 for block in range(count):
                     values = _statistics(terms, scalars, every[:, a], wild, block)
                     is_drawn = lane_numbers() < samples - (first + block) * WIDTH

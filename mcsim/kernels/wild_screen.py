@@ -52,10 +52,11 @@ class _Batch(NamedTuple):
 @allocator
 def _allocate(scores: Scores, scale: Array) -> _Batch:
     G, k, R = scores.S.shape
+    a = scores.a.reshape(len(scores.a), 1, R)
     room = _Room(
         room_for_sixteen(2 * k, G), room_for_sixteen(k, G), room_for_sixteen(1, G), np.empty((k, k), np.float32)
     )
-    return _Batch(scores.S, scores.a.reshape(G, 1, R), scores.W, scale.reshape(1, R), room, buffer(WIDTH, np.float32))
+    return _Batch(scores.S, a, scores.W, scale.reshape(1, R), room, buffer(WIDTH, np.float32))
 
 
 @helper
@@ -72,10 +73,12 @@ def _replication(batch: _Batch, r: int) -> _Room:
     forms, W, a, WW = batch.sixteen
     scale = get(batch.scale, 0, r - r % WIDTH)
     take_sixteen(forms, batch.S, r, scale, batch.tile)
-    take_sixteen(a, batch.a, r, scale, batch.tile)
+    if len(batch.a):
+        take_sixteen(a, batch.a, r, scale, batch.tile)
     if at(batch.W, r) == r:
         take_sixteen(W, batch.W, r, splat(1, np.float64), batch.tile)
-    return _Room(forms[r % WIDTH], W[at(batch.W, r) % WIDTH], a[r % WIDTH, 0], WW)
+    own_a = a[r % WIDTH, 0] if len(batch.a) else forms[r % WIDTH, len(WW) - 1]
+    return _Room(forms[r % WIDTH], W[at(batch.W, r) % WIDTH], own_a, WW)
 
 
 @helper
@@ -241,7 +244,7 @@ def _webb_statistic(room: _Room, words: Array, v: Array, forms: Array) -> tuple[
         weight = lookup(points, webb_point(load(words, g)))
         store(v, g, weight)
         squares = fma(weight * room.a[g], weight * room.a[g], squares)
-    combine(forms, room.forms[:, : len(v)], v)
+    combine(forms, room.forms, v)
     for j in range(k):
         squares = fma(load(forms, j), load(forms, k + j), squares)
     return load(forms, k - 1), squares

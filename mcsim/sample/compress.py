@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mcsim.kernels.jit import Array
-from mcsim.kernels.robust import Patterns, squared_influence
+from mcsim.kernels.robust import Patterns, Variable, squared_influence
 from mcsim.sample.controls import Controls
 from mcsim.sample.layout import Layout, Rows, bounds_of, codes_of
 from mcsim.sample.regressors import Regressors
@@ -98,10 +98,9 @@ class _CompressedSample(Sample):
         return Sample(*with_law(*self._data.original, *self._law), self.streams)
 
     def influence_squares(self) -> Array:
-        data, means = self._data, self.layout.root[:, 0] > 0
-        root, dense = self.layout.root[means], slice(self.controls.k - len(self.controls.columns), None)
+        dense = slice(self.controls.k - len(self.controls.columns), None)
         on_x = np.broadcast_to(self.regressors.fit.coefficients[dense], (len(self.controls.columns), self.R))
-        z = np.vstack([self.regressors.z[means] / root, -on_x, np.zeros(self.R)])
         on_y = self.fit.coefficients[dense] - self.estimate * on_x
-        u = np.vstack([self.residuals(self.estimate)[means] / root, -on_y, np.ones(self.R)])
-        return squared_influence(data.patterns, z, u)
+        z = Variable(self.regressors.z, np.vstack([-on_x, np.zeros(self.R)]))
+        u = Variable(self.residuals(self.estimate), np.vstack([-on_y, np.ones(self.R)]))
+        return squared_influence(self._data.patterns, self.layout.root.ravel(), z, u)

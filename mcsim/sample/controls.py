@@ -9,8 +9,10 @@ import scipy.sparse
 
 from mcsim.kernels import linear
 from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import Runs, Sparse
+from mcsim.kernels.small_matrices import multiply_stacks
 from mcsim.sample.layout import Layout, is_nested
-from mcsim.sample.matrices import Sparse, generalized_inverse, grams_by_run
+from mcsim.sample.matrices import generalized_inverse, grams_by_run
 
 EVER_TREATED = "ever_treated"  # the control that moves with the treatment in randomization inference
 
@@ -21,7 +23,7 @@ def multiply(matrices: Array, vectors: Array) -> Array:
         return matrices[..., 0] @ vectors
     stack = np.broadcast_shapes(matrices.shape[:-3], vectors.shape[:-2])
     matrices, vectors = (np.ascontiguousarray(each) for each in (matrices, vectors))
-    out = linear.multiply_stacks(_stacked(matrices, 3), _stacked(vectors, 2))
+    out = multiply_stacks(_stacked(matrices, 3), _stacked(vectors, 2))
     return out.reshape(*stack, *out.shape[1:])
 
 
@@ -97,21 +99,23 @@ class Controls:
         """(groups, R) the total weight of each absorbed group."""
         return linear.group_dots(self.groups, self.layout.root, self.layout.root)
 
-    def _sums(self, bounds: Array, v: Array, extra: int = 0, R: int = 1) -> Array:
-        out = np.zeros((len(bounds) - 1, self.k + extra, max(v.shape[1], self.sparse.values.shape[1], R)))
-        linear.add_products(out, bounds, *self.sparse, v)
-        return out
+    @cached_property
+    def runs(self) -> Runs:
+        """The absorbed groups."""
+        return Runs(self.groups, self.layout.root, self.group_weights)
 
     def products(self, last: Array, v: Array) -> Array:
         """(G, k + 1, R) [X last]_g′v_g, for a v from which the absorbed effects are gone."""
-        out = self._sums(self.layout.bounds, v, extra=1, R=last.shape[1])
-        linear.add_dots(out, self.layout.bounds, last, v)
+        out = np.empty((self.layout.G, self.k + 1, max(last.shape[1], v.shape[1], self.sparse.values.shape[1])))
+        linear.fill_products(out, self.layout.bounds, self.sparse, last, v)
         return out
 
     @cached_property
     def group_sums(self) -> Array:
         """(groups, k, R) the weighted sums of the explicit columns in each absorbed group."""
-        return self._sums(self.groups, self.layout.root)
+        out = np.empty((self.absorbed, self.k, self.sparse.values.shape[1]))
+        linear.fill_products(out, self.groups, self.sparse, np.empty((0, 1)), self.layout.root)
+        return out
 
     def _grams(self, bounds: Array) -> tuple[Array, Array | float]:
         """X′X over each run of rows, and the part of it that the absorbed effects explain."""
@@ -169,16 +173,31 @@ class Controls:
             linear.subtract_groups(v, self.groups, self.layout.root, means)
         return v
 
-    def fit(self, v: Array) -> Fit:
-        net, R = np.ascontiguousarray(v, np.float64), max(v.shape[1], self.inverse.shape[2])
-        if self.absorbed:
-            means = linear.group_dots(self.groups, self.layout.root, net) / self.group_weights
-            net = linear.less_groups(net, self.groups, self.layout.root, means)
+    def coefficients(self, v: Array) -> Array:
+        """(k, R) those of a variable on the explicit columns."""
         if not self.kept.any():
-            is_new = self.absorbed and net.shape[1] == R
-            return Fit(net if is_new else np.broadcast_to(net, (len(v), R)).copy(), np.zeros((self.k, 1)))
-        coefficients = np.ascontiguousarray(multiply(self.inverse, self._sums(np.array([0, len(v)]), net)[0]))
-        return Fit(self.absorb(linear.less_fit(net, *self.sparse, coefficients)), coefficients)
+            return np.zeros((self.k, 1))
+        sums = np.zeros((self.k, max(v.shape[1], self.inverse.shape[2])))
+        linear.add_net_products(sums, self.sparse, self.runs, v)
+        return np.ascontiguousarray(multiply(self.inverse, sums))
+
+    def less_columns(self, v: Array, coefficients: Array) -> Array:
+        """v − X·coefficients, with the absorbed effects still in it."""
+        if not self.kept.any():
+            return v
+        out, no_groups = np.empty((len(v), coefficients.shape[1])), self.runs._replace(weights=np.empty((0, 1)))
+        linear.fill_residuals(out, v, self.sparse, coefficients, no_groups)
+        return out
+
+    def fit(self, v: Array) -> Fit:
+        v = np.ascontiguousarray(v, np.float64)
+        coefficients, residuals = self.coefficients(v), np.empty((len(v), max(v.shape[1], self.inverse.shape[2])))
+        if self.kept.any() or self.absorbed:
+            used = coefficients if self.kept.any() else coefficients[:0]
+            linear.fill_residuals(residuals, v, self.sparse, used, self.runs)
+        else:
+            residuals[:] = v
+        return Fit(residuals, coefficients)
 
     @cached_property
     def within_clusters(self) -> "Controls":

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.jit import Array
-from mcsim.kernels.linear import add_products, group_dots
+from mcsim.kernels.linear import Sparse, fill_products, group_dots
 from mcsim.sample.memo import Memo
 
 
@@ -125,8 +125,9 @@ class Layout:
 
     def by_cell(self, a: Array, b: Array) -> Array:
         """(G, T, R) sums of a·b in each cluster and period."""
-        out = np.zeros((self.G, self.T, max(a.shape[1], b.shape[1])))
-        add_products(out, self.bounds, np.arange(self.C + 1), self.period.astype(np.uint32), a, b)
+        out = np.empty((self.G, self.T, max(a.shape[1], b.shape[1])))
+        by_period = Sparse(np.arange(self.C + 1), self.period.astype(np.uint32), a)
+        fill_products(out, self.bounds, by_period, np.empty((0, 1)), b)
         return out
 
     def cell_means(self, v: Array) -> Array:

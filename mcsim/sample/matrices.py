@@ -1,22 +1,14 @@
 """Products and inverses of many regressors. The kernels suit small matrices in batches; a large one goes to BLAS."""
 
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels import linear
+from mcsim.kernels import linear, small_matrices
 from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import Sparse
 
 _MANY = 48  # columns
-
-
-class Sparse(NamedTuple):
-    """A matrix by rows: row c has values[e] in columns[e], for e from offsets[c] to offsets[c + 1]."""
-
-    offsets: Array
-    columns: Array
-    values: Array  # (entries, R)
 
 
 def grams_by_run(X: Sparse, bounds: Array, k: int, dense: int) -> Array:
@@ -24,10 +16,10 @@ def grams_by_run(X: Sparse, bounds: Array, k: int, dense: int) -> Array:
     rows, R = len(X.offsets) - 1, X.values.shape[1]
     grams, width = np.zeros((len(bounds) - 1, k, k, R)), int(X.offsets[1])
     if dense < _MANY:
-        linear.add_grams(grams, bounds, *X, width)
+        linear.add_grams(grams, bounds, X, width)
         return grams
     if width > dense:
-        linear.add_grams(grams, bounds, *X, width - dense)
+        linear.add_grams(grams, bounds, X, width - dense)
     for r in range(R):
         last = np.ascontiguousarray(X.values[:, r].reshape(rows, width)[:, -dense:])
         for run, (start, stop) in enumerate(itertools.pairwise(bounds)):
@@ -40,7 +32,7 @@ def _sweep_by_blocks(gram: Array, scale: Array) -> Array:
     a = gram.copy()
     for start in range(0, len(a), _MANY):
         own = slice(start, start + _MANY)
-        inverse = linear.generalized_inverse(a[own, own, None].copy(), scale[own, None].copy())[..., 0]
+        inverse = small_matrices.generalized_inverse(a[own, own, None].copy(), scale[own, None].copy())[..., 0]
         column, row = a[:, own].copy(), inverse @ a[own]
         a -= column @ row
         a[own], a[:, own] = row, -column @ inverse
@@ -51,7 +43,7 @@ def _sweep_by_blocks(gram: Array, scale: Array) -> Array:
 def generalized_inverse(grams: Array, scale: Array) -> Array:
     """Of matrices (k, k, R), with zeros for each column that the earlier ones explain beside its scale (k, R)."""
     if len(grams) <= 2 * _MANY:
-        return linear.generalized_inverse(grams, scale)
+        return small_matrices.generalized_inverse(grams, scale)
     scale = np.broadcast_to(scale, grams.shape[1:])
     return np.stack([_sweep_by_blocks(grams[..., r], scale[:, r]) for r in range(grams.shape[2])], axis=-1)
 
@@ -59,5 +51,5 @@ def generalized_inverse(grams: Array, scale: Array) -> Array:
 def leave_out_inverses(grams: Array, whole: Array, scale: Array) -> Array:
     """(G, k, k, R) the generalized inverse of the whole less each of its parts."""
     if len(whole) <= 2 * _MANY:
-        return linear.leave_out_inverses(grams, whole, scale)
+        return small_matrices.leave_out_inverses(grams, whole, scale)
     return np.stack([generalized_inverse(whole - part, scale) for part in grams])

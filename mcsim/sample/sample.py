@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.jit import Array
-from mcsim.kernels.linear import score_squares
+from mcsim.kernels.linear import less_product, score_squares
 from mcsim.sample.controls import Fit
 from mcsim.sample.layout import Rows
 from mcsim.sample.memo import Memo
@@ -22,6 +22,14 @@ class Failure(NamedTuple):
 
     replication: int
     message: str
+
+
+def _less(start: Array, coefficient: Array | float, slope: Array) -> Array:
+    """start − coefficient·slope, in one pass over memory."""
+    rows = less_product(
+        start.reshape(-1, start.shape[-1]), np.atleast_1d(coefficient).astype(float), slope.reshape(-1, slope.shape[-1])
+    )
+    return rows.reshape(*start.shape[:-1], -1)
 
 
 class Sample:
@@ -78,15 +86,15 @@ class Sample:
         """(C, R) residuals with x's coefficient held at the null, say, or at the estimate."""
         if isinstance(coefficient, float) and coefficient == 0 and self.fit.residuals.shape[1] == self.R:
             return self.fit.residuals
-        return self.fit.residuals - coefficient * self.regressors.z
+        return _less(self.fit.residuals, coefficient, self.regressors.z)
 
     def scores(self, coefficient: Array | float) -> Array:
         """(G, k, R) [X z]_g′r_g for those residuals r."""
         if isinstance(coefficient, float) and coefficient == 0:
             return self.products
         if coefficient is self.estimate:
-            return self.memo.keep("scores", lambda: self.products - coefficient * self.regressors.z_products)
-        return self.products - coefficient * self.regressors.z_products
+            return self.memo.keep("scores", lambda: _less(self.products, coefficient, self.regressors.z_products))
+        return _less(self.products, coefficient, self.regressors.z_products)
 
     @cached_property
     def rounding(self) -> Array:
