@@ -51,7 +51,8 @@ def cell(tests: Any, dgp: dict[str, Any], bootstraps: int = 399, **changes: Any)
 
 def simulation() -> None:
     """One replication, on one core"""
-    loop, fp = "NumPy loop", cell("ferman_pinto", ONE_OF_100, 499, cell_sizes={"uniform": [50, 200]})
+    loop = "NumPy loop"
+    fp = cell("ferman_pinto", ONE_OF_100, 499, cell_sizes={"uniform": [50, 200]})
     jobs: dict[str, tuple[Entry, dict[str, Entry]]] = {
         "`wcr`; G = 50, N = 2000": (
             cell("wcr", PURE_50),
@@ -125,10 +126,8 @@ def avx2() -> None:
 
 def growth() -> None:
     """How the time of a replication grows"""
-    three, fp = (
-        "t, t_gstar, wcr",
-        [cell("ferman_pinto", ONE_OF_100, 499, cell_sizes={"uniform": [n, 4 * n]}) for n in (50, 500)],
-    )
+    three = "t, t_gstar, wcr"
+    fp = [cell("ferman_pinto", ONE_OF_100, 499, cell_sizes={"uniform": [n, 4 * n]}) for n in (50, 500)]
     pairs: dict[str, Sequence[Entry]] = {
         "continuous cell, 10× N": (cell(three, CONTINUOUS), cell(three, CONTINUOUS, N=20_000)),
         "continuous cell, 10× G and N": (cell(three, CONTINUOUS), cell(three, CONTINUOUS, G=500, N=20_000)),
@@ -170,7 +169,8 @@ def large_models() -> None:
 
 def commands() -> None:
     """Whole commands"""
-    starter, imports = str(ROOT / "mcsim/cli/starter.yaml"), ("-c", "import numba, pandas, matplotlib.pyplot")
+    starter = str(ROOT / "mcsim/cli/starter.yaml")
+    imports = ("-c", "import numba, pandas, matplotlib.pyplot")
     one_cell = "--set=sweep={}", "--set=G1=5"
     jobs = {
         "`mcsim run pitfalls/fig1 --reps 16`": ("run", "pitfalls/fig1", "--reps=16"),

@@ -153,7 +153,8 @@ def infer(copies: int, continuous: bool = False, tests: str | None = None) -> Tr
 def infer_two_way() -> Trial:
     import mcsim
 
-    frame, how = _cps(), dict[str, Any](cluster=["statefips", "period"], coef="law", tests="t_twoway, wcr_twoway")
+    frame = _cps()
+    how = dict[str, Any](cluster=["statefips", "period"], coef="law", tests="t_twoway, wcr_twoway")
     return _repeated(lambda: mcsim.infer(frame, f"emp ~ law + {CPS_CONTROLS}", **how))
 
 
@@ -201,7 +202,11 @@ def vector_operation() -> Trial:
 
     @njit
     def spin(floats: Any, words: Any, rounds: int) -> None:
-        a, b, c, d, e = load(floats, 0), load(floats, 1), load(floats, 2), load(floats, 3), load(floats, 4)
+        a = load(floats, 0)
+        b = load(floats, 1)
+        c = load(floats, 2)
+        d = load(floats, 3)
+        e = load(floats, 4)
         w, x, y, z = load(words, 0), load(words, 1), load(words, 2), load(words, 3)
         for _ in range(rounds):
             a, b, c, d = fma(a, e, e), fma(b, e, e), fma(c, e, e), fma(d, e, e)
@@ -209,6 +214,8 @@ def vector_operation() -> Trial:
         store(floats, 0, a + b + c + d)
         store(words, 0, w + x + y + z)
 
-    floats, words, rounds = np.full(80, 0.5, np.float32), np.arange(64, dtype=np.uint32), 200_000_000
+    floats = np.full(80, 0.5, np.float32)
+    words = np.arange(64, dtype=np.uint32)
+    rounds = 200_000_000
     spin(floats, words, 1)
     return lambda: _timed(lambda: spin(floats, words, rounds), 8 * rounds)

@@ -14,7 +14,8 @@ import mcsim
 
 def welch(data: mcsim.Data) -> float:
     sizes = np.bincount(data.cluster)
-    means, treated = np.bincount(data.cluster, data.y) / sizes, np.bincount(data.cluster, data.x) > 0
+    means = np.bincount(data.cluster, data.y) / sizes
+    treated = np.bincount(data.cluster, data.x) > 0
     sides = means[treated], means[~treated]
     variances = np.array([side.var(ddof=1) / len(side) for side in sides])
     df = variances.sum() ** 2 / sum(v**2 / (len(side) - 1) for v, side in zip(variances, sides, strict=True))

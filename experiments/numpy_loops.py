@@ -39,20 +39,21 @@ def pure(G: int, size: int, G1: int, six_tests: bool, B: int = 399) -> Replicati
 
     def pairs(means: Array, t: Array) -> float:
         drawn = rng.integers(0, G, (B, G)) + np.arange(0, B * G, G)[:, None]
-        counts, change, variance = np.bincount(drawn.ravel(), minlength=B * G).reshape(B, G), 0.0, 0.0
+        counts = np.bincount(drawn.ravel(), minlength=B * G).reshape(B, G)
+        change = 0.0
+        variance = 0.0
         for sign, side in (1, slice(G1)), (-1, slice(G1, G)):
             n = np.maximum(counts[:, side].sum(1), 1)
             mean = counts[:, side] @ means[side] / n
-            change, variance = (
-                change + sign * mean,
-                variance + (counts[:, side] @ means[side] ** 2 - n * mean**2) / n**2,
-            )
+            change = change + sign * mean
+            variance = variance + (counts[:, side] @ means[side] ** 2 - n * mean**2) / n**2
         return float(np.mean(change**2 > t**2 * variance))
 
     def replication() -> list[float]:
         y = _clustered_normals(rng, G, size)
         residuals = [y - y.mean(), y - (X @ (hat @ y.mean(1)))[:, None]] if six_tests else [y - y.mean()]
-        sums, v = [r.sum(1, keepdims=True) for r in residuals], _signs(rng, G, B)
+        sums = [r.sum(1, keepdims=True) for r in residuals]
+        v = _signs(rng, G, B)
         t = statistics(sums[0])
         p = [float(np.mean(statistics(s * v) > t)) for s in sums]
         if six_tests:
@@ -112,12 +113,15 @@ def ferman_pinto(G: int, low: int, high: int, B: int = 499) -> Replication:
 
     def replication() -> list[float]:
         M = rng.integers(low, high + 1, G)
-        W, w = rng.standard_normal(G) * np.sqrt(2 * (RHO + (1 - RHO) / M)), M / M.sum()
+        W = rng.standard_normal(G) * np.sqrt(2 * (RHO + (1 - RHO) / M))
+        w = M / M.sum()
         W -= w @ W
         X = np.column_stack([np.ones(G), 1 / M])
         intercept, slope = np.linalg.solve(X.T @ (w[:, None] * X), X.T @ (w * W**2))
         variance = intercept + slope / M
-        sd = np.sqrt(variance if variance.min() > 0 else 1 / M if intercept < 0 else np.ones(G))
+        if variance.min() <= 0:
+            variance = 1 / M if intercept < 0 else np.ones(G)
+        sd = np.sqrt(variance)
         contrast = np.append(1, -w[1:] / w[1:].sum())
         return [float(np.mean(np.abs((W / sd)[rng.integers(0, G, (B, G))] @ (contrast * sd)) > abs(contrast @ W)))]
 

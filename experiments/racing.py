@@ -27,7 +27,12 @@ class Measured(NamedTuple):
     megabytes: float
 
     def __str__(self) -> str:
-        scale, unit = (1, "s") if self.seconds > 0.1 else (1e3, "ms") if self.seconds > 2e-3 else (1e6, "µs")
+        if self.seconds > 0.1:
+            scale, unit = 1.0, "s"
+        elif self.seconds > 2e-3:
+            scale, unit = 1e3, "ms"
+        else:
+            scale, unit = 1e6, "µs"
         return f"{float(f'{self.seconds * scale:.3g}'):g} {unit}"
 
 

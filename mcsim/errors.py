@@ -74,7 +74,7 @@ def printable(text: str) -> str:
     """The text with control characters spelt out, so that a terminal does not obey them. Line breaks stay."""
 
     def is_control(character: str) -> bool:
-        return character < " " and character != "\n" or "\x7f" <= character <= "\x9f"
+        return (character < " " and character != "\n") or "\x7f" <= character <= "\x9f"
 
     return "".join(repr(character)[1:-1] if is_control(character) else character for character in text)
 

@@ -93,7 +93,8 @@ def audit(
     `scenarios` replaces those variations, each a name for changes to sd, rho, shock, ar, sd_ratio and so on. Unless
     `bootstraps` is given, actual P values use 9,999 draws and simulated ones 399.
     """
-    checked, how = _options("audit", locals()), Execution(jobs, None, progress)
+    checked = _options("audit", locals())
+    how = Execution(jobs, None, progress)
     columns = {"cluster": cluster, "period": period, "weights": weights, "treatment": treatment}
     checked = checked.model_copy(update={"tests": checked.tests or ("all",)})
     model = open_model(data, formula, columns, checked, Source("audit"))

@@ -55,7 +55,8 @@ def run(
     `jobs` defaults to every core. `scheduler` is the address of a dask scheduler to use instead. With `keep`,
     every replication's P values go to `name`.replications.parquet.
     """
-    how, folder = Execution(jobs, scheduler, progress), None if out is None else Path(out)
+    how = Execution(jobs, scheduler, progress)
+    folder = None if out is None else Path(out)
     prepared = prepare(study, with_options(overrides, reps, seed), allow_code, name)
     with open_store(folder) as store:
         return run_config(prepared, store, folder, how, keep)
@@ -102,7 +103,8 @@ def solve(
     """
     if not isinstance(between, Sequence) or len(between) != 2:
         raise InputError(f"between is {between!r}. Give two numbers, the lower first.")
-    question, how = Question(key, between[0], between[1], power, reps), Execution(jobs, scheduler, progress)
+    question = Question(key, between[0], between[1], power, reps)
+    how = Execution(jobs, scheduler, progress)
     name, config, source, allow_code = read_any(study, with_options(overrides, None, seed), allow_code)
     if not isinstance(config, Config):
         raise InputError(f"{name} is an empirical example, with nothing to simulate. Name a study.")

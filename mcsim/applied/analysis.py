@@ -70,7 +70,8 @@ def open_model(data: DataSource, formula: str, columns: Mapping[str, Any], optio
     columns = {**columns, **dict(zip(("cluster", "cluster2"), _as_two(columns["cluster"]), strict=True))}
     arrays = {role: given for role, given in columns.items() if not isinstance(given, str | None)}
     names = dict(columns) | {role: f"<{role}>" for role in arrays}
-    cluster2, given = names.pop("cluster2"), {f"<{role}>" for role in arrays}
+    cluster2 = names.pop("cluster2")
+    given = {f"<{role}>" for role in arrays}
     labels = columns_of(build_choices(options, second_label(cluster2, names["period"]), source, CodeLoader()))
     spec = Specification(formula, tested=options.coef, labels=labels, **names)
 
@@ -108,7 +109,8 @@ def analyse(model: Model, options: Options) -> Analysis:
     """This lets go of the model's table as soon as it can, which matters when the table is large."""
     assert model.table is not None
     with collecting_warnings() as warnings:
-        variables, model.table = read_variables(model.table, model.spec), None
+        variables = read_variables(model.table, model.spec)
+        model.table = None
         regression, sample = sample_of(variables, Streams(f"real data, seed {options.seed}"))
     sample = sample.with_null(options.null)
     choice = choose_tests(model.tests, options, sample)

@@ -59,7 +59,7 @@ def _usual_changes(fitted: Errors, has_treated: bool) -> dict[str, Errors]:
 def _without_the_slow(choice: Choice, sample: Sample) -> Choice:
     def is_slow(test: Test) -> bool:
         many_sets = isinstance(test, WildRandomization) and test.other_sets(sample) > 200
-        return many_sets or test.needs_observations(sample) and sample.layout.N[0] > 50_000
+        return many_sets or (test.needs_observations(sample) and sample.layout.N[0] > 50_000)
 
     quick = {label: test for label, test in choice.tests.items() if not is_slow(test)}
     slow = [label for label in choice.tests if label not in quick]
@@ -77,7 +77,9 @@ def _sweep_and_figures(
     sample: Sample, cases: dict[str, Errors], labels: list[str], cluster2: str | None
 ) -> dict[str, Any]:
     """Every scenario under the null, and the fitted one at effects that span the power curve."""
-    errors, layout, regressors = ObservedErrors(**cases["fitted"]), sample.layout, sample.regressors
+    errors = ObservedErrors(**cases["fitted"])
+    layout = sample.layout
+    regressors = sample.regressors
     variance = errors.two_way_variance(layout, errors.scale(layout, None), cluster2, regressors.z) / regressors.zz**2
     effects = [0.0, *(float(f"{multiple * np.sqrt(variance[0]):.2g}") for multiple in _EFFECTS)]
     groups = np.array_split(labels, -(-len(labels) // _CURVES))
@@ -104,7 +106,8 @@ def run_audit(
         analysis = replace(analysis, choice=_without_the_slow(analysis.choice, sample))
     inference, tests = run_tests(analysis), analysis.choice.tests
 
-    fitted, labels = fit_errors(sample.observations, model.cluster2) | {"sd_ratio": 1.0}, list(tests)
+    fitted = fit_errors(sample.observations, model.cluster2) | {"sd_ratio": 1.0}
+    labels = list(tests)
     if scenarios is None:
         scenarios = _usual_changes(fitted, (inference.treated_clusters or sample.G) < sample.G)
     cases = {name: fitted | dict(change) for name, change in {"fitted": {}, **scenarios}.items()}

@@ -35,7 +35,9 @@ class Audit:
         `fails_in` counts the scenarios in which it rejects too often. Tests that hold their size rank first, by
         their power. Then come those that hold it with the fitted errors, and then the rest.
         """
-        reps, worst, fitted = self.results.table["replications"].max(), self.sizes.max(axis=1), self.sizes["fitted"]
+        reps = self.results.table["replications"].max()
+        worst = self.sizes.max(axis=1)
+        fitted = self.sizes["fitted"]
         lowest, highest = size_limits(self)
         verdicts = {UNDEFINED: worst.isna(), TOO_OFTEN: worst > highest, TOO_SELDOM: fitted < lowest}
         columns = {

@@ -1,6 +1,6 @@
 """How an audit reads: the answer first, and the full tables on request."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,15 +21,20 @@ _MOST_ROWS = 12  # of the tests to use, in the short answer
 
 def size_limits(audit: "Audit") -> tuple[float, float]:
     """With few replications the upper one makes room for simulation error."""
-    level, reps = audit.inference.level, audit.results.table["replications"].max()
+    level = audit.inference.level
+    reps = audit.results.table["replications"].max()
     return _LOWEST * level, max(_HIGHEST * level, level + 3 * float(np.sqrt(level * (1 - level) / reps)))
 
 
-def _ranked(audit: "Audit") -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tests that hold their size with the fitted errors, and the others."""
+class _Ranked(NamedTuple):
+    usable: pd.DataFrame  # the tests that hold their size with the fitted errors
+    others: pd.DataFrame
+
+
+def _ranked(audit: "Audit") -> _Ranked:
     table = audit.table.sort_values("rank")
     is_usable = table["fitted_size"].between(*size_limits(audit))
-    return table[is_usable], table[~is_usable]
+    return _Ranked(table[is_usable], table[~is_usable])
 
 
 def _number(value: float, form: str = ".3f") -> str:
@@ -41,18 +46,19 @@ def _detectable(audit: "Audit", row: Any) -> str:
 
 
 def conclusion(audit: "Audit") -> list[str]:
-    usable, _ = _ranked(audit)
+    usable = _ranked(audit).usable
     if trusted := usable.index[usable["verdict"] == HOLDS].tolist():
         return [f"Of those tried, these tests hold their size: {', '.join(trusted)}."]
     verdict = "No test holds its size in every scenario, so take no P value at face value."
-    return (
-        [verdict, f"If the fitted errors are right, these do: {', '.join(usable.index)}."] if len(usable) else [verdict]
-    )
+    if usable.empty:
+        return [verdict]
+    return [verdict, f"If the fitted errors are right, these do: {', '.join(usable.index)}."]
 
 
 def usable_grids(audit: "Audit", most_rows: int | None = None) -> list[Grid]:
     """The tests to use, best first, with what they say of the actual data."""
-    usable, tests = _ranked(audit)[0][:most_rows], audit.inference.tests
+    usable = _ranked(audit).usable[:most_rows]
+    tests = audit.inference.tests
     header = ["test", "P value", interval_name(audit.inference), "size", "worst", "detectable"]
     titles = {True: "Right in every scenario, the most powerful first:", False: "Right if the fitted errors are:"}
     grids = []
@@ -68,7 +74,8 @@ def usable_grids(audit: "Audit", most_rows: int | None = None) -> list[Grid]:
 
 def reasons(audit: "Audit") -> list[str]:
     """Why the tests that do not hold their size fail."""
-    (usable, others), (lowest, highest) = _ranked(audit), size_limits(audit)
+    usable, others = _ranked(audit)
+    lowest, highest = size_limits(audit)
 
     def sizes(rows: pd.DataFrame, column: str) -> str:
         return ", ".join(f"{label} ({size:.3f})" for label, size in rows[column].items())
@@ -89,7 +96,8 @@ def reasons(audit: "Audit") -> list[str]:
 
 
 def method(audit: "Audit") -> str:
-    (lowest, highest), reps = size_limits(audit), audit.results.table["replications"].max()
+    lowest, highest = size_limits(audit)
+    reps = audit.results.table["replications"].max()
     return (
         f"Size is the rate of rejecting a true null with the fitted errors, and worst the highest in "
         f"{plural(len(audit.scenarios), 'scenario')}, of {reps:,} replications each. To hold, size must reach "
@@ -121,7 +129,8 @@ def full_grids(audit: "Audit") -> list[Grid]:
 
 def answer(audit: "Audit", full: bool = False) -> str:
     """For a terminal."""
-    result, left_out = audit.inference, len(_ranked(audit)[0]) - _MOST_ROWS
+    result = audit.inference
+    left_out = len(_ranked(audit).usable) - _MOST_ROWS
     parts = [screen.paragraphs([*conclusion(audit), f"{heading(result)} {counts_in_words(result)}"])]
     parts += map(screen.table, usable_grids(audit, None if full else _MOST_ROWS))
     if left_out > 0 and not full:

@@ -32,7 +32,7 @@ def read_any(
 ) -> tuple[str, Config | ExampleConfig, Source, bool]:
     """Its name, its config, where that was written, and whether it may run code."""
     if isinstance(study, Study):
-        config = read_config(study.config.model_dump(exclude_unset=True), overrides)[0]
+        config = read_config(study.config.model_dump(exclude_unset=True), overrides).config
         return study.name, config, study.source, allow_code or study.allows_code
     name, settings = ("study", study) if isinstance(study, Mapping) else find_one(study)
     return name, *read_config(settings, overrides), allow_code

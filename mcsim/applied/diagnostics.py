@@ -35,7 +35,9 @@ def _spread(values: np.ndarray, labels: np.ndarray) -> dict[str, Any]:
 def diagnose(regression: Regression, sample: Sample) -> dict[str, Any]:
     """Leverage is the trace of a cluster's block of the hat matrix, absorbed effects aside. Partial
     leverage is its share of the variation that identifies the coefficient."""
-    regressors, labels, treated = (sample.regressors, regression.variables.cluster_labels, treated_clusters(regression))
+    regressors = sample.regressors
+    labels = regression.variables.cluster_labels
+    treated = treated_clusters(regression)
     gstar = float(effective_clusters(sample)[0])
     found = {
         "treated_clusters": None if treated is None else int(treated.sum()),
@@ -56,8 +58,9 @@ def diagnose(regression: Regression, sample: Sample) -> dict[str, Any]:
 
 def _few_clusters(sample: Sample, G1: int | None, gstar: float | None) -> Iterator[str]:
     """Few untreated clusters do no harm if the treated ones start at different times."""
-    G, staggered = sample.G, sample.treatment is None or sample.treatment.staggered
-    if G1 is not None and (G1 < _FEW or 0 < G - G1 < _FEW and not staggered):
+    G = sample.G
+    staggered = sample.treatment is None or sample.treatment.staggered
+    if G1 is not None and (G1 < _FEW or (0 < G - G1 < _FEW and not staggered)):
         few, side = (G1, "treated") if G1 <= G - G1 or staggered else (G - G1, "untreated")
         yield (
             f"Only {few} of {G} clusters {'is' if few == 1 else 'are'} {side}. "
@@ -81,10 +84,11 @@ def _few_draws(
         )
         if 2 / 2**G > level:
             yield "If its two tied draws were counted, wcr could reject nothing, and its interval would be unbounded."
-    draws = {
-        label: int(o.draws[0]) for label, o in outcomes.items() if o.draws is not None and tests[label] not in wild
-    }
-    coarse = {label: n for label, n in draws.items() if n < min(100, getattr(tests[label], "bootstraps", 100))}
+    coarse = {}
+    for label, test in tests.items():
+        draws = outcomes[label].draws
+        if draws is not None and test not in wild and draws[0] < min(100, getattr(test, "bootstraps", 100)):
+            coarse[label] = int(draws[0])
     if coarse:
         fewest = min(coarse.values())
         yield (

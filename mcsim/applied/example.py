@@ -55,7 +55,8 @@ def _options(config: ExampleConfig, model: schema.Model) -> Options:
 
 
 def build_example(name: str, config: ExampleConfig, source: Source, allow_code: bool) -> Example:
-    columns, code = set[str](), CodeLoader(source.folder, allow_code)
+    columns: set[str] = set()
+    code = CodeLoader(source.folder, allow_code)
     for i, model in enumerate(config.models):
         with _located(source, ("models", i)):
             if model.label in [other.label for other in config.models[:i]]:

@@ -57,7 +57,8 @@ def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Infe
             outcomes[label] = _outcome(test, sample)
             step(f"the interval of {label}", (i + 1.3) / (len(tests) + 1))
             rows[label] = _row(test, sample, outcomes[label], level)
-    diagnostics, estimate = diagnose(regression, sample), float(sample.estimate[0])
+    diagnostics = diagnose(regression, sample)
+    estimate = float(sample.estimate[0])
     warnings = [*analysis.warnings, *failures, *cautions(sample, diagnostics, tests, outcomes, level)]
     *others, last = regression.variables.tested
     coefficients = (sample.fit.coefficients - estimate * sample.regressors.fit.coefficients)[:, 0]

@@ -56,7 +56,8 @@ class Inference:
     def __repr__(self) -> str:
         grid, lines = _grid(self), remarks(self)
         if not screen.fits(grid):
-            grid, lines = grid.with_columns([0, 2, 3, 4, 5]), [_references(self), *lines]
+            grid = grid.with_columns([i for i, name in enumerate(grid.header) if name != "compared with"])
+            lines = [_references(self), *lines]
         return "\n\n".join([screen.paragraphs([heading(self)]), screen.table(grid), screen.paragraphs(lines)])
 
     def _repr_html_(self) -> str:

@@ -26,9 +26,8 @@ def _lenient(node: Any) -> Any:
     return node
 
 
-def study_schema() -> dict[str, Any]:
-    models: list[Any] = [Config, ExampleConfig, *designs.FAMILIES, *tests.FAMILIES]
-    definitions = _lenient(models_json_schema([(model, "validation") for model in models])[1]["$defs"])
+def _design_keys(definitions: dict[str, Any]) -> dict[str, Any]:
+    """The keys of all the designs together. Their own definitions are taken out."""
     keys: dict[str, Any] = {}
     for design in designs.FAMILIES[::-1]:
         for key, entry in definitions.pop(design.__name__)["properties"].items():
@@ -40,17 +39,23 @@ def study_schema() -> dict[str, Any]:
     keys["design"] = {"anyOf": [{"enum": list(designs.DESIGNS)}, _FUNCTION]}
     for key, kind in {"sizes": "array", "start": "array", "parameters": "object", "variables": "object"}.items():
         keys[key] = {"anyOf": [keys[key], {"type": kind}], "description": keys[key].get("description", "")}
+    return keys
+
+
+def _one_test(definitions: dict[str, Any]) -> dict[str, Any]:
+    """A name, a function, or a mapping with either. The tests' definitions get their names and labels."""
     for test in tests.FAMILIES:
         definitions[test.__name__]["properties"] |= {"name": {"enum": list(test.names)}, "label": {"type": "string"}}
     custom = {"type": "object", "properties": {"function": _FUNCTION}, "required": ["function"]}
-    one = {
-        "anyOf": [
-            {"enum": list(tests.TESTS)},
-            _FUNCTION,
-            custom,
-            *({"$ref": f"#/$defs/{t.__name__}"} for t in tests.FAMILIES),
-        ]
-    }
+    with_options = [{"$ref": f"#/$defs/{test.__name__}"} for test in tests.FAMILIES]
+    return {"anyOf": [{"enum": list(tests.TESTS)}, _FUNCTION, custom, *with_options]}
+
+
+def study_schema() -> dict[str, Any]:
+    models: list[Any] = [Config, ExampleConfig, *designs.FAMILIES, *tests.FAMILIES]
+    _, generated = models_json_schema([(model, "validation") for model in models])
+    definitions = _lenient(generated["$defs"])
+    keys, one = _design_keys(definitions), _one_test(definitions)
     for name in "Config", "ExampleConfig":
         definitions[name]["properties"]["tests"] = {"anyOf": [{"type": "array", "items": one, "minItems": 1}, one]}
 

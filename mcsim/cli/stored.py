@@ -89,17 +89,21 @@ def plot(studies: Studies, out: Out = OUTPUT) -> None:
 def _needs_data(path: Path) -> bool:
     from mcsim.config.read import read_config
 
-    return read_config(path)[0].stand_in in catalog.INVENTED
+    return read_config(path).config.stand_in in catalog.INVENTED
 
 
 def _print_verdicts(verdicts: list["Verdict"], detail: bool) -> None:
     from mcsim.results import screen
     from mcsim.results.verify import DISAGREES, totals, verdict_grid
 
-    for verdict in verdicts if detail else ():
+    def give_claims(verdict: "Verdict") -> None:
         heading = f"{verdict.study}, {verdict.exhibit}: {verdict.status}. {verdict.summary}"
         data = [f"On nearly the paper's data: {verdict.nearly}."] if verdict.nearly else []
         show(screen.paragraphs([heading]), *(screen.paragraphs([line], "  ") for line in data + verdict.claims), "")
+
+    if detail:
+        for verdict in verdicts:
+            give_claims(verdict)
     show(screen.table(verdict_grid(verdicts)))
     if any(verdict.nearly for verdict in verdicts):
         show("* on nearly the paper's data")
@@ -134,7 +138,9 @@ def verify(
 def _reported(names: list[str] | None, out: Path) -> dict[str, Path | None]:
     """In the catalog's order. A paper that is reported whole includes the studies that cannot be run."""
     found, listed = _stored(names, out), catalog.studies()
-    papers = {name.split("/")[0] for name in found if not names or {"all", name.split("/")[0]} & set(names)}
+    papers = set(map(catalog.paper_of, found))
+    if names and "all" not in names:
+        papers &= set(names)
     found |= {name: path for name, path in listed.items() if path.parent.name in papers and _needs_data(path)}
     return {name: found[name] for name in [*listed, *found] if name in found}
 
@@ -155,7 +161,9 @@ def report(studies: SomeStudies = None, out: Out = OUTPUT) -> None:
         for name, path in reported.items():
             checks = catalog.checks_of(path) if path and catalog.checks_of(path).exists() else None
             if path and checks and not Record.exists(out, name) and _needs_data(path):
-                sections.append(section_without_data(name, read_config(path)[0], verdicts_on(name, checks, None, True)))
+                sections.append(
+                    section_without_data(name, read_config(path).config, verdicts_on(name, checks, None, True))
+                )
             else:
                 record = _with_present_views(Record.read(out, name), path, out)
                 sections.append(study_section(record, verdicts_on(name, checks, record) if checks else (), most_rows))

@@ -33,6 +33,14 @@ if TYPE_CHECKING:
 _STARTERS = {"pure": "starter.yaml", "equations": "starter-equations.yaml"}
 
 
+def _mark_of_data(stand_in: str | None, nearly: str | None) -> str:
+    if not stand_in:
+        return ""
+    if nearly:
+        return "*"
+    return "***" if stand_in in catalog.INVENTED else "**"
+
+
 def list_studies() -> None:
     """The built-in studies."""
     from mcsim.config.read import read_config
@@ -49,10 +57,7 @@ def list_studies() -> None:
             replications = "none"
         else:
             replications = "every law" if config.dgp.get("treated") == "each" else f"{config.replications:,}"
-        mark = ""
-        if config.stand_in:
-            mark = "*" if config.nearly else "***" if config.stand_in in catalog.INVENTED else "**"
-        rows.append([name, str(cells), replications, config.exhibit + mark])
+        rows.append([name, str(cells), replications, config.exhibit + _mark_of_data(config.stand_in, config.nearly)])
     say(screen.table(Grid("", ["study", "cells", "replications", "exhibit"], rows, 1)))
     say("* nearly the paper's data   ** stand-in data   *** needs the paper's data")
     say("An exhibit also answers to its own number, as in: mcsim run wild2014/fig2")
@@ -89,8 +94,10 @@ def _dry_run(study: "Study | Example", jobs: int) -> None:
         return
     for i, cell in enumerate(study.cells):
         say(f"cell {i}: {', '.join(f'{key} = {value}' for key, value in cell.values.items()) or 'as in dgp'}")
-    samples, time = sum(cell.replications for cell in study.cells), duration(estimate_seconds(study) / jobs)
-    cores, at_most = plural(jobs, "core"), "at most " if study.config.precision else ""
+    samples = sum(cell.replications for cell in study.cells)
+    time = duration(estimate_seconds(study) / jobs)
+    cores = plural(jobs, "core")
+    at_most = "at most " if study.config.precision else ""
     size = f"{len(study.cells):,} cells, {at_most}{samples:,} samples"
     say(f"{study.name}: {size}. From scratch, {at_most}about {time} on {cores}.")
 
@@ -116,7 +123,8 @@ def run(
         from mcsim.runner.store import open_store
         from mcsim.workflow.execute import Execution
 
-        how, overrides = Execution(jobs, scheduler), with_options(parse_assignments(set_ or []), reps, seed)
+        how = Execution(jobs, scheduler)
+        overrides = with_options(parse_assignments(set_ or []), reps, seed)
         prepared = _prepare_all(studies, overrides, allow_code, name)
         loads_again = allow_code and len(prepared) > 1  # each study's modules make way for the next one's
         if dry_run:
@@ -129,7 +137,8 @@ def run(
                 results = run_config(prepare(path, overrides, True) if loads_again else study, store, out, how, keep)
                 from mcsim.plots.figures import save_figures
 
-                tables = [out / "results" / f"{results.name}{suffix}" for suffix in (".csv", REPLICATIONS)[: 1 + keep]]
+                suffixes = [".csv", REPLICATIONS] if keep else [".csv"]
+                tables = [out / "results" / f"{results.name}{suffix}" for suffix in suffixes]
                 paths = [*tables, *save_figures(results, out)]
                 say(results, *(f"Wrote {path}" for path in paths if path.suffix != ".pdf"), "")
 
@@ -166,12 +175,12 @@ def solve(
         }
         solution = mcsim.solve(study, key, between, power, out=out, overrides=parse_assignments(set_ or []), **how)
         in_the_answer += solution.warnings
-        figure = write_figures({f"{solution.name}-solve-{key}": draw_solution(solution)}, out)[0]
+        png, _ = write_figures({f"{solution.name}-solve-{key}": draw_solution(solution)}, out)
     if as_json:
         say(json.dumps(solution.to_list(), indent=1))
     else:
         show(solution)
-    complain(f"Wrote {figure}")
+    complain(f"Wrote {png}")
 
 
 def new(

@@ -39,15 +39,24 @@ def names_used(value: Any) -> set[str]:
         return set()
 
 
+def _clusters_in(size: Any) -> int:
+    """19 for '19 x 2', and 1 for a plain size."""
+    count, times, _ = str(size).replace("×", "x").partition("x")
+    return int(count) if times and count.strip().isdecimal() else 1
+
+
 def _implied(values: Mapping[str, Any]) -> dict[str, Any]:
     """The numbers that other keys imply."""
-    sizes, treated, implied = values.get("sizes"), values.get("treated"), dict[str, Any]()
+    sizes = values.get("sizes")
+    treated = values.get("treated")
+    implied: dict[str, Any] = {}
     if sizes == "us_states":
         implied["G"] = 50
     elif isinstance(sizes, list):
-        repeats = [str(size).replace("×", "x").partition("x") for size in sizes]
-        implied["G"] = sum(int(count) if times and count.strip().isdecimal() else 1 for count, times, _ in repeats)
-    return implied | ({"G1": len(treated)} if isinstance(treated, list) else {})
+        implied["G"] = sum(map(_clusters_in, sizes))
+    if isinstance(treated, list):
+        implied["G1"] = len(treated)
+    return implied
 
 
 class Numbers(Mapping[str, Any]):

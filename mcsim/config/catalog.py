@@ -33,13 +33,20 @@ def studies() -> dict[str, Path]:
     return {f"{path.parent.name}/{path.stem}": path for path in paths if not path.name.endswith(CHECKS)}
 
 
+def paper_of(name: str) -> str:
+    """pitfalls, for pitfalls/fig1."""
+    return name.split("/")[0]
+
+
 def exhibits(paper: str) -> dict[str, str]:
     """The study that has each of a paper's numbered exhibits: wild2014/fig2 is in wild2014/fig1-3."""
     from mcsim.config.checks import read_checks
 
     found = {}
     for name, path in studies().items():
-        for exhibit in read_checks(checks_of(path)).exhibits if path.parent.name == paper else ():
+        if paper_of(name) != paper:
+            continue
+        for exhibit in read_checks(checks_of(path)).exhibits:
             if numbered := re.fullmatch(r"(Fig|Table)\w* (A?)\.?(\d+)", exhibit):
                 kind, appendix, number = numbered.groups()
                 found[f"{paper}/{kind.lower()}{appendix}{number}"] = name
@@ -47,7 +54,7 @@ def exhibits(paper: str) -> dict[str, str]:
 
 
 def study_with(exhibit: str) -> str | None:
-    own = exhibits(exhibit.lower().split("/")[0])
+    own = exhibits(paper_of(exhibit.lower()))
     return next((name for alias, name in own.items() if alias.lower() == exhibit.lower()), None)
 
 
@@ -56,14 +63,14 @@ def find(name: str | Path) -> dict[str, Path]:
     catalog, path, text = studies(), Path(name), str(name).strip("/")
     if path.is_file():
         return {next((key for key, file in catalog.items() if file.samefile(path)), path.stem): path}
-    found = {key: file for key, file in catalog.items() if text.lower() in ("all", key.lower(), key.split("/")[0])}
+    found = {key: file for key, file in catalog.items() if text.lower() in ("all", key.lower(), paper_of(key))}
     if found:
         return found
     if study := study_with(text):
         return {study: catalog[study]}
     if path.suffix.lower() in (".yaml", ".yml"):
         raise InputError(f"There is no file {name}. Check the path, or start one with `mcsim new {path.stem}`.")
-    choices = [*PAPERS, "all", *catalog, *exhibits(text.split("/")[0]), *Path().glob("*.y*ml")]
+    choices = [*PAPERS, "all", *catalog, *exhibits(paper_of(text)), *Path().glob("*.y*ml")]
     raise InputError(f"'{name}' is neither a file nor a study in `mcsim list`. {suggest(text, choices)}")
 
 

@@ -41,7 +41,8 @@ def _is_outdated(module: Any) -> bool:
 
 def _forget_earlier_studies() -> None:
     """Their modules may have been edited since, or may have namesakes beside this study."""
-    _at_first.update([] if _at_first else sys.modules)
+    if not _at_first:
+        _at_first.update(sys.modules)
     for name, module in list(sys.modules.items()):
         if _is_outdated(module):
             del sys.modules[name]

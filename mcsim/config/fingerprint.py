@@ -61,6 +61,14 @@ def _imports(code: types.CodeType, package: str | None) -> Iterator[tuple[str, t
             yield from _imports(constant, package)
 
 
+def _is_library(package: str) -> bool:
+    found = importlib.util.find_spec(package)
+    if found is None:
+        return False
+    file = str(found.origin) if found.has_location else ""
+    return not any(map(is_users, found.submodule_search_locations or [file]))
+
+
 def _is_fixture(value: Any) -> bool:
     """Whether a library holds this very object under a name, as it does np.log and scipy.stats.t."""
     if isinstance(value, np.ufunc):
@@ -85,7 +93,9 @@ class _Reach:
     """A walk through everything that a value refers to."""
 
     def __init__(self, start: Any) -> None:
-        self.is_plain, self.files, self.trail = True, set[Path](), hashlib.sha256()
+        self.is_plain = True
+        self.files: set[Path] = set()
+        self.trail = hashlib.sha256()
         seen: dict[int, tuple[str, Any]] = {}
         waiting = [start]
         while waiting:
@@ -143,7 +153,9 @@ class _Reach:
         return _members(module)
 
     def parts_of_function(self, function: types.FunctionType) -> list[Any]:
-        code, scope, used = function.__code__, function.__globals__, names_used(function.__code__)
+        code = function.__code__
+        scope = function.__globals__
+        used = names_used(function.__code__)
         self.add_file(code.co_filename, scope.get("__name__"))
         self.is_plain &= not counts_as_library(function) and set(vars(function)) <= {"__wrapped__"}
         if used & _INDIRECT:
@@ -162,14 +174,12 @@ class _Reach:
 
     def imported(self, name: str, members: tuple[str, ...], code: types.CodeType) -> list[Any]:
         """The user's modules that an import inside a function brings in. They are imported now."""
+        package, _, _ = name.partition(".")
         try:
-            found = importlib.util.find_spec(name.partition(".")[0])
-            if found and not any(
-                map(is_users, found.submodule_search_locations or [str(found.origin) if found.has_location else ""])
-            ):
+            if _is_library(package):
                 return []
             __import__(name, fromlist=members)
-            return [sys.modules[name.partition(".")[0]], sys.modules[name]]
+            return [sys.modules[package], sys.modules[name]]
         except Exception:  # the function may set the path first, or do without the module
             self.add_folder(code.co_filename)
             return []

@@ -28,7 +28,9 @@ class Source:
 
     def error(self, path: KeyPath, message: str) -> InputError:
         line = next((self.lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.lines), None)
-        place = self.name if line is None else f"{self.name}, line {line}" if line else f"{self.name}, as overridden"
+        place = self.name
+        if line is not None:
+            place += f", line {line}" if line else ", as overridden"
         key = ".".join(part for part in path if isinstance(part, str))
         return InputError(f"{place}: {key}: {message}" if key else f"{place}: {message}", key or None, True)
 
@@ -59,7 +61,9 @@ def _follow(model: type[BaseModel], values: Any, location: KeyPath) -> tuple[Key
         models = [leaf for leaf in allowed if isinstance(leaf, type) and issubclass(leaf, BaseModel)]
         fields = {info.alias or name: info for each in models for name, info in each.model_fields.items()}
         if isinstance(values, Mapping) and (part in values or part in fields):
-            path, values, siblings = (*path, part), values.get(part), list(fields)
+            path = (*path, part)
+            values = values.get(part)
+            siblings = list(fields)
             allowed = leaves(fields[part].annotation) if part in fields else allowed
         elif isinstance(values, list | tuple) and isinstance(part, int) and part < len(values):
             path, values = (*path, part), values[part]
@@ -75,7 +79,9 @@ def _explain(model: type[BaseModel], values: Any, errors: list[Any]) -> tuple[Ke
     """The most telling of pydantic's errors, in plain words. A misspelt key also makes one missing."""
     followed = [(error, *_follow(model, values, error["loc"])) for error in errors]
     error, path, siblings, allowed = min(followed, key=lambda each: _rank(*each))
-    kind, value, choices = error["type"], error["input"], [leaf for leaf in allowed if isinstance(leaf, str)]
+    kind = error["type"]
+    value = error["input"]
+    choices = [leaf for leaf in allowed if isinstance(leaf, str)]
     if kind in ("extra_forbidden", "invalid_key"):
         return path, f"unknown key. {suggest(path[-1], siblings)}"
     if kind == "missing":
@@ -85,7 +91,14 @@ def _explain(model: type[BaseModel], values: Any, errors: list[Any]) -> tuple[Ke
     if choices and isinstance(value, str):
         return path, f"'{value}' is not a choice here. {suggest(value, choices)}"
     shown = "nothing" if value is None else repr(value)[:60]
-    wanted = error["msg"].split(", ")[0] if kind.endswith(("_parsing", "from_float")) else error["msg"]
-    wanted = "should be a mapping of keys to values" if kind in ("model_type", "dict_type") else wanted
     hint = " Write numbers with a decimal point and no commas or units." if kind.endswith("_parsing") else ""
-    return (path, f"got {shown}, but it {wanted.removeprefix('Input ').replace('Tuple', 'is a list that')}.{hint}")
+    return path, f"got {shown}, but it {_requirement(kind, error['msg'])}.{hint}"
+
+
+def _requirement(kind: str, message: str) -> str:
+    """What the value should be, from pydantic's message."""
+    if kind in ("model_type", "dict_type"):
+        return "should be a mapping of keys to values"
+    if kind.endswith(("_parsing", "from_float")):
+        message, _, _ = message.partition(", ")
+    return message.removeprefix("Input ").replace("Tuple", "is a list that")

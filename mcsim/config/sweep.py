@@ -47,8 +47,8 @@ def spaced(start: float, stop: float, points: int, is_log: bool, is_whole: bool)
     shares = [i / (points - 1) for i in range(1, points - 1)]
     inner = [start * (stop / start) ** share if is_log else start + (stop - start) * share for share in shares]
     digits = 6 if is_log or abs(stop - start) > 1e-2 * abs(stop) else 12
-    values = [start, *(round(value) if is_whole else float(f"{round(value, 14):.{digits}g}") for value in inner), stop]
-    return list(dict.fromkeys(values))
+    rounded = [round(value) if is_whole else float(f"{round(value, 14):.{digits}g}") for value in inner]
+    return list(dict.fromkeys([start, *rounded, stop]))
 
 
 def _range(spec: Mapping[str, Any], key: str, numbers: Numbers) -> list[Any]:
@@ -56,11 +56,9 @@ def _range(spec: Mapping[str, Any], key: str, numbers: Numbers) -> list[Any]:
         raise InputError(f"unknown key '{unknown[0]}' in a range. {suggest(unknown[0], _RANGE_KEYS)}")
     if "from" not in spec or "to" not in spec:
         raise InputError("a range needs both ends. Write {from: 1, to: 10}.")
-    start, stop, scale = (
-        numbers.number(spec["from"]),
-        numbers.number(spec["to"]),
-        str(spec.get("scale", "linear")).lower(),
-    )
+    start = numbers.number(spec["from"])
+    stop = numbers.number(spec["to"])
+    scale = str(spec.get("scale", "linear")).lower()
     if scale not in ("linear", "log"):
         raise InputError(f"the scale is '{scale}'. Write linear or log.")
     if "points" not in spec:
@@ -111,7 +109,8 @@ def _in_order_of_need(product: Mapping[str, Any], dgp: Mapping[str, Any]) -> lis
             found |= names_used([product.get(name, dgp.get(name)) for name in found])
         return found - {key}
 
-    waiting, keys = sorted(product, key=lambda key: key not in ("G", "sizes")), []
+    waiting = sorted(product, key=lambda key: key not in ("G", "sizes"))
+    keys = []
     while waiting:
         keys.append(next((key for key in waiting if needs(key).isdisjoint(waiting)), waiting[0]))
         waiting.remove(keys[-1])

@@ -67,11 +67,9 @@ def check_views(config: Config, keys: Sequence[str], source: Source) -> None:
                 raise source.error((section, i, "beside"), "nothing comes before this one. Remove beside.")
             if isinstance(view, Table) and view.beside and view.rows != views[i - 1].rows:
                 raise source.error((section, i, "rows"), "tables side by side share their rows. Give the same rows.")
-            placed = [key for key in _PLACES[section] if getattr(view, key)]
-            for key in "where", *placed:
-                _check(
-                    listed(getattr(view, key) if key != "where" else [*view.where]), columns, (section, i, key), source
-                )
+            _check(list(view.where), columns, (section, i, "where"), source)
+            for key in _PLACES[section]:
+                _check(listed(getattr(view, key) or ()), columns, (section, i, key), source)
             for key in "y", "secondary":
                 _check(listed(getattr(view, key, None)), measures_of(config), (section, i, key), source)
             _check_where(view.where, columns, (section, i, "where"), source)

@@ -7,6 +7,7 @@ from typing import Any
 import yaml
 
 from mcsim import limits
+from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError
 
@@ -77,7 +78,7 @@ class _Reader:
             key = _scalar(key_node)
             if key == "<<":
                 parts = self.read(value_node, path, depth + 1)
-                for part in parts if isinstance(parts, list) else [parts]:
+                for part in listed(parts):
                     if not isinstance(part, dict):
                         raise self.fail(key_node, "<< merges a mapping. Point it at one.")
                     merged = part | merged

@@ -45,17 +45,21 @@ class Continuous(Simulated):
         if not self.from_sums:
             return self.sample_observations(Controls(clusters, {"constant": clusters.root}), True, streams)
         scale, n = self.scale(clusters, None), clusters.counts
-        x, sd = np.zeros((2 * clusters.G, streams.count)), np.empty((2 * clusters.G, n.shape[1]))
+        x = np.zeros((2 * clusters.G, streams.count))
+        sd = np.empty((2 * clusters.G, n.shape[1]))
         x[::2] = streams.normals("x", clusters.G, np.sqrt(n * self.rho_x + 1 - self.rho_x))
         if self.rho_x < 1:
             np.sqrt((1 - self.rho_x) * streams.chi_squared("x squares", n - 1), out=x[1::2])
         noise = scale * np.sqrt(1 - self.rho)
-        sd[::2], sd[1::2] = scale * np.sqrt(n * self.rho + 1 - self.rho), np.where(n > 1, noise, 0)
+        sd[::2] = scale * np.sqrt(n * self.rho + 1 - self.rho)
+        sd[1::2] = np.where(n > 1, noise, 0)
         y = streams.normals("noise", len(x), sd)
         if self.effect:
             y += self.effect * x
         sample = _BartlettSample(Regressors(controls, x), y, streams, partial(self.variance_of, controls.layout, scale))
-        sample.clusters, sample.noise, sample.has_drawn_sizes = clusters, noise, bool(self.cell_sizes)
+        sample.clusters = clusters
+        sample.noise = noise
+        sample.has_drawn_sizes = bool(self.cell_sizes)
         return sample
 
 
@@ -91,7 +95,8 @@ class _BartlettSample(Sample):
         return self.has_drawn_sizes
 
     def influence_squares(self) -> Array:
-        streams, counts = self.streams, self.clusters.counts[:, 0].astype(np.int64)
+        streams = self.streams
+        counts = self.clusters.counts[:, 0].astype(np.int64)
         keys = np.array([streams.key("x direction"), streams.key("noise direction")])
         rows = BartlettRows(self.regressors.z, self.residuals(self.estimate), self.hidden_squares)
         return bartlett_influence(counts, rows, keys, streams.first)

@@ -43,7 +43,9 @@ class _Drawn(NamedTuple):
 
 
 def _are_equal(a: Array | None, b: Array | None) -> bool:
-    return a is b or a is not None and b is not None and a.shape == b.shape and bool((a == b).all())
+    if a is None or b is None:
+        return a is b
+    return a is b or (a.shape == b.shape and bool((a == b).all()))
 
 
 def _codes(values: Array, name: str) -> Array:
@@ -95,7 +97,7 @@ def _columns(
         given = {name: values for name, values in given.items() if name != cluster2}
     columns = {name: values[ids.order].astype(float) for name, values in given.items()}
     for name, values in columns.items():
-        if not np.isfinite(values).all() or name == "weights" and values.min() <= 0:
+        if not np.isfinite(values).all() or (name == "weights" and values.min() <= 0):
             raise ValueError(f"{name} has missing, infinite or inadmissible values")
     return ids, columns
 
@@ -132,7 +134,8 @@ def _sample(batch: list[_Drawn], streams: Streams) -> Sample:
     layout = Layout.of_observations(first.ids.cluster, first.ids.period, given.pop("weights", np.ones(len(given["y"]))))
     layout = replace(layout, labels=first.ids.labels)
     root, treatment = layout.root, first.treatment
-    y, x = root * np.broadcast_to(given.pop("y"), (layout.C, len(batch))), root * given.pop("x")
+    y = root * np.broadcast_to(given.pop("y"), (layout.C, len(batch)))
+    x = root * given.pop("x")
     if treatment:
         starts = _stacked([each.treatment.starts[:, 0] for each in batch if each.treatment])
         dates = starts[starts < layout.T]
@@ -156,7 +159,8 @@ class CustomDesign(Design):
     @classmethod
     def of(cls, function: Callable[..., Any], values: dict[str, Any], effect: float) -> "CustomDesign":
         """`cluster2` goes to a function that has a parameter of that name."""
-        parameters, own = dict(values), inspect.signature(function).parameters
+        parameters = dict(values)
+        own = inspect.signature(function).parameters
         takes_it = "cluster2" in own or any(each.kind == each.VAR_KEYWORD for each in own.values())
         second = parameters.get("cluster2") if takes_it else parameters.pop("cluster2", None)
         second = second if isinstance(second, str) else None
@@ -188,9 +192,8 @@ class CustomDesign(Design):
         for r in range(streams.count):
             try:
                 data = self.function(streams.generator("data", r), **self.parameters)
-                last = _Drawn(
-                    streams.first + r, *_columns(data, last.ids if last else None, labels, self.cluster2), None
-                )
+                ids, columns = _columns(data, last.ids if last else None, labels, self.cluster2)
+                last = _Drawn(streams.first + r, ids, columns, treatment=None)
             except Exception as error:
                 yield Failure(streams.first + r, f"{self.design} raised {type(error).__name__}: {error}")
             else:

@@ -66,8 +66,9 @@ class NormalErrors(Settings):
             subtract_groups(errors, layout.bounds, -np.sqrt(self.rho) * factor, shocks)
         elif self.rho:
             shocks = self.innovations(streams, "shock", layout.G * layout.T).reshape(layout.G, layout.T, -1)
-            for t in range(1, layout.T if self.ar else 0):
-                shocks[:, t] = self.ar * shocks[:, t - 1] + np.sqrt(1 - self.ar**2) * shocks[:, t]
+            if self.ar:
+                for t in range(1, layout.T):
+                    shocks[:, t] = self.ar * shocks[:, t - 1] + np.sqrt(1 - self.ar**2) * shocks[:, t]
             errors += np.sqrt(self.rho) * factor * shocks.reshape(layout.G * layout.T, -1)[layout.cell]
 
     @property
@@ -109,13 +110,15 @@ class CellSample(Sample):
 
     @cached_property
     def deviations(self) -> Array:
-        counts, streams = self.layout.counts[:, 0].astype(np.int64), self.streams
+        counts = self.layout.counts[:, 0].astype(np.int64)
+        streams = self.streams
         return draw_deviations(counts, self.hidden_squares, streams.key("deviations"), streams.first)
 
     @cached_property
     def observations(self) -> Sample:
         row, counts = self.layout.observed.row, self.layout.counts
-        bounds, ones = np.searchsorted(row, np.arange(self.layout.C + 1)), np.ones((len(row), 1))
+        bounds = np.searchsorted(row, np.arange(self.layout.C + 1))
+        ones = np.ones((len(row), 1))
         y = np.hstack(list(self.deviations))[: len(row), : self.R].astype(np.float64, order="C")
         y -= (group_dots(bounds, y, ones) / counts)[row]  # so that the sums hold in double precision too
         norms = group_dots(bounds, y, y)

@@ -34,7 +34,8 @@ def fit_errors(sample: Sample, cluster2: str | None = None) -> dict[str, Any]:
     """
     layout, residuals = sample.layout, sample.residuals(sample.estimate)
     second, residuals = _second_shock(layout, residuals, cluster2) if cluster2 else (0.0, residuals)
-    filled, means = layout.cell_weights[..., 0] > 0, layout.cell_means(residuals)[..., 0]
+    filled = layout.cell_weights[..., 0] > 0
+    means = layout.cell_means(residuals)[..., 0]
     q = layout.cell_variances[..., 0]
     spare = layout.C - filled.sum()
     within = ((residuals[:, 0] / layout.root[:, 0] - means.ravel()[layout.cell]) ** 2 * layout.root[:, 0] ** 2).sum()
@@ -46,7 +47,8 @@ def fit_errors(sample: Sample, cluster2: str | None = None) -> dict[str, Any]:
         changes = (means[:, lag:] - means[:, :-lag]) ** 2 - noise * (q[:, lag:] + q[:, :-lag])
         return max(float(changes[both].mean()) / 2, 0.0) if both.any() else 0.0
 
-    shock, ar = max(float((means**2 - noise * q)[filled].mean()), 0.0), 1.0
+    shock = max(float((means**2 - noise * q)[filled].mean()), 0.0)
+    ar = 1.0
     if layout.T > 1 and sample.controls.absorbed:
         ar = float(np.clip(variogram(2) / variogram(1) - 1, 0, 0.95)) if layout.T > 2 and variogram(1) else 0.0
         shock = variogram(1) / (1 - ar)

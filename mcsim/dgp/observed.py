@@ -42,7 +42,9 @@ class _Cells(NamedTuple):
 def _as_cells(regression: Regression) -> _Cells:
     full, v = regression.regressors(), regression.variables
     order, bounds = sort_into_cells(full.controls, v.weights, *v.columns[1:], *v.labels.values())
-    old, first, counts = full.layout, order[bounds[:-1]], np.diff(bounds)[:, None].astype(float)
+    old = full.layout
+    first = order[bounds[:-1]]
+    counts = np.diff(bounds)[:, None].astype(float)
     sizes = old.root[first] * np.sqrt(counts), counts, old.weight_squares[first] * counts, counts
     labels = {name: codes[first] for name, codes in v.labels.items()}
     layout = Layout(Rows.CELLS, bounds_of(old.cluster[first]), old.period[first], old.T, *sizes, labels)
@@ -102,7 +104,8 @@ class Observed(FromData, ObservedErrors):
         self.check_errors()
         if self.rho2 and not self.cluster2:
             raise InputError("there is no second dimension of clusters. Add cluster2, or remove this key.", "rho2")
-        variables, key = self.variables(folder, shared), (self.source_key(), "cells")
+        variables = self.variables(folder, shared)
+        key = (self.source_key(), "cells")
         if key not in shared:
             regression = build_regression(variables)
             shared[key] = _as_cells(regression), regression.notes, regression.is_delicate
@@ -115,7 +118,8 @@ class Observed(FromData, ObservedErrors):
 
     def _with_second_shocks(self, scale: Array, streams: Streams) -> Sample:
         assert self.cluster2
-        regressors, (rest, rest_scale) = self._cells.regressors, self.without_second(scale)
+        regressors = self._cells.regressors
+        rest, rest_scale = self.without_second(scale)
         loads, groups = self.second_shocks(regressors.layout, scale, self.cluster2)
         sample = rest.sample_cells(regressors, self.effect, rest_scale, streams)
         sample.y += loads * streams.normals("second shock", groups.count)[groups.codes]

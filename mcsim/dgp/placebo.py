@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, PrivateAttr
 
+from mcsim.config.settings import listed
 from mcsim.dgp.assignment import Assignment, Rule, Timing, assign, number_as_list
 from mcsim.dgp.base import Design
 from mcsim.dgp.from_data import FromData
@@ -53,13 +54,13 @@ def _window(variables: Variables, aggregated: bool) -> _Window:
         originals = {name: cell_means(layout, layout.root * x[:, None])[:, 0] for name, x in originals.items()}
     by_label = pd.Index(v.cluster_labels).get_indexer(variables.cluster_labels)
     return _Window(
-        compress(controls, y),
-        v.cluster_labels,
-        v.period_labels,
-        by_label,
-        originals,
-        regression.notes,
-        regression.is_delicate,
+        data=compress(controls, y),
+        clusters=v.cluster_labels,
+        periods=v.period_labels,
+        by_label=by_label,
+        originals=originals,
+        notes=regression.notes,
+        is_delicate=regression.is_delicate,
     )
 
 
@@ -111,7 +112,8 @@ class Placebo(FromData, Assignment, Timing):
             raise InputError("windows are for treating each cluster in turn. Add treated: each.", "window")
         if self.treated == "each" and self.G1 not in (None, 1):
             raise InputError("treated: each treats one cluster at a time. Remove G1.", "G1")
-        variables, key = self.variables(folder, shared), (self.source_key(), self.window, self.aggregate)
+        variables = self.variables(folder, shared)
+        key = (self.source_key(), self.window, self.aggregate)
         if key not in shared:
             parts = _rolling(variables, self.window) if self.window else [variables]
             shared[key] = [_window(part, self.aggregate) for part in parts]
@@ -140,12 +142,12 @@ class Placebo(FromData, Assignment, Timing):
         if self.window or not self.period:
             raise InputError("this needs a period column, and no window. Use start, or add period.", "start_at")
         found = []
-        for value in self.start_at if isinstance(self.start_at, tuple) else (self.start_at,) * 2:
+        for value in listed(self.start_at):
             if (index := find_level(value, periods)) is None:
                 ends = f"{level_name(periods[0])} to {level_name(periods[-1])}"
                 raise InputError(f"{self.period} is never {value}. Choose from its values, {ends}.", "start_at")
             found.append(index + 1)
-        first, last = found
+        first, last = found[0], found[-1]
         if first > last:
             raise InputError("the earlier period must come first. Swap them.", "start_at")
         return first, last
@@ -182,8 +184,11 @@ class Placebo(FromData, Assignment, Timing):
         window = self._windows[0]
         return window.by_label[np.sort(choose(streams.words("clusters", self.G or 0), len(window.clusters)), axis=0)]
 
+    def _window_number(self, replication: int) -> int:
+        return int(np.searchsorted(self._firsts, replication, side="right")) - 1 if self.treated == "each" else 0
+
     def _law(self, streams: Streams) -> tuple[_Window, Treatment]:
-        index = np.searchsorted(self._firsts, streams.first, side="right") - 1 if self.treated == "each" else 0
+        index = self._window_number(streams.first)
         window = self._windows[index]
         layout = window.data.controls.layout
         if self.treated == "each":
@@ -196,7 +201,8 @@ class Placebo(FromData, Assignment, Timing):
 
     def draw(self, streams: Streams) -> Sample:
         if self.G:
-            chosen, layout = self._chosen(streams), self._windows[0].data.controls.layout
+            chosen = self._chosen(streams)
+            layout = self._windows[0].data.controls.layout
             clusters = self.treated_clusters(layout.by_cluster(layout.represents)[chosen, 0], streams)
             treatment = assign(clusters, self.G, layout.T, self.start_range, self.timing == "staggered", streams)
             return self._subsets.sample(chosen, treatment, self.effect, streams)
@@ -204,10 +210,11 @@ class Placebo(FromData, Assignment, Timing):
         return window.data.sample(treatment, self.effect, streams)
 
     def frame(self, streams: Streams) -> pd.DataFrame:
-        frame, window = super().frame(streams), self._windows[0] if self.G else self._law(streams)[0]
+        frame = super().frame(streams)
+        window = self._windows[self._window_number(streams.first)]
         if self.G:
             chosen = self._chosen(streams)[:, 0]
-            rows = rows_of_clusters(window.data.original[0].layout, chosen)
+            rows = rows_of_clusters(window.data.original.controls.layout, chosen)
             originals = {name: values[rows] for name, values in window.originals.items()}
             window = window._replace(clusters=window.clusters[chosen], originals=originals)
         for name, values in window.originals.items():

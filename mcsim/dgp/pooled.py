@@ -35,7 +35,8 @@ class PooledSample(Sample):
     def by_period(self) -> Sample:
         regressors = self._cells()
         assert regressors.treatment
-        layout, start = regressors.layout, regressors.treatment.starts.min(0)
+        layout = regressors.layout
+        start = regressors.treatment.starts.min(0)
         sd = self._scale[layout.cluster] * np.sqrt(1 - self._errors.rho)
         y = self.streams.normals("period noise", layout.C, sd)
         for row, within in enumerate((layout.period[:, None] < start, layout.period[:, None] >= start)):

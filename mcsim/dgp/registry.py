@@ -45,7 +45,9 @@ def _with_arithmetic(family: type[Design], values: dict[str, Any]) -> dict[str, 
 
     def takes_numbers(key: str) -> bool:
         kinds = leaves(family.model_fields[key].annotation) if key in family.model_fields else []
-        return key == "cell_sizes" or key != "start_at" and (int in kinds or float in kinds)
+        if key == "start_at":  # a period's own name, such as 2011-07
+            return False
+        return key == "cell_sizes" or int in kinds or float in kinds
 
     return {key: worked_out(value, key) if takes_numbers(key) else value for key, value in values.items()}
 
@@ -53,7 +55,19 @@ def _with_arithmetic(family: type[Design], values: dict[str, Any]) -> dict[str, 
 def _is_arithmetic(text: str, numbers: Numbers) -> bool:
     """Other text, like a choice or 1,5, is left for validation to explain."""
     is_repeat_or_unit = re.fullmatch(r"-?[\d\s.,x×]*%?", text)
-    return text in numbers or not is_repeat_or_unit and bool(re.search(r"[-−–+*/^(%]", text))
+    return text in numbers or (not is_repeat_or_unit and bool(re.search(r"[-−–+*/^(%]", text)))
+
+
+def _refuse_foreign_keys(name: str, values: dict[str, Any]) -> None:
+    """For those that can be explained better than validation would."""
+    for key in values:
+        if key in DESIGNS[name].model_fields:
+            continue
+        if name == "equations":
+            choices = suggest(key, [*Equations.model_fields, *(values.get("parameters") or ())])
+            raise InputError(f"unknown key. {choices} Numbers of your own go in parameters.", key)
+        if owners := [other for other, family in DESIGNS.items() if key in family.model_fields]:
+            raise InputError(f"the {name} design has no such key. Remove it, or use design: {owners[0]}.", key)
 
 
 def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
@@ -74,12 +88,7 @@ def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
     if name not in DESIGNS:
         raise InputError(f"unknown design '{name}'. {suggest(name, DESIGNS)}", "design")
     values = DESIGNS[name].with_own_keys(values)
-    for key in (key for key in values if key not in DESIGNS[name].model_fields):
-        if name == "equations":
-            choices = suggest(key, [*Equations.model_fields, *(values.get("parameters") or ())])
-            raise InputError(f"unknown key. {choices} Numbers of your own go in parameters.", key)
-        if owner := next((other for other, family in DESIGNS.items() if key in family.model_fields), None):
-            raise InputError(f"the {name} design has no such key. Remove it, or use design: {owner}.", key)
+    _refuse_foreign_keys(name, values)
     values = _with_arithmetic(DESIGNS[name], values)
     return source.validate(DESIGNS[name], values | {"design": name}, ("dgp",), point.swept)
 

@@ -86,18 +86,10 @@ class Simulated(Design, Sizes, Errors):
         columns = {name: column(name, values) for name, values in controls.columns.items()} | covariates
         dummies = {name: graph.fixed(codes, Level.CELL) for name, codes in controls.dummies.items()}
         absorbed = graph.fixed(np.arange(self.clusters), Level.CLUSTER) if controls.absorbed else None
-        return Sampler(
-            graph,
-            Model(
-                self._outcome(graph, tested),
-                tested,
-                columns,
-                dummies,
-                absorbed,
-                tuple(covariates),
-                is_standard=abs(self.effect) < 10 * self.sd,
-            ),
-        )
+        y = self._outcome(graph, tested)
+        is_standard = abs(self.effect) < 10 * self.sd
+        model = Model(y, tested, columns, dummies, absorbed, joint=tuple(covariates), is_standard=is_standard)
+        return Sampler(graph, model)
 
     @cached_property
     def _memo(self) -> Memo:
@@ -105,11 +97,13 @@ class Simulated(Design, Sizes, Errors):
 
     def sample_observations(self, cells: Controls | Regressors, is_fixed: bool, streams: Streams) -> Sample:
         """Samples drawn one observation at a time. Given only controls, x is a continuous regressor."""
-        controls, x, treatment = (
-            (cells, None, None) if isinstance(cells, Controls) else (cells.controls, cells.x, cells.treatment)
-        )
+        if isinstance(cells, Controls):
+            controls, x, treatment = cells, None, None
+        else:
+            controls, x, treatment = cells.controls, cells.x, cells.treatment
         make = partial(self._sampler, controls, x, is_fixed)
-        sampler, layout = make() if self.cell_sizes else self._memo.keep("sampler", make), controls.layout
+        sampler = make() if self.cell_sizes else self._memo.keep("sampler", make)
+        layout = controls.layout
         scale = self.scale(layout, treatment.treated if treatment else None)
         inputs = {name: values / layout.root for name, values in controls.columns.items()}
         inputs |= {"x": 0 * layout.root if x is None else x / layout.root, "shock": np.zeros((layout.C, streams.count))}

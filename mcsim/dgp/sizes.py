@@ -87,15 +87,16 @@ class Sizes(Settings):
 
     def _only_one(self, keys: tuple[str, ...], what: str) -> str:
         """The key among these that is given, if any is."""
-        first, second, *_ = [*(key for key in keys if getattr(self, key)), "", ""]
-        if second:
-            raise InputError(f"{first} and {second} both set {what}. Keep one.", second)
-        return first
+        given = [key for key in keys if getattr(self, key)]
+        if len(given) > 1:
+            raise InputError(f"{given[0]} and {given[1]} both set {what}. Keep one.", given[1])
+        return given[0] if given else ""
 
     @cached_property
     def fixed_sizes(self) -> Array | None:
         """(G) the cluster sizes, unless they are drawn."""
-        G, given = self.clusters, self._only_one(("N", "cluster_size", "cell_sizes"), "the sample size")
+        G = self.clusters
+        given = self._only_one(("N", "cluster_size", "cell_sizes"), "the sample size")
         self._only_one(("cell_sizes", "sizes", "gamma"), "the cluster sizes")
         if self.cell_sizes:
             if list(self.cell_sizes.uniform) != sorted(self.cell_sizes.uniform):

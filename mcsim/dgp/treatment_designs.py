@@ -122,7 +122,8 @@ class Did(_Treated, Timing):
         cells = self._fixed_controls
         treatment = self.treatment(cells.layout, streams)
         layout, pooled = pool_periods(cells.layout, treatment)
-        regressors, scale = self._treat(self.controls(layout), pooled), self.scale(layout, pooled.treated)
+        regressors = self._treat(self.controls(layout), pooled)
+        scale = self.scale(layout, pooled.treated)
         sample = self.sample_cells(regressors, self.effect, scale, streams)
         return PooledSample(sample, self, scale, lambda: self._treat(cells, treatment))
 
@@ -139,8 +140,6 @@ class Did(_Treated, Timing):
         earliest = treatment.starts.min(0) if treatment.window.first < treatment.window.last else treatment.window.first
         columns = {"post": layout.root * (layout.period[:, None] >= earliest)}
         if self.fixed_effects == "none":
-            fixed = not self.is_random and not self.cell_sizes
-            columns[EVER_TREATED] = (
-                layout.root * (treatment.treated[:, :1] if fixed else treatment.treated)[layout.cluster]
-            )
+            treated = treatment.treated if self.is_random or self.cell_sizes else treatment.treated[:, :1]
+            columns[EVER_TREATED] = layout.root * treated[layout.cluster]
         return replace(controls, columns=controls.columns | columns)

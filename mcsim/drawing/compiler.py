@@ -93,7 +93,9 @@ def _passes(nodes: list[Node]) -> dict[Node, int]:
 class _Compiler:
     def __init__(self, graph: Graph, roots: list[Node], tile: int) -> None:
         self.tile, self.stride = tile, tile + 1  # so that the registers do not all fall in the same cache sets
-        self.graph, self.grid, self.nodes = graph, graph.grid, ancestors(roots)
+        self.graph = graph
+        self.grid = graph.grid
+        self.nodes = ancestors(roots)
         self.entries = 0  # of memory, so far
         self.tables: dict[Node, int] = {}  # where each begins
         self.maps = [np.arange(tile, dtype=np.uint32), np.zeros(tile, np.uint32)]
@@ -167,9 +169,11 @@ class _Compiler:
         self.free += [places[node] for node in dict.fromkeys(wanted) if node not in self.tables]
 
     def sums(self, sums: list[Node]) -> None:
-        zero, terms = self.graph.node(0.0), [node.arguments[0] for node in sums]
+        zero = self.graph.node(0.0)
+        terms = [node.arguments[0] for node in sums]
         for node in sums:
-            self.tables[node], places = self.table(node.level), self.stage(node.level, [zero], {})
+            self.tables[node] = self.table(node.level)
+            places = self.stage(node.level, [zero], {})
             self.emit("copy", [self.at(self.tables[node], node.level, node.level), places[zero]])
             self.end_stage(places, [])
         places = self.stage(Level.OBSERVATION, terms, {})
@@ -251,7 +255,8 @@ def compile_program(graph: Graph, stored: Sequence[tuple[Node, Level]], cells: C
     memory = _aligned_lanes(compiler.entries)
     for node in as_lanes:
         memory[compiler.tables[node] :][: grid.size(node.level)] = graph.values(node, node.level)[:, None]
-    stages, instructions = np.array(compiler.stages, STAGE), np.array(compiler.instructions, INSTRUCTION)
+    stages = np.array(compiler.stages, STAGE)
+    instructions = np.array(compiler.instructions, INSTRUCTION)
     return Program(
         Code(stages, instructions, np.array(compiler.operands, OPERAND).reshape(-1, 4), compiler.tile),
         memory,

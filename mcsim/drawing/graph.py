@@ -49,7 +49,8 @@ def ancestors(nodes: Iterable[Node], stop: Callable[[Node], bool] = lambda node:
 
     What a node that meets `stop` is made from is left out.
     """
-    found, waiting = set[Node](), list(nodes)
+    found: set[Node] = set()
+    waiting = list(nodes)
     while waiting:
         if (node := waiting.pop()) not in found:
             found.add(node)
@@ -87,7 +88,8 @@ class Graph:
         arguments = tuple(map(self.node, values))
         if simpler := self._without_work(operation, arguments):
             return simpler
-        key, level = (operation, *arguments), reduce(Level.__or__, (each.level for each in arguments))
+        key = (operation, *arguments)
+        level = reduce(Level.__or__, (each.level for each in arguments))
         if key not in self._made and all(each.is_fixed for each in arguments):
             with np.errstate(all="ignore"):
                 computed = IN_NUMPY[operation](*(self.values(each, level) for each in arguments))

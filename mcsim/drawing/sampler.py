@@ -76,12 +76,13 @@ class _Rows:
 
     @cached_property
     def plain_layout(self) -> Layout:
-        bounds, period = bounds_of(self.entries[Level.CLUSTER]), self.entries[Level.PERIOD]
+        bounds = bounds_of(self.entries[Level.CLUSTER])
+        period = self.entries[Level.PERIOD]
         layout = Layout.unweighted(self.kind, bounds, period, self.graph.grid.T, self.counts[:, None])
         # What varies within cells is pooled over each cluster, in rows without observations.
-        finest = (
-            Level.OBSERVATION if self.kind is Rows.OBSERVATIONS else Level.CELL if self.counts.all() else Level.CLUSTER
-        )
+        finest = Level.CELL if self.counts.all() else Level.CLUSTER
+        if self.kind is Rows.OBSERVATIONS:
+            finest = Level.OBSERVATION
         kept = {name: node for name, node in self.model.labels.items() if node.level.is_within(finest)}
         return replace(layout, labels={name: renumbered(self.fixed(node)) for name, node in kept.items()})
 
@@ -174,8 +175,11 @@ class Sampler:
         model = self.model
         if model.is_standard or not (model.effects or any(node.constant for node in model.columns.values())):
             return set()
-        own = (node for node in model.regressors if all(each.operation != "input" for each in ancestors([node])))
-        return {node for node in own if node.constant is None}
+
+        def uses_input(node: Node) -> bool:
+            return any(each.operation == "input" for each in ancestors([node]))
+
+        return {node for node in model.regressors if node.constant is None and not uses_input(node)}
 
     def draw(self, batch: Batch) -> DrawnSample:
         return self._reduced(batch) if self.reduction else self.observations(batch)
@@ -187,7 +191,9 @@ class Sampler:
         C = grid.cells.C + grid.G * extra
         if _LEAST_GAIN * C > grid.N or not all(node.level.is_within(Level.CELL) for node in model.effects):
             return None
-        ends, cluster, last = grid.counts.cumsum(), grid.cells.cluster, grid.cells.bounds[1:] - 1
+        ends = grid.counts.cumsum()
+        cluster = grid.cells.cluster
+        last = grid.cells.bounds[1:] - 1
         order = np.argsort(self.graph.values(model.absorbed, Level.CELL) if model.absorbed else cluster, kind="stable")
         rows = np.argsort(order) + extra * cluster
         factor_rows = rows + 1 if extra == 0 else np.full(grid.cells.C, -1)
@@ -211,7 +217,8 @@ class Sampler:
 
     def _reduced(self, batch: Batch) -> DrawnSample:
         assert self.reduction
-        rows, (stored, reduced) = self.reduction.rows, self._reducing.run(batch.streams, batch.inputs)
+        rows = self.reduction.rows
+        stored, reduced = self._reducing.run(batch.streams, batch.inputs)
         layout = rows.plain_layout
         computed = dict(
             zip((node for node in self.coarse if node.operation not in ("fixed", "input")), stored, strict=True)
@@ -286,7 +293,9 @@ class Sampler:
         return _Rows(self.graph, self.model, Rows.OBSERVATIONS, source, np.ones(len(source)))
 
     def observations(self, batch: Batch) -> DrawnSample:
-        model, rows, R = self.model, self.rows_of(batch), batch.streams.count
+        model = self.model
+        rows = self.rows_of(batch)
+        R = batch.streams.count
         stored = self._observing.run(batch.streams, batch.inputs).stored
         is_in_order = len(rows.source) == self.grid.N and (not model.absorbed or (np.diff(rows.source) > 0).all())
         drawn = {node: v if is_in_order else v[rows.source] for node, v in zip(self._observed, stored, strict=True)}

@@ -36,9 +36,11 @@ def _skeleton(text: str) -> tuple[list[str], list[Factor]]:
     """The formula's tokens, with f0, f1, ... in the place of its factors; and those factors."""
     from formulaic.parser.algos.tokenize import tokenize
 
-    tokens, numbers = [], dict[Factor, int]()
+    tokens = []
+    numbers: dict[Factor, int] = {}
     for token in tokenize(text):
-        word, kind = token.token, token.kind.name if token.kind else ""
+        word = token.token
+        kind = token.kind.name if token.kind else ""
         if kind in ("NAME", "PYTHON"):
             factor = Factor.column(word) if kind == "NAME" else parse_factor(word)
             word = f"f{numbers.setdefault(factor, len(numbers))}"
@@ -60,7 +62,9 @@ def _most_terms(tokens: list[str]) -> float:
         elif token in ("**", "^") and following.isdigit():
             degree *= int(following)
         elif token in ("+", "~", "|") and depth <= 0:
-            most, names, degree = max(most, (names + 1.0) ** min(degree, 50)), 0, 1.0
+            most = max(most, (names + 1.0) ** min(degree, 50))
+            names = 0
+            degree = 1.0
     return most
 
 
@@ -115,7 +119,7 @@ def _parse(text: str, controls: str | None) -> Formula:
         raise ValueError("it needs exactly one outcome before the ~, with any arithmetic inside I(...)")
     right = [*right, "+", *extra] if controls else right
     terms, intercept = _expand(right, factors)
-    effects = _expand([":" if token == "^" else token for part in absorbed for token in part], factors)[0]
+    effects, _ = _expand([":" if token == "^" else token for part in absorbed for token in part], factors)
     if not all(factor.name and factor.coding != "i" for effect in effects for factor in effect):
         raise ValueError("fixed effects must be columns, or columns joined by ^")
     names = tuple(tuple(str(factor.name) for factor in effect) for effect in effects)

@@ -63,10 +63,8 @@ def _cps_state_years() -> pd.DataFrame:
 def _county_votes() -> pd.DataFrame:
     """`demdiff` is the change from 2008 to 2012 in the Democratic share of all votes, in points."""
     frame = pd.read_csv(fetch("county_votes.csv.gz"))
-    adopted, repealed = (
-        _dummy(frame["state"].isin(["California", "Maryland"])),
-        _dummy(frame["state"] == "New Jersey"),
-    )
+    adopted = _dummy(frame["state"].isin(["California", "Maryland"]))
+    repealed = _dummy(frame["state"] == "New Jersey")
     change = 100 * (frame["dem_2012"] / frame["total_2012"] - frame["dem_2008"] / frame["total_2008"])
     return frame.assign(
         demdiff=change, adopted=adopted, repealed=repealed, early_voting=adopted - repealed, population=frame["pop2010"]

@@ -12,9 +12,10 @@ _PARTS_OF_YEARS = (
     r"(?P<kind>[mqwh])(?P<part>\d{1,2}?)[-/ ]?(?P<year>\d{4})",
 )
 _DAYS = ["%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%d %m %y", "%m %d %y", "%d %b %y"]
-_FORMATS = [f"{day}{time}" for day in _DAYS for time in ("", " %H %M", " %H %M %S")] + [
-    *("%Y %m", "%m %Y", "%b %Y", "%Y %b")
-]
+_MONTHS = ["%Y %m", "%m %Y", "%b %Y", "%Y %b"]
+_FORMATS = [f"{day}{time}" for day in _DAYS for time in ("", " %H %M", " %H %M %S")] + _MONTHS
+_ISO = r"\d{4}-\d\d(-\d\d([ T][\d:.+Z-]*)?)?"  # years like 2010-11 too
+_YEAR_FIRST = r"\d{4}\D[\d\W_TQqMm]*"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 
 
@@ -35,14 +36,17 @@ def _readings(texts: Sequence[str]) -> list[pd.Series]:
     return [dates for dates in readings if dates.notna().all()]
 
 
+def _are_alike(texts: Sequence[str], pattern: str) -> bool:
+    """Whether all have this form and one length, so that the alphabet puts them in order."""
+    return all(re.fullmatch(pattern, text) and len(text) == len(texts[0]) for text in texts)
+
+
 def time_ranks(texts: Sequence[str]) -> list[int] | None:
     """Each text's place in time, from 1, the same for two spellings of one period; None if they are not periods."""
     if parts := _parts_of_years(texts):
         readings = [pd.Series(parts)]
-    elif all(
-        re.fullmatch(r"\d{4}-\d\d(-\d\d([ T][\d:.+Z-]*)?)?", text) and len(text) == len(texts[0]) for text in texts
-    ):
-        readings = [pd.Series(texts)]  # ISO dates, and years like 2010-11
+    elif _are_alike(texts, _ISO):
+        readings = [pd.Series(texts)]
     else:
         readings = _readings(texts)
     orders = [dates.rank(method="dense").astype(int).tolist() for dates in readings]
@@ -51,6 +55,6 @@ def time_ranks(texts: Sequence[str]) -> list[int] | None:
             f"In dates like '{texts[0]}' the day and the month could be swapped, and that changes their order. "
             "Write them like 2011-07-31."
         )
-    if not orders and all(re.fullmatch(r"\d{4}\D[\d\W_TQqMm]*", text) and len(text) == len(texts[0]) for text in texts):
+    if not orders and _are_alike(texts, _YEAR_FIRST):
         return pd.Series(texts).rank(method="dense").astype(int).tolist()
     return orders[0] if orders else None

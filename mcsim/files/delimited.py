@@ -188,8 +188,10 @@ def read_delimited(path: Path, encoding: str | None, wanted: set[str] | None) ->
         if top is None:
             raise InputError(f"{path} has no row of column names separated by commas, semicolons or tabs. Add one.")
         names = column_names(rows[top])
-        start, end = sum(len(line) + 1 for line in lines[: top + 1]), _last_byte(content, separator)
-        places, count = column_places(names, wanted, path), content.count(b"\n", start, end) + 1
+        start = sum(len(line) + 1 for line in lines[: top + 1])
+        end = _last_byte(content, separator)
+        places = column_places(names, wanted, path)
+        count = content.count(b"\n", start, end) + 1
         body = _Body(memoryview(content)[start:end], top + 2, count, separator, len(names), places)
         quotes_are_paired = content.count(b'"', start) % 2 == 0
         frame = _read_regular(body) if quotes_are_paired and places else None

@@ -22,7 +22,11 @@ def header_row(rows: list[list[str]], wanted: set[str] | None) -> int | None:
     widest = max(filled, default=0)
     full = [i for i, count in enumerate(filled) if count >= max(2, widest - 1, (widest + 1) // 2)]
     naming = [i for i, row in enumerate(rows) if wanted and wanted <= set(column_names(row))]
-    return next((i for i in naming + full if not rows[i][0].startswith("#") or i in naming and i in full), None)
+    for i in naming + full:
+        is_comment = rows[i][0].startswith("#")
+        if not is_comment or (i in naming and i in full):
+            return i
+    return None
 
 
 def column_names(row: list[str]) -> list[str]:

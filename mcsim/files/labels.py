@@ -41,7 +41,8 @@ def _warn_of_rounding(name: str, example: object) -> None:
 
 def _numeric_labels(text: Text, is_number: Array, name: str) -> pd.Series:
     """Numbers keep their order. Two that are spelt differently, like 01 and 1, stay apart, and then all are text."""
-    values, spellings = pd.Series(to_floats(text, is_number)), text.to_pandas().where(is_number)
+    values = pd.Series(to_floats(text, is_number))
+    spellings = text.to_pandas().where(is_number)
     if (shortened := matches(text, r"\d\.\d{1,5}E\+\d\d")).any():
         _warn_of_rounding(name, first(text, shortened))
     is_long = values.abs().max() >= 2**53 and (matches(text, r"[-+]?\d+") == is_number).all()
@@ -82,7 +83,9 @@ def as_labels(column: pd.Series, keep_order: bool = False) -> pd.Series:
     """
     if isinstance(column.dtype, pd.CategoricalDtype):
         used = column.cat.remove_unused_categories().cat
-        codes, distinct, keep_order = used.codes.to_numpy(), used.categories, keep_order or used.ordered
+        codes = used.codes.to_numpy()
+        distinct = used.categories
+        keep_order = keep_order or used.ordered
     elif is_text(column):
         (codes, distinct), keep_order = pd.factorize(column), False
     else:

@@ -44,7 +44,7 @@ def _with_decimal_points(text: Text, name: str, separator: str | None) -> Text:
         if separator == ";" or commas_are_decimal or not could_group[with_comma].all():
             return pointed
         doubtful = first(text, with_comma)
-    elif with_point.any() and (commas_are_decimal or separator == ";" and could_group[with_point].all()):
+    elif with_point.any() and (commas_are_decimal or (separator == ";" and could_group[with_point].all())):
         doubtful = first(text, with_point)
     else:
         return text
@@ -61,13 +61,15 @@ def _unit(text: Text, is_present: Array) -> str | None:
         return None
     units = pc.unique(substitute(text.filter(has_unit), r"[-+]?\d[\d.,]*|[\s\x{a0}]", "")).to_pylist()
     has_decimals = matches(text, r".*\d[.,]\d.*")[has_unit].any()
-    return units[0] if has_decimals or len(units) == 1 and (has_unit == is_present).all() else None
+    return units[0] if has_decimals or (len(units) == 1 and (has_unit == is_present).all()) else None
 
 
 def _plain_numbers(column: pd.Series) -> Array | None:
     """The usual case, in one pass."""
     if not pd.api.types.is_object_dtype(column):
-        text, numbers, filled = pa.chunked_array(pa.array(column)), np.empty(len(column)), 0
+        text = pa.chunked_array(pa.array(column))
+        numbers = np.empty(len(column))
+        filled = 0
         with suppress(pa.ArrowInvalid):
             for chunk in text.chunks:
                 absent = pc.is_in(chunk, pa.array(["", ".", "NA"], chunk.type))

@@ -68,7 +68,8 @@ def read_table(
     data: DataSource, reading: Reading, needed: set[str] | None = None, perhaps: Iterable[str] = ()
 ) -> Table:
     """A file wins over a known data set of the same name. Other columns than these may be left out."""
-    is_name, wanted = isinstance(data, str | Path), needed and {*needed, *perhaps}
+    is_name = isinstance(data, str | Path)
+    wanted = needed and {*needed, *perhaps}
     if reading.sheet is not None and not (is_name and _kind(Path(data)) in _WORKBOOKS):
         raise InputError("Only a workbook has sheets, and these data are not one. Leave the sheet out.", "sheet")
     if isinstance(data, Table):

@@ -14,9 +14,8 @@ from mcsim.files.numbers import read_numbers
 from mcsim.files.text import NUMBER, as_text, is_text, matches, to_floats
 from mcsim.kernels.jit import Array
 
-Marks = (
-    Sequence[str | float] | Mapping[str, Sequence[str | float]]
-)  # for every column, or by column with * for every one
+# For every column, or by column with * for every one.
+Marks = Sequence[str | float] | Mapping[str, Sequence[str | float]]
 _USUAL_CODES = (-99, -999, -9999, -99999, 999, 9999, 99999, 999999)  # for a missing number
 
 
@@ -86,7 +85,8 @@ class Table:
         """The table with these values made missing."""
         if not marks:
             return self
-        frame, by_column = self.frame.copy(deep=False), marks if isinstance(marks, Mapping) else {"*": marks}
+        frame = self.frame.copy(deep=False)
+        by_column = marks if isinstance(marks, Mapping) else {"*": marks}
         if unknown := [name for name in by_column if name not in ("*", *self.names)]:
             raise InputError(f"missing names no column '{unknown[0]}'. {suggest(unknown[0], self.names)}", "missing")
         for name, column in self.frame.items():

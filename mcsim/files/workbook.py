@@ -23,6 +23,10 @@ def _top_rows(sheet: Any) -> list[list[str]]:
     return [["" if cell is None else str(cell) for cell in row] for row in rows]
 
 
+def _names_all(rows: list[list[str]], wanted: set[str]) -> bool:
+    return any(wanted <= set(column_names(row)) for row in rows)
+
+
 def _choose(tops: dict[str, list[list[str]]], asked: str | int | None, wanted: set[str] | None, path: Path) -> str:
     """The sheet of this name or number; without one, the first that is not empty."""
     if asked is not None:
@@ -31,7 +35,7 @@ def _choose(tops: dict[str, list[list[str]]], asked: str | int | None, wanted: s
             return found
         raise InputError(f"{path} has no sheet '{asked}'. {suggest(asked, tops)}", "sheet")
     filled = [name for name, rows in tops.items() if any(map(any, rows))] or list(tops)
-    fitting = [name for name in filled if any((wanted or set()) <= set(column_names(row)) for row in tops[name])]
+    fitting = [name for name in filled if _names_all(tops[name], wanted or set())]
     if fitting and fitting[0] != filled[0]:
         raise InputError(
             f"The first sheet of {path}, '{filled[0]}', lacks these columns. "

@@ -115,7 +115,8 @@ class Sided(Test):
 
     def t_tail(self, t: Array, df: Array, cutoff: float) -> Array:
         """P values from t(df). It has fatter tails than the normal, which spares most of them the work."""
-        sides, extremity = 2 if self.alternative == "two_sided" else 1, self.extremity(t)
+        sides = 2 if self.alternative == "two_sided" else 1
+        extremity = self.extremity(t)
         p = np.where(np.isnan(t) | ~(df > 0), np.nan, 1.0)
         least = -ndtri(cutoff / sides) * (1 - 1e-9) if cutoff / sides <= 0.5 else -np.inf
         near = np.flatnonzero((extremity >= least) & (df > 0))
@@ -164,9 +165,8 @@ def why_not(test: Test, sample: Sample) -> str | None:
         if not name:
             return "it needs a second dimension of clusters: --cluster a,b with data, or cluster2 in dgp"
         if not has_labels(sample, name):
-            return f"it groups the observations by {name}, and " + (
-                "there is a single period" if name == "period" else "this design has no such column"
-            )
+            lack = "there is a single period" if name == "period" else "this design has no such column"
+            return f"it groups the observations by {name}, and {lack}"
     if test.needs_observations(sample) and sample.layout.N[0] > limits.DRAWN_OBSERVATIONS:
         return f"it handles observations one by one, up to a limit of {limits.DRAWN_OBSERVATIONS:,}"
     return test.refusal(test.view(sample))

@@ -54,7 +54,9 @@ class Bootstrap(Resampling, Sided):
 
     def outcome(self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
         """Ties do not count as exceeding. A test that stopped early has a P value above the cutoff."""
-        B, count, per_draw = self.planned_draws(sample), tallies[:, ABOVE], 1
+        B = self.planned_draws(sample)
+        count = tallies[:, ABOVE]
+        per_draw = 1
         if self.tail == EQUAL_TAIL:
             count, per_draw = np.minimum(count, tallies[:, BELOW]), 2
         gave_up = (tallies[:, DRAWN] < B) & (per_draw * count <= most_exceedances(cutoff, B))

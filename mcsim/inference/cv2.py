@@ -32,7 +32,8 @@ def _by_eigenvalues(grams: Array, inverse: Array, direction: Array) -> Array:
 
 def adjusted_directions(regressors: Regressors, direction: Array) -> Array:
     """q (G, k, R) for ℓ (k, R), so that cluster g's adjusted score is q_g′[X z]_g′û_g."""
-    grams, inverse = regressors.cluster_grams, np.nan_to_num(regressors.inverse)
+    grams = regressors.cluster_grams
+    inverse = np.nan_to_num(regressors.inverse)
     G, k, _, R = grams.shape
     if R == 1:
         return _by_eigenvalues(grams[..., 0], inverse[None, ..., 0], direction.T)[..., None]
@@ -51,7 +52,9 @@ def score_traces(regressors: Regressors, q: Array) -> tuple[Array, Array]:
     """
     u = multiply(regressors.cluster_grams, q)
     solved = multiply(regressors.inverse, u)
-    own, shared, outer = inner(q, u), inner(solved, u), np.einsum("gir,gjr->ijr", solved, u)
+    own = inner(q, u)
+    shared = inner(solved, u)
+    outer = np.einsum("gir,gjr->ijr", solved, u)
     return (own - shared).sum(0), (own * (own - 2 * shared)).sum(0) + np.einsum("ijr,jir->r", outer, outer)
 
 
@@ -68,7 +71,8 @@ def _replications_first(arrays: list[Array]) -> Array:
 def covariances(regressors: Regressors, adjusted: list[Array]) -> Covariances:
     """Of the scores for each restriction's adjusted direction, if the errors are independent and of variance 1."""
     u = [multiply(regressors.cluster_grams, q) for q in adjusted]
-    P, U = _replications_first([multiply(regressors.inverse, each) for each in u]), _replications_first(u)
+    P = _replications_first([multiply(regressors.inverse, each) for each in u])
+    U = _replications_first(u)
     return Covariances(_replications_first(adjusted) @ U.mT, -U / 2, P)
 
 
@@ -77,7 +81,9 @@ def _imbens_kolesar(sample: Sample, q: Array) -> Array:
 
     Imbens and Kolesár, "Robust Standard Errors in Small Samples: Some Practical Advice".
     """
-    layout, regressors, squares = sample.layout, sample.regressors, residual_squares(sample)
+    layout = sample.layout
+    regressors = sample.regressors
+    squares = residual_squares(sample)
     ones = np.ones((layout.C, 1)) if layout.kind is Rows.OBSERVATIONS else layout.root
     pairs = (layout.sizes**2).sum(0) - layout.N
     sums = group_dots(layout.bounds, ones, sample.residuals(sample.estimate))
@@ -106,13 +112,14 @@ class Cv2Test(MomentTest):
         return sample.as_rows(sample.observations) if self.needs_observations(sample) else sample
 
     def refusal(self, sample: Sample) -> str | None:
-        return super().refusal(sample) or (
-            sampling_refusal(sample.regressors) if self.samples_weights(sample) else None
-        )
+        if reason := super().refusal(sample):
+            return reason
+        return sampling_refusal(sample.regressors) if self.samples_weights(sample) else None
 
     def adjusted_scores(self, sample: Sample, directions: Array) -> tuple[Array, Array]:
         """The clusters' scores (G, q, R) for restrictions (q, k, R), and their degrees of freedom (R)."""
-        regressors, name = sample.regressors, ("cv2", len(directions), self.samples_weights(sample))
+        regressors = sample.regressors
+        name = ("cv2", len(directions), self.samples_weights(sample))
 
         def for_sampling() -> tuple[Array, Array]:
             loads, found = sampling_adjustment(regressors, directions)
@@ -136,7 +143,7 @@ class Cv2T(Sided, Cv2Test):
     """In place of Bell and McCaffrey's: imbens_kolesar, normal, clusters for G − 1, or a number."""
 
     def needs_observations(self, sample: Sample) -> bool:
-        return super().needs_observations(sample) or self.df == "imbens_kolesar" and sample.layout.is_weighted
+        return super().needs_observations(sample) or (self.df == "imbens_kolesar" and sample.layout.is_weighted)
 
     def view(self, sample: Sample) -> Sample:
         rows = super().view(sample)
@@ -148,7 +155,9 @@ class Cv2T(Sided, Cv2Test):
         return super().refusal(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        regressors, memo, last = sample.regressors, sample.regressors.memo, np.eye(sample.regressors.k)[:, -1:]
+        regressors = sample.regressors
+        memo = sample.regressors.memo
+        last = np.eye(sample.regressors.k)[:, -1:]
         if self.samples_weights(sample):
             scores, df = self.adjusted_scores(sample, last[None])
             scores = scores[:, 0]

@@ -36,7 +36,7 @@ def _unweighted(regressors: Regressors, r: int) -> Array:
 
 def _span(columns: Array) -> Array:
     """An orthonormal basis that covers the columns."""
-    return np.linalg.qr(columns[:, columns.any(0)])[0]
+    return np.linalg.qr(columns[:, columns.any(0)]).Q
 
 
 def _adjusted(X: Array, D: Array, w: Array, inverse: Array, middle: Array, directions: Array) -> Array:
@@ -53,16 +53,23 @@ def _adjusted(X: Array, D: Array, w: Array, inverse: Array, middle: Array, direc
 
 
 def _one_replication(regressors: Regressors, directions: Array, r: int) -> tuple[Array, Covariances]:
-    layout, controls, inverse = regressors.layout, regressors.controls, np.nan_to_num(own(regressors.inverse, r))
-    X, w, effect = _unweighted(regressors, r), own(layout.root, r) ** 2, codes_of(controls.groups)
+    layout = regressors.layout
+    controls = regressors.controls
+    inverse = np.nan_to_num(own(regressors.inverse, r))
+    X = _unweighted(regressors, r)
+    w = own(layout.root, r) ** 2
+    effect = codes_of(controls.groups)
     middle, (q, k) = X.T @ (w[:, None] ** 2 * X), directions.shape
-    loads, squares, A, P = np.empty((layout.C, q)), np.empty((layout.G, q, q)), *np.empty((2, layout.G, q, k))
+    loads, squares = np.empty((layout.C, q)), np.empty((layout.G, q, q))
+    A, P = np.empty((2, layout.G, q, k))
     for g, rows in enumerate(map(slice, layout.bounds[:-1], layout.bounds[1:])):
         D = 1.0 * (effect[rows, None] == np.unique(effect[rows])) if controls.absorbed else X[rows, :0]
         D /= np.sqrt(w[rows] @ D)
         a = _adjusted(X[rows], D, w[rows], inverse, middle, directions)
         local = a - w[rows, None] * (D @ (D.T @ a))  # (I − H)_g′a is this, less W·X·P′ over all the clusters
-        loads[rows], squares[g], P[g] = a / np.sqrt(w[rows, None]), local.T @ local, a.T @ X[rows] @ inverse
+        loads[rows] = a / np.sqrt(w[rows, None])
+        squares[g] = local.T @ local
+        P[g] = a.T @ X[rows] @ inverse
         A[g] = P[g] @ middle / 2 - (w[rows, None] * local).T @ X[rows]
     return loads, Covariances(squares, A, P)
 

@@ -34,7 +34,9 @@ def _comparison(sample: Sample) -> _Comparison:
 
     def compute() -> _Comparison:
         assert sample.treatment
-        cells, post, treatment = sample.layout.cell_weights, is_post(sample), sample.treatment
+        cells = sample.layout.cell_weights
+        post = is_post(sample)
+        treatment = sample.treatment
         weight = shares(cells.sum(1), 0)
         members = treatment.starts == treatment.cohorts.dates[:, None]
         mass = np.einsum("kgr,gtr->ktr", 1.0 * members, cells)
@@ -84,12 +86,14 @@ class ResidualBootstrap(Bootstrap, PanelTest):
         layout, comparison = sample.layout, _comparison(sample)
         means = sample.memo.keep("null means", lambda: layout.cell_means(sample.residuals(sample.null)))
         contrast = self.contrast(sample, means)
-        W, coefficients = _contrasts(contrast, means), comparison.treated - comparison.control
+        W = _contrasts(contrast, means)
+        coefficients = comparison.treated - comparison.control
         statistic = self.statistic(sample, W, coefficients)
         if self.name != "residual_boot":
             sd = np.sqrt(_fitted_variances(W, _contrasts(contrast**2, self.cell_variances(layout)), comparison.weight))
             W, coefficients = W / sd, coefficients * sd
-        kept, plan = self.room(sample, keep), self.plan(sample, "residual bootstrap", cutoff, self.tail)
+        kept = self.room(sample, keep)
+        plan = self.plan(sample, "residual bootstrap", cutoff, self.tail)
         tallies = bootstrap_pool(np.ascontiguousarray(W), np.ascontiguousarray(coefficients), statistic, plan, kept)
         return replace(self.outcome(sample, tallies, statistic, kept, cutoff), estimate=statistic + sample.null)
 
@@ -147,15 +151,20 @@ class ConleyTaber(Resampling, PanelTest):
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         assert sample.treatment
-        treatment, comparison, S = sample.treatment, _comparison(sample), self.planned_draws(sample)
+        treatment = sample.treatment
+        comparison = _comparison(sample)
+        S = self.planned_draws(sample)
         W = _contrasts(comparison.contrast, sample.layout.cell_means(sample.residuals(sample.estimate)))
         controls = np.argsort(treatment.treated, axis=0, kind="stable")[: treatment.G0]
-        pool, statistic = np.take_along_axis(W, controls[None], axis=1), sample.estimate - sample.null
+        pool = np.take_along_axis(W, controls[None], axis=1)
+        statistic = sample.estimate - sample.null
         if treatment.G1 == 1:
-            kept, count = pool[0].T, self.is_as_extreme(pool[0], statistic).sum(0)
+            kept = pool[0].T
+            count = self.is_as_extreme(pool[0], statistic).sum(0)
         else:
             coefficients = np.take_along_axis(comparison.treated, treatment.clusters[None], axis=1)
-            kept, plan = self.room(sample, keep), self.plan(sample, "conley taber", cutoff, self.tail)
+            kept = self.room(sample, keep)
+            plan = self.plan(sample, "conley taber", cutoff, self.tail)
             tallies = bootstrap_pool(
                 np.ascontiguousarray(pool), np.ascontiguousarray(coefficients), statistic, plan, kept
             )

@@ -38,7 +38,8 @@ class DonaldLang(Sided):
         x, y = (_two_way_residuals(layout.cell_means(v)) for v in (sample.regressors.x, net_outcome(sample)))
         xx = (x**2).sum((0, 1))
         xx = np.where(xx > 1e-20 * (layout.cell_means(sample.regressors.x) ** 2).sum((0, 1)), xx, np.nan)
-        slope, df = (x * y).sum((0, 1)) / xx, (layout.G - 1) * (layout.T - 1) - 1.0
+        slope = (x * y).sum((0, 1)) / xx
+        df = (layout.G - 1) * (layout.T - 1) - 1.0
         se = np.sqrt(((y - slope * x) ** 2).sum((0, 1)) / df / xx)
         return self.against_t(sample, se, df, cutoff, slope + sample.null)
 
@@ -98,7 +99,8 @@ class Andrews(PanelTest):
         statistic = ((sums[-1] - before) / m - before / n)[0]
         runs = np.take_along_axis(sums, np.minimum(begin + m, T), axis=0) - sums[:-1]
         others, fits = runs / m - (before - runs) / (n - m), begin + m <= n
-        count, S = (fits & self.is_as_extreme(others, statistic)).sum(0), fits.sum(0)
+        count = (fits & self.is_as_extreme(others, statistic)).sum(0)
+        S = fits.sum(0)
         p = np.where(np.isnan(statistic), np.nan, (1 + count) / (S + 1))
         return Outcome(p, statistic, estimate=statistic + sample.null, draws=S)
 

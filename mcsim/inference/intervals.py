@@ -72,11 +72,13 @@ def interval(test: Test, sample: Sample, outcome: Outcome, level: float) -> tupl
     """
     if not isinstance(test, Sided) or np.isnan(outcome.p[0]):
         return None
-    estimate, unit = float(outcome.estimate_or(sample)[0]), _standard_error(test, sample, outcome)
+    estimate = float(outcome.estimate_or(sample)[0])
+    unit = _standard_error(test, sample, outcome)
 
     def from_t(side: int) -> float:
         assert outcome.se is not None and outcome.df is not None
-        df, tail = outcome.df[0], level / 2 if test.alternative == "two_sided" else level
+        df = outcome.df[0]
+        tail = level / 2 if test.alternative == "two_sided" else level
         critical = -(ndtri(tail) if np.isinf(df) else stdtrit(df, tail))
         return estimate + side * float(outcome.se[0] * critical / (1 if outcome.scale is None else outcome.scale[0]))
 

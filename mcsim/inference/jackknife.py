@@ -80,7 +80,8 @@ def _hansen_adjustment(regressors: Regressors) -> tuple[Array, Array]:
 
     Where β̂₍g₎ is unidentified, β̂ − β̂₍g₎ is β̂ itself, whose weights on y are orthogonal to those of the others.
     """
-    J, zz = cv3_terms(regressors)[0], regressors.zz
+    J, _ = cv3_terms(regressors)
+    zz = regressors.zz
     trace, squares = score_traces(regressors, J)
     unidentified = (J[:, -1] == 0).sum(0) * zz
     trace, squares = trace + unidentified, squares + unidentified**2
@@ -100,8 +101,10 @@ class HansenT(Sided, MomentTest):
         if self.df is None:
             scale, df = sample.regressors.memo.keep("hansen", lambda: _hansen_adjustment(sample.regressors))
         else:
-            scale, df = np.ones(1), np.full(1, degrees_of_freedom(self.df, sample))
-        t, df = (sample.estimate - sample.null) / se, np.broadcast_to(df, sample.R)
+            scale = np.ones(1)
+            df = np.full(1, degrees_of_freedom(self.df, sample))
+        t = (sample.estimate - sample.null) / se
+        df = np.broadcast_to(df, sample.R)
         return Outcome(self.t_tail(scale * t, df, cutoff), t, se, df, scale)
 
     def reference(self, outcome: Outcome) -> str:

@@ -28,7 +28,8 @@ class Pairs(Bootstrap, MomentTest):
         """The resampled statistics do not depend on the effect, so all effects share them."""
         base = sample.base.memo.keep(self.identity(), lambda: self.run(sample.base, keep=True))
         assert base.se is not None and base.kept is not None
-        t, tallies = (sample.estimate - sample.null) / base.se, np.zeros((sample.R, 4), np.int64)
+        t = (sample.estimate - sample.null) / base.se
+        tallies = np.zeros((sample.R, 4), np.int64)
         count_draws(tallies, base.kept, t, self.tail)
         tallies[:, DRAWN] -= np.isnan(base.kept).sum(1)
         return replace(self.outcome(sample, tallies, t, base.kept, 1.0), se=base.se)
@@ -36,16 +37,18 @@ class Pairs(Bootstrap, MomentTest):
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         if isinstance(sample, Shifted) and sample.R * self.bootstraps <= _MOST_KEPT:
             return self._from_base(sample)
-        controls, layout, se = sample.controls, sample.layout, cv1_se(sample)
+        controls = sample.controls
+        layout = sample.layout
+        se = cv1_se(sample)
         grams, kept = controls.cluster_grams, self.room(sample, keep)
         linked = grams.any(axis=(0, 3)) | np.eye(controls.k, dtype=bool)
         reach = np.array([*(row.argmax() for row in linked), 0])
         absorbed = np.diff(np.searchsorted(controls.groups[:-1], layout.bounds)).astype(np.float64)[:, None]
-        products = grams, sample.regressors.z_products, sample.scores(sample.estimate)
         squares = np.empty((controls.k + 1, sample.regressors.z.shape[1]))
         squares[:-1] = np.where(controls.kept, np.einsum("giir->ir", grams), np.inf)
         squares[-1] = sample.regressors.z_products[:, -1].sum(0)
-        clusters = Clusters(*products, layout.sizes, absorbed, reach, squares)
+        Z, S = sample.regressors.z_products, sample.scores(sample.estimate)
+        clusters = Clusters(grams, Z, S, layout.sizes, absorbed, reach, squares)
         t = (sample.estimate - sample.null) / se
         tallies = bootstrap_pairs(clusters, se**2, t, self.plan(sample, "pairs", cutoff, self.tail), kept)
         return replace(self.outcome(sample, tallies, t, kept, cutoff), se=se)

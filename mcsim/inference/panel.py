@@ -28,9 +28,9 @@ class PanelTest(Sided):
 
 
 def staggered_refusal(sample: Sample) -> str | None:
-    return (
-        "it needs one start date for all treated clusters" if sample.treatment and sample.treatment.staggered else None
-    )
+    if sample.treatment and sample.treatment.staggered:
+        return "it needs one start date for all treated clusters"
+    return None
 
 
 def net_outcome(sample: Sample) -> Array:
@@ -59,7 +59,8 @@ def cluster_changes(sample: Sample) -> Array:
 
 def changes_refusal(sample: Sample) -> str | None:
     assert sample.treatment
-    seen, (early, late) = sample.layout.cell_weights > 0, sample.treatment.window
+    seen = sample.layout.cell_weights > 0
+    early, late = sample.treatment.window
     if late and not (seen[:, :early].any(1) & seen[:, late:].any(1)).all():
         return "it needs observations of every cluster before and after the start"
     return staggered_refusal(sample)

@@ -46,10 +46,12 @@ def _sums(sample: Sample, y: Array) -> tuple[Sums, Array]:
     moving = [*dates] if controls is sample.controls else [*dates, np.zeros(1)]
     for piece, date in zip(pieces, moving, strict=False):
         d = controls.absorb(layout.root * (layout.period[:, None] >= date))
-        piece[:, :-1], piece[:, -1] = controls.products(d, d), group_dots(layout.bounds, d, y)
+        piece[:, :-1] = controls.products(d, d)
+        piece[:, -1] = group_dots(layout.bounds, d, y)
     pairs = np.array(np.nonzero(np.triu(controls.cluster_grams.any(axis=(0, 3)))), order="C")
     features = np.empty((G, k + pairs.shape[1], R))
-    features[:, :k], features[:, k:] = (controls.products(y, y)[:, :-1], controls.cluster_grams[:, pairs[0], pairs[1]])
+    features[:, :k] = controls.products(y, y)[:, :-1]
+    features[:, k:] = controls.cluster_grams[:, pairs[0], pairs[1]]
     return Sums(pieces, features, controls.inverse), pairs
 
 
@@ -83,7 +85,8 @@ class _Randomization(Resampling, Sided, MomentTest):
         return bool(sample.moving and sample.moving.on_observations)
 
     def footprint(self, sample: Sample) -> int:
-        treatment, is_general = treatment_of(sample), sample.moving or self.strata
+        treatment = treatment_of(sample)
+        is_general = sample.moving or self.strata
         starts = treatment.window.last - treatment.window.first + 1 if treatment and treatment.staggered else 1
         return super().footprint(sample) * (starts + 1 if is_general else 1)
 
@@ -115,7 +118,8 @@ class _Randomization(Resampling, Sided, MomentTest):
 
     def assignments(self, sample: Sample, S: int) -> Assignments:
         assert sample.treatment
-        treatment, key = sample.treatment, sample.streams.key("randomization")
+        treatment = sample.treatment
+        key = sample.streams.key("randomization")
         return Assignments(treatment.clusters, treatment.cohorts.of_cluster, S, S == self.other_sets(sample), key)
 
     def replications(self, sample: Sample, most: int) -> Iterator["_Replication"]:
@@ -124,7 +128,8 @@ class _Randomization(Resampling, Sided, MomentTest):
         rows = sample.as_rows(sample.observations) if moving.on_observations else sample
         statuses = rows.regressors.memo.keep("statuses", lambda: controls_by_status(moving))
         y = rows.y - rows.null * rows.regressors.x
-        outcome, residuals = products_by_status(statuses, y), products_by_status(statuses, rows.residuals(rows.null))
+        outcome = products_by_status(statuses, y)
+        residuals = products_by_status(statuses, rows.residuals(rows.null))
         for r in np.flatnonzero(~np.isnan(sample.estimate)).tolist():
             S = min(self.other_sets(sample, r), most)
             others = other_statuses(moving.treatment, self.strata_of(sample), S, sample.streams, r) if S else None
@@ -220,7 +225,8 @@ class Randomization(_Randomization):
 
     def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float] | None:
         """Each estimate is linear in the null and each variance quadratic, so three nulls give them all."""
-        estimate, steps = float(sample.estimate[0]), np.array([-3.0, 1.0, 4.0])
+        estimate = float(sample.estimate[0])
+        steps = np.array([-3.0, 1.0, 4.0])
         samples = [sample.with_null(estimate + unit * step) for step in steps]
         betas = self._with_actual("ri_beta", samples)
         with np.errstate(all="ignore"):
@@ -266,7 +272,8 @@ class WildRandomization(_Randomization, WildWeights):
         return reason
 
     def _general_tallies(self, sample: Sample, plan: Plan, kept: Array) -> Array:
-        tallies, B = np.zeros((sample.R, 4), np.int64), self.wild_samples(sample)
+        tallies = np.zeros((sample.R, 4), np.int64)
+        B = self.wild_samples(sample)
         for r, regressions, assignments, outcome, residuals in self.replications(sample, limits.BOOTSTRAPS):
             actual = next(regressions.statistics(assignments[:1], outcome, True))[0, 0]
             for start in range(0, B, _WILD_SAMPLES):
@@ -276,11 +283,13 @@ class WildRandomization(_Randomization, WildWeights):
         return tallies
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        plan, kept = self.plan(sample, "wild cluster", cutoff, self.tail), self.room(sample, keep)
+        plan = self.plan(sample, "wild cluster", cutoff, self.tail)
+        kept = self.room(sample, keep)
         if sample.moving or self.strata:
             tallies = self._general_tallies(sample, plan, kept)
         else:
-            (sums, pairs), (residual_sums, _) = _outcome_sums(sample), _sums(sample, sample.residuals(sample.null))
+            sums, pairs = _outcome_sums(sample)
+            residual_sums, _ = _sums(sample, sample.residuals(sample.null))
             assignments = self.assignments(sample, self.other_sets(sample))
             tallies = randomize_wild_samples(sums, residual_sums, pairs, assignments, plan, kept)
             kept = kept / np.sqrt(cv1_factor(sample))[:, None]

@@ -32,7 +32,8 @@ def size_bounds(q: int, ratio: float) -> Array:
     step, best = 0.25 / q, np.full_like(w, 5.001 / q)
     for _ in range(3):  # the minimum over t, on finer and finer grids
         grid = np.abs(best + step * np.arange(-20, 21))
-        best, step = np.take_along_axis(grid, bound(grid).argmin(1)[:, None], 1), step / 20
+        best = np.take_along_axis(grid, bound(grid).argmin(1)[:, None], 1)
+        step = step / 20
     return np.minimum.accumulate(2.0 ** -(q + 1) + integral + bound(best)[:, 0])
 
 
@@ -56,7 +57,9 @@ class Rearrangement(Sided):
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         assert sample.treatment
-        treated, q, x = sample.treatment.treated, sample.treatment.G0, cluster_changes(sample)
+        treated = sample.treatment.treated
+        q = sample.treatment.G0
+        x = cluster_changes(sample)
         x = x - (x * ~treated).sum(0) / q
         own = (x * treated).sum(0)
         farthest = np.where(treated, 0, x * np.sign(own)).max(0)  # on the treated cluster's side

@@ -24,7 +24,8 @@ _NUMBERS = 2_000_000  # in the arrays of the assignments that are handled togeth
 
 def count_assignments(treated: Array, strata: Array) -> int:
     """The sets of clusters with as many treated in each stratum as `treated` (G) has, itself included."""
-    sizes, chosen = np.bincount(strata), np.bincount(strata, treated).astype(int)
+    sizes = np.bincount(strata)
+    chosen = np.bincount(strata, treated).astype(int)
     return math.prod(map(math.comb, sizes.tolist(), chosen.tolist()))
 
 
@@ -62,8 +63,10 @@ def other_statuses(treatment: Treatment, strata: Array | None, S: int, streams: 
     actual = actual_statuses(treatment, r)
     if strata is not None:
         return _within_strata(actual, strata, S, streams.generator("randomization", r))
-    G, clusters = len(actual), own(treatment.clusters, r).astype(np.uint32)
-    enumerated, shuffled = S + 1 == math.comb(G, len(clusters)), len(treatment.cohorts.dates) > 1
+    G = len(actual)
+    clusters = own(treatment.clusters, r).astype(np.uint32)
+    enumerated = S + 1 == math.comb(G, len(clusters))
+    shuffled = len(treatment.cohorts.dates) > 1
     sets = list_assignments(G, clusters, S, enumerated, shuffled, streams.key("randomization"), streams.first + r)
     statuses = np.zeros((S, G), np.int64)
     np.put_along_axis(statuses, sets.T.astype(np.int64), actual[clusters][None], 1)
@@ -75,10 +78,12 @@ def moving_of(sample: Sample) -> Moving:
     if sample.moving:
         return sample.moving
     assert sample.treatment
-    layout, has_ever = sample.layout, EVER_TREATED in sample.controls.columns
+    layout = sample.layout
+    has_ever = EVER_TREATED in sample.controls.columns
 
     def under(start: Array) -> Controls:
-        ever, d = layout.root * (start < layout.T), layout.root * (layout.period[:, None] >= start)
+        ever = layout.root * (start < layout.T)
+        d = layout.root * (layout.period[:, None] >= start)
         return with_columns(sample.controls.unmoved, [ever, d] if has_ever else [d])
 
     return Moving(sample.treatment, under)

@@ -131,7 +131,7 @@ def with_option(
 
     changed: dict[str, Test] = {}
     for (label, test), spec in zip(tests.items(), specs, strict=True):
-        if key not in options_of(test) or isinstance(spec, Mapping) and key in spec:
+        if key not in options_of(test) or (isinstance(spec, Mapping) and key in spec):
             continue
         if isinstance(test, CustomTest):
             changed[label] = test.model_copy(update={"options": test.options | {key: value}})

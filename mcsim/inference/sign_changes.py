@@ -25,7 +25,8 @@ def _own_directions(regressors: Regressors) -> Array:
         grams, layout = regressors.cluster_grams, regressors.layout
         G, k, _, R = grams.shape
         scale = np.empty((G, k, R))
-        scale[:, :-1], scale[:, -1] = regressors.controls.cluster_squares, layout.by_cluster(regressors.x**2)
+        scale[:, :-1] = regressors.controls.cluster_squares
+        scale[:, -1] = layout.by_cluster(regressors.x**2)
         scale += 1e-10 * scale.sum(0)  # what a cluster has of a column may be rounding error
         scale[:, -1] += grams[:, -1, -1]
         side_by_side = np.ascontiguousarray(np.moveaxis(grams, 0, 2)).reshape(k, k, G * R)
@@ -56,17 +57,20 @@ class SignChanges(Resampling, Sided, MomentTest):
         return 2**sample.G if self.kind(sample) == weights.ENUMERATED else self.bootstraps
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        G, b = sample.G, np.ascontiguousarray(inner(_own_directions(sample.regressors), sample.scores(sample.null)))
+        G = sample.G
+        b = np.ascontiguousarray(inner(_own_directions(sample.regressors), sample.scores(sample.null)))
         length = np.sqrt((b**2).sum(0))
         actual = b.sum(0) / np.where(length > 0, length, np.nan)  # it rises with t, as the length stays the same
-        plan, kept = self.plan(sample, "sign changes", cutoff, self.tail), self.room(sample, keep)
+        plan = self.plan(sample, "sign changes", cutoff, self.tail)
+        kept = self.room(sample, keep)
         tallies = bootstrap_clusters(
             Scores(b[:, None], b, np.zeros((G, 1, 1)), actual), plan, np.arange(sample.R), kept
         )
         own = 0 if plan.kind == weights.ENUMERATED else 1
         p = np.where(np.isnan(actual), np.nan, (tallies[:, ABOVE] + tallies[:, TIED] + own) / (plan.B + own))
         t, others = (each * np.sqrt((G - 1) / np.maximum(G - each**2, 1e-300)) for each in (actual, kept))
-        se, estimate = b.std(0, ddof=1) / np.sqrt(G), b.mean(0) + sample.null
+        se = b.std(0, ddof=1) / np.sqrt(G)
+        estimate = b.mean(0) + sample.null
         return Outcome(p, t, se, estimate=estimate, draws=np.full(1, plan.B), kept=others)
 
     def reference(self, outcome: Outcome) -> str:

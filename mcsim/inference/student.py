@@ -66,11 +66,12 @@ class ClassicalT(Sided):
     """In place of N − k: normal, clusters for G − 1, or a number."""
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        squares, df, zz = residual_squares(sample), sample.regressors.residual_df, sample.regressors.zz
+        squares = residual_squares(sample)
+        df = sample.regressors.residual_df
+        zz = sample.regressors.zz
         squares = np.where(squares * zz > sample.rounding, squares, np.nan)
-        return self.against_t(
-            sample, np.sqrt(squares / df / zz), degrees_of_freedom(self.df, sample) if self.df else df, cutoff
-        )
+        se = np.sqrt(squares / df / zz)
+        return self.against_t(sample, se, degrees_of_freedom(self.df, sample) if self.df else df, cutoff)
 
 
 class RobustT(Sided):

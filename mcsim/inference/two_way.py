@@ -13,7 +13,7 @@ from mcsim import limits
 from mcsim.inference.base import Outcome, Sided
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.jackknife import cv3_se
-from mcsim.inference.wild_groups import Variance, add_variances, bootstrap_groups
+from mcsim.inference.wild_groups import Scheme, Variance, add_variances, bootstrap_groups
 from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, TIED
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
@@ -110,11 +110,15 @@ class WildTwoWay(Wild, TwoWay):
         return self.units(sample).count
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        spread, root, zz = self.cv1_spread(sample), _root_factor(sample), sample.regressors.zz
-        actual, residuals = (sample.estimate - sample.null) * zz / spread, sample.residuals(sample.null)
-        plan, kept = self.plan(sample, "wild two-way", cutoff, self.tail), self.room(sample, keep)
-        units, terms = self.units(sample), self.terms(sample)
-        tallies = bootstrap_groups(sample, residuals, units, terms, actual, plan, kept, self.max_se)
+        spread = self.cv1_spread(sample)
+        root = _root_factor(sample)
+        zz = sample.regressors.zz
+        actual = (sample.estimate - sample.null) * zz / spread
+        residuals = sample.residuals(sample.null)
+        plan = self.plan(sample, "wild two-way", cutoff, self.tail)
+        kept = self.room(sample, keep)
+        scheme = Scheme(self.units(sample), self.terms(sample), self.max_se)
+        tallies = bootstrap_groups(sample, residuals, scheme, actual, plan, kept)
         above, below, tied = tallies[:, ABOVE], tallies[:, BELOW], tallies[:, TIED]
         usable = above + below + tied
         count, tied = (2 * np.minimum(above, below), 2 * tied) if self.tail == EQUAL_TAIL else (above, tied)

@@ -21,7 +21,8 @@ _CHUNK = 256  # draws at a time
 
 def _restrictions(sample: Sample) -> tuple[Array, Array]:
     """The q restrictions as rows (q, k, R) in the basis [X z], and their estimates less the null (q, R)."""
-    regressors, positions = sample.regressors, [sample.controls.position(name) for name in sample.controls.joint]
+    regressors = sample.regressors
+    positions = [sample.controls.position(name) for name in sample.controls.joint]
     on_x = regressors.fit.coefficients[positions]
     rows = np.repeat(np.eye(regressors.k)[[*positions, -1], :, None], len(regressors.zz), axis=2)
     rows[:-1, -1] = -on_x
@@ -53,8 +54,10 @@ def _raw_statistic(sample: Sample) -> Array:
 
 def _wild_statistics(sample: Sample, rows: Array, distances: Array, r: int, restricted: bool) -> Callable[..., Array]:
     """For one replication, the function from weights (G, b) to those statistics."""
-    inverse, grams = own(sample.regressors.inverse, r), own(sample.regressors.cluster_grams, r)
-    influence, S = own(rows, r) @ inverse, own(sample.scores(sample.estimate), r)
+    inverse = own(sample.regressors.inverse, r)
+    grams = own(sample.regressors.cluster_grams, r)
+    influence = own(rows, r) @ inverse
+    S = own(sample.scores(sample.estimate), r)
     if restricted:
         S = S + grams @ (influence.T @ np.linalg.pinv(influence @ own(rows, r).T, hermitian=True) @ distances[:, r])
     direct, fitted = (S @ influence.T)[..., None], influence @ grams @ inverse
@@ -73,7 +76,8 @@ class Wald(MomentTest):
         return super().refusal(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        q, F = len(sample.controls.joint) + 1, _raw_statistic(sample) / cv1_factor(sample)
+        q = len(sample.controls.joint) + 1
+        F = _raw_statistic(sample) / cv1_factor(sample)
         df = np.full(sample.R, sample.G - 1.0)
         return Outcome(fdtrc(q, df, F), F, df=df, diagnostics={"restrictions": np.full(sample.R, q)})
 
@@ -108,8 +112,12 @@ class WildWald(WildWeights, Wald):
         return self.wild_samples(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        B, key, kept = self.planned_draws(sample), sample.streams.key("wild cluster"), self.room(sample, keep)
-        F, above, tied = _raw_statistic(sample), np.zeros(sample.R), np.zeros(sample.R)
+        B = self.planned_draws(sample)
+        key = sample.streams.key("wild cluster")
+        kept = self.room(sample, keep)
+        F = _raw_statistic(sample)
+        above = np.zeros(sample.R)
+        tied = np.zeros(sample.R)
         restrictions, kind = _restrictions(sample), self.kind(sample)
         for r in np.flatnonzero(~np.isnan(F)).tolist():
             statistics = _wild_statistics(sample, *restrictions, r, self.name == "wald_wcr")
@@ -122,7 +130,8 @@ class WildWald(WildWeights, Wald):
                     kept[r, start:stop] = values
                 if above[r] > most_exceedances(cutoff, B):
                     break
-        p, factor = np.where(np.isnan(F), np.nan, above / B), cv1_factor(sample)
+        p = np.where(np.isnan(F), np.nan, above / B)
+        factor = cv1_factor(sample)
         return Outcome(p, F / factor, p_other=p + tied / B, draws=np.full(1, B), kept=kept / factor[:, None])
 
     def reference(self, outcome: Outcome) -> str:

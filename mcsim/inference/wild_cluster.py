@@ -14,7 +14,7 @@ from mcsim.inference.base import MomentTest, Outcome, SumsTest
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.jackknife import cv3_se, cv3_terms, leave_out_scores
 from mcsim.inference.student import cv1_factor, cv1_se
-from mcsim.inference.wild_groups import Variance, bootstrap_groups, count_draws
+from mcsim.inference.wild_groups import Scheme, Variance, bootstrap_groups, count_draws
 from mcsim.inference.wild_ordinary import bootstrap_rows
 from mcsim.kernels.blocks import Bounds, Plan
 from mcsim.kernels.jit import Array
@@ -69,7 +69,8 @@ class ByCluster(Wild, SumsTest):
 
     def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float] | None:
         """Scores are linear in the null, so three passes over the draws give the statistics at every null."""
-        estimate, plan = float(sample.estimate[0]), self.plan(sample, "wild cluster", 1.0, self.tail)
+        estimate = float(sample.estimate[0])
+        plan = self.plan(sample, "wild cluster", 1.0, self.tail)
         here, there = (self._inputs(sample.with_null(null)).scores for null in (estimate, estimate + unit))
         numerator, squares = numerators_and_squares(here, plan)
         slope = linear = quadratic = 0.0
@@ -79,7 +80,8 @@ class ByCluster(Wild, SumsTest):
             linear = squares_there - squares - quadratic
 
         def p_value(null: float) -> float:
-            steps, actual = (null - estimate) / unit, self.raw_statistic(sample.with_null(null))
+            steps = (null - estimate) / unit
+            actual = self.raw_statistic(sample.with_null(null))
             with np.errstate(all="ignore"):
                 values = (numerator + steps * slope) / np.sqrt(squares + steps * (linear + steps * quadratic))
             tallies = np.zeros((1, 4), np.int64)
@@ -112,7 +114,8 @@ class ByCluster(Wild, SumsTest):
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         scores, spread, factor = self._inputs(sample)
-        plan, kept = self.plan(sample, "wild cluster", cutoff, self.tail), self.room(sample, keep)
+        plan = self.plan(sample, "wild cluster", cutoff, self.tail)
+        kept = self.room(sample, keep)
         screen = partial(self._screen, sample, scores, spread, plan) if plan.kind in (RADEMACHER, WEBB) else None
         tallies = self.screened(sample, plan, screen, lambda chosen: bootstrap_clusters(scores, plan, chosen, kept))
         root = np.sqrt(factor)
@@ -146,14 +149,15 @@ class WildCluster(ByCluster):
         """MacKinnon and Webb, "The Wild Bootstrap for Few (Treated) Clusters", define the subcluster bootstrap."""
         if not self.subcluster:
             return super().run(sample, cutoff, keep)
-        plan, kept = self.plan(sample, "wild subcluster", cutoff, self.tail), self.room(sample, keep)
+        plan = self.plan(sample, "wild subcluster", cutoff, self.tail)
+        kept = self.room(sample, keep)
         units = intersections(sample.layout, self.subcluster)
         if units.count == sample.layout.C:
             tallies = bootstrap_rows(self, sample, plan, kept, self.restricted, whole=True)
         else:
             residuals = sample.residuals(sample.null if self.restricted else sample.estimate)
-            clusters = Groups(sample.layout.cluster, sample.G)
-            tallies = bootstrap_groups(sample, residuals, units, [Variance(clusters, 1.0)], sample.raw_t, plan, kept)
+            scheme = Scheme(units, [Variance(Groups(sample.layout.cluster, sample.G), 1.0)])
+            tallies = bootstrap_groups(sample, residuals, scheme, sample.raw_t, plan, kept)
         root = np.sqrt(cv1_factor(sample))
         outcome = self.outcome(sample, tallies, sample.raw_t / root, kept / root[:, None], cutoff)
         return replace(outcome, se=cv1_se(sample))
@@ -170,7 +174,8 @@ class JackknifeWildCluster(ByCluster, MomentTest):
     def studentize(self, sample: Sample, S: Array) -> tuple[Array, Array, Array, Array | float]:
         if self.name.endswith("_s"):
             return super().studentize(sample, S)
-        (J, W), factor = cv3_terms(sample.regressors), (sample.G - 1) / sample.G
+        J, W = cv3_terms(sample.regressors)
+        factor = (sample.G - 1) / sample.G
         return inner(J, S), W, cv3_se(sample, sample.null) * sample.regressors.zz / np.sqrt(factor), factor
 
     def raw_statistic(self, sample: Sample) -> Array:

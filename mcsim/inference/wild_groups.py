@@ -29,6 +29,12 @@ class Variance(NamedTuple):
     factor: float
 
 
+class Scheme(NamedTuple):
+    units: Groups  # each has one weight
+    terms: Sequence[Variance]
+    takes_largest: bool = False  # of their sum and the terms themselves
+
+
 class _Sums(NamedTuple):
     """Of one variable by group, times each regressor."""
 
@@ -42,7 +48,8 @@ def _sums(sample: Sample, r: int, values: Array, groups: Groups) -> _Sums:
     explicit = np.column_stack([(weighted @ controls.matrix(r)).toarray(), weighted @ own(sample.regressors.z, r)])
     if not controls.absorbed:
         return _Sums(explicit, None)
-    effect, lengths = codes_of(controls.groups), np.sqrt(own(controls.group_weights, r))
+    effect = codes_of(controls.groups)
+    lengths = np.sqrt(own(controls.group_weights, r))
     absorbed = weighted @ sparse.csr_array((own(sample.layout.root, r) / lengths[effect], effect, rows))
     explicit[:, :-1] -= absorbed @ (own(controls.group_sums, r) / lengths[:, None])
     return _Sums(explicit, absorbed)
@@ -98,27 +105,19 @@ def count_draws(tally: Array, values: Array, actual: Array | float, tail: int) -
     tally[..., TIED] += (np.abs(gaps) <= margin).sum(-1)
 
 
-def bootstrap_groups(
-    sample: Sample,
-    residuals: Array,
-    units: Groups,
-    terms: Sequence[Variance],
-    actual: Array,
-    plan: Plan,
-    kept: Array,
-    takes_largest: bool = False,
-) -> Array:
-    """Tallies (R, 4), with one weight for each of the `units`."""
+def bootstrap_groups(sample: Sample, residuals: Array, scheme: Scheme, actual: Array, plan: Plan, kept: Array) -> Array:
+    """Tallies (R, 4)."""
+    units, terms, takes_largest = scheme
     tallies = np.zeros((sample.R, 4), np.int64)
     largest = units.count if units.count <= _FEW_UNITS else max(units.count, *(term.groups.count for term in terms))
     step = 64 * max(_NUMBERS // (64 * largest), 1)
     for r in np.flatnonzero(~np.isnan(actual)).tolist():
-        statistics, tally = _statistics(sample, r, own(residuals, r), units, terms), tallies[r]
+        statistics = _statistics(sample, r, own(residuals, r), units, terms)
+        tally = tallies[r]
         for start in range(0, plan.B, step):
             stop = min(start + step, plan.B)
-            numerators, squares = statistics(
-                draw_weights(units.count, start, stop, plan.kind, plan.key, plan.first + r)
-            )
+            v = draw_weights(units.count, start, stop, plan.kind, plan.key, plan.first + r)
+            numerators, squares = statistics(v)
             variances = [term.factor * each for term, each in zip(terms, squares, strict=True)]
             values = numerators / np.sqrt(add_variances(variances, takes_largest))
             count_draws(tally, values, actual[r], plan.tail)

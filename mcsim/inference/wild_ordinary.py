@@ -23,7 +23,8 @@ def _problem(sample: Sample, counts: Array, deviations: Array) -> kernels.Proble
     layout, controls, regressors = sample.layout, sample.controls, sample.regressors
     runs, unit = layout.bounds, np.zeros((0, 1))
     if controls.absorbed:
-        runs, unit = controls.groups, layout.root / np.sqrt(controls.group_weights)[codes_of(controls.groups)]
+        runs = controls.groups
+        unit = layout.root / np.sqrt(controls.group_weights)[codes_of(controls.groups)]
     starts = np.concatenate(([0], np.cumsum(counts)))
     starts, runs, owners = (v.astype(np.uint64) for v in (starts, runs, layout.cluster[runs[:-1]]))
     columns, values = controls.sparse.columns, controls.sparse.values
@@ -50,7 +51,8 @@ def bootstrap_rows(test: Wild, sample: Sample, plan: Plan, kept: Array, restrict
         )
         return Bounds(fewest[which], most[which])
 
-    inputs, which = sample.memo.keep(("wild problem", whole), problem), 0 if restricted else 1
+    inputs = sample.memo.keep(("wild problem", whole), problem)
+    which = 0 if restricted else 1
     return test.screened(
         sample,
         plan,
@@ -73,7 +75,8 @@ class WildOrdinary(Wild):
         return int(sample.layout.N[0])
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        plan, kept = self.plan(sample, "wild ordinary", cutoff, self.tail), self.room(sample, keep)
+        plan = self.plan(sample, "wild ordinary", cutoff, self.tail)
+        kept = self.room(sample, keep)
         tallies = bootstrap_rows(self, sample, plan, kept, restricted=self.name == "wr", whole=False)
         root = np.sqrt(cv1_factor(sample))
         outcome = self.outcome(sample, tallies, sample.raw_t / root, kept / root[:, None], cutoff)

@@ -64,7 +64,8 @@ def restart(dealer: Dealer, actual: Array, replication: int) -> None:
         dealer.clusters[g] = g
     if dealer.state[_ENUMERATED]:
         dealer.clusters[len(actual) - 1] -= 1
-    dealer.state[_CURSOR], dealer.state[_PAGE] = len(dealer.flat_words), 0
+    dealer.state[_CURSOR] = len(dealer.flat_words)
+    dealer.state[_PAGE] = 0
     dealer.state[_REPLICATION] = replication
     _is_new(dealer, actual)
 
@@ -117,7 +118,8 @@ def list_assignments(
     G: int, actual: Array, S: int, enumerated: bool, shuffled: bool, key: Array, replication: int
 ) -> Array:
     """(G1, S) all that a dealer deals in one replication."""
-    dealer, chosen = new_dealer(G, S, enumerated, shuffled, key), np.empty((len(actual), S), np.uint32)
+    dealer = new_dealer(G, S, enumerated, shuffled, key)
+    chosen = np.empty((len(actual), S), np.uint32)
     restart(dealer, actual, replication)
     deal(dealer, chosen, 0, S)
     return chosen

@@ -83,7 +83,7 @@ def record_block(tally: Array, kept: Array, values: Lanes, actual: float, plan: 
         return
     for lane in range(WIDTH):
         value, gap = extract(values, lane), extract(gaps, lane)
-        if tally[DRAWN] == plan.B or redraw and np.isnan(value):
+        if tally[DRAWN] == plan.B or (redraw and np.isnan(value)):
             continue
         if tally[DRAWN] < len(kept):
             kept[tally[DRAWN]] = value

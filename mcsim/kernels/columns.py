@@ -83,7 +83,8 @@ def _prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Ask for the cache line of array.flat[offset], without waiting for it."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address, word = element_address(context, builder, array, *values), ir.IntType(32)
+        address = element_address(context, builder, array, *values)
+        word = ir.IntType(32)
         address = builder.bitcast(address, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
@@ -116,6 +117,7 @@ def take_sixteen(out: Array, array: Array, r: int, scale: Lanes, tile: Array) ->
     lane = r % WIDTH
     if lane == 0:
         _transpose_all(out, array, r, scale, tile)
-    for row in range(lane, n * k if r + WIDTH < R else 0, WIDTH):
-        _prefetch(array, row * R + r - lane + WIDTH + 7)
-        _prefetch(array, row * R + r - lane + WIDTH + 15)
+    if r + WIDTH < R:
+        for row in range(lane, n * k, WIDTH):
+            _prefetch(array, row * R + r - lane + WIDTH + 7)
+            _prefetch(array, row * R + r - lane + WIDTH + 15)

@@ -16,7 +16,9 @@ def _vector_unit(triple: str, cpu: str, features: str) -> str:
         return "other"
     machine = binding.Target.from_triple(triple).create_target_machine(cpu=cpu, features=features)
     assembly = machine.emit_assembly(binding.parse_assembly(_PROBE))
-    return "avx512" if "zmm" in assembly else "avx2" if "vpmulld\t%ymm" in assembly else "other"
+    if "zmm" in assembly:
+        return "avx512"
+    return "avx2" if "vpmulld\t%ymm" in assembly else "other"
 
 
 def vector_unit(context: Any) -> str:

@@ -54,7 +54,8 @@ def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
     sine = angle * (1 + q * (-1 / 6 + q * (1 / 120 + q * (-1 / 5040 + q * (1 / 362880)))))
     cosine = 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320))))
     swap = (second << 2) >= _SIGN
-    x, y = radius * where(swap, sine, cosine), radius * where(swap, cosine, sine)
+    x = radius * where(swap, sine, cosine)
+    y = radius * where(swap, cosine, sine)
     return flip(x, second), flip(y, second << 1)
 
 
@@ -70,7 +71,10 @@ def eight_normals(key: Key, replications: Lanes, row: int) -> tuple[Lanes, ...]:
     a, b, c, d = threefry(key, join(replications, replications), two_rows(row >> 2), 0, 0)
     x, y = normal_pair(join(a, c), join(b, d))
     (x_first, x_second), (y_first, y_second) = halves(x), halves(y)
-    (z0, z4), (z1, z5), (z2, z6), (z3, z7) = halves(x_first), halves(y_first), halves(x_second), halves(y_second)
+    z0, z4 = halves(x_first)
+    z1, z5 = halves(y_first)
+    z2, z6 = halves(x_second)
+    z3, z7 = halves(y_second)
     return z0, z1, z2, z3, z4, z5, z6, z7
 
 

@@ -70,7 +70,8 @@ def small_poisson(uniform: Lanes, mean: Lanes) -> Lanes:
     k = 0
     while count(left > 0):
         k += 1
-        draws, term = where(left > 0, draws + 1, draws), term * mean * (1 / k)
+        draws = where(left > 0, draws + 1, draws)
+        term = term * mean * (1 / k)
         left -= term
     return where(mean >= 0, draws, np.nan)
 

@@ -147,19 +147,23 @@ def _draw_normals(memory: Array, key: Array, places: tuple[_Place, ...], tile: T
     (out, a, b, _), words = places, key_words(key)
     is_even = _is_one_entry(a, tile.rows) and _is_one_entry(b, tile.rows)
     sd, mean = (_read(memory, a, 0), _read(memory, b, 0)) if is_even else (splat(1, np.float64), splat(0, np.float64))
-    first, replications = out.base + out.entries[0], lane_numbers() + tile.replication
+    first = out.base + out.entries[0]
+    replications = lane_numbers() + tile.replication
     for row in range(0, tile.rows, 8):
         normals = eight_normals(words, replications, tile.start + row)
         for i in range(8):
             store(memory, first + row + i, fma(convert(normals[i], np.float64), sd, mean))
-    for i in range(0 if is_even else tile.rows):
-        _write(memory, out, i, fma(_read(memory, out, i), _read(memory, a, i), _read(memory, b, i)))
+    if not is_even:
+        for i in range(tile.rows):
+            _write(memory, out, i, fma(_read(memory, out, i), _read(memory, a, i), _read(memory, b, i)))
 
 
 @subroutine
 def _draw(machine: Machine, operation: int, key: Array, places: tuple[_Place, ...], tile: Tile) -> None:
     """Row i of a stream is the same whatever the tile."""
-    memory, (out, a, _, _), replications = machine.memory, places, lane_numbers() + tile.replication
+    memory = machine.memory
+    out, a, _, _ = places
+    replications = lane_numbers() + tile.replication
     if operation == CHI2:
         for i in range(tile.rows):
             draws = chi_squared(convert(_read(memory, a, i), np.float32), key, replications, tile.start + i)

@@ -172,7 +172,7 @@ def load_like(typing: Any, buffer: Any, row: Any, lanes: Any) -> Any:
     """`load`, for rows that are as wide as these lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(row_address(context, builder, buffer, *values[:2], lanes.width), align=1)
+        return builder.load(row_address(context, builder, buffer, values[0], values[1], lanes.width), align=1)
 
     return (LanesType(buffer.dtype, lanes.width)(buffer, types.intp, lanes), emit) if buffer.layout == "C" else None
 
@@ -182,7 +182,7 @@ def store(typing: Any, buffer: Any, row: Any, lanes: Any) -> Any:
     """The inverse of `load` and `load_like`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], row_address(context, builder, buffer, *values[:2], lanes.width), align=4)
+        builder.store(values[2], row_address(context, builder, buffer, values[0], values[1], lanes.width), align=4)
 
     fits = buffer.layout == "C" and buffer.dtype == lanes.dtype
     return (types.void(buffer, types.intp, lanes), emit) if fits else None
@@ -197,7 +197,11 @@ def pick_lanes(builder: Any, first: Any, second: Any, numbers: Sequence[int]) ->
 def join(typing: Any, first: Any, second: Any) -> Any:
     """Lanes twice as wide. In a long formula the halves take turns, so neither waits for its last result."""
     wide = LanesType(first.dtype, 2 * first.width)
-    return wide(first, second), lambda _, builder, __, values: pick_lanes(builder, *values, range(wide.width))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return pick_lanes(builder, values[0], values[1], range(wide.width))
+
+    return wide(first, second), emit
 
 
 @intrinsic

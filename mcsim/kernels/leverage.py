@@ -34,13 +34,13 @@ def inverse_root_series(grams: Array, inverse: Array, direction: Array) -> Array
     add up to 1 in every direction, so most need few terms.
     """
     G, (k, R) = len(grams), direction.shape
-    out, Q_g, Q_inverse = np.empty((G, k, R)), buffer(k * k, np.float64), buffer(k * k, np.float64)
-    first, term, image, total = (
-        buffer(k, np.float64),
-        buffer(k, np.float64),
-        buffer(k, np.float64),
-        buffer(k, np.float64),
-    )
+    out = np.empty((G, k, R))
+    Q_g = buffer(k * k, np.float64)
+    Q_inverse = buffer(k * k, np.float64)
+    first = buffer(k, np.float64)
+    term = buffer(k, np.float64)
+    image = buffer(k, np.float64)
+    total = buffer(k, np.float64)
     for column in range(0, R, WIDTH):
         _take(Q_inverse, inverse, column)
         _take(image, direction, column)
@@ -57,7 +57,8 @@ def inverse_root_series(grams: Array, inverse: Array, direction: Array) -> Array
             for n in range(1, _MOST_TERMS):
                 _multiply(image, Q_g, term)
                 _multiply(term, Q_inverse, image)
-                coefficient, size = coefficient * (n - 0.5) / n, splat(0, np.float64)
+                coefficient = coefficient * (n - 0.5) / n
+                size = splat(0, np.float64)
                 for i in range(k):
                     size = fma(load(term, i), load(image, i), size)
                     store(total, i, fma(load(term, i), coefficient, load(total, i)))

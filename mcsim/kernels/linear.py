@@ -131,8 +131,9 @@ def find_mean(mean: Array, groups: Runs, h: int, v: Array) -> None:
 def add_net_products(out: Array, X: Sparse, groups: Runs, v: Array) -> None:
     """out (k, R) += X′v, once v has lost the mean of each of the groups, if there are any."""
     mean, net = np.empty(out.shape[1]), np.empty(out.shape[1])
-    for c in range(0 if len(groups.weights) else len(v)):
-        _add_row(out, X, c, v[c])
+    if len(groups.weights) == 0:
+        for c in range(len(v)):
+            _add_row(out, X, c, v[c])
     for h in range(len(groups.weights)):
         find_mean(mean, groups, h, v)
         for c in range(groups.bounds[h], groups.bounds[h + 1]):
@@ -146,13 +147,16 @@ def fill_residuals(out: Array, v: Array, X: Sparse, coefficients: Array, groups:
 
     A group is finished while its rows are in cache.
     """
-    mean, source = np.empty(out.shape[1]), out if len(coefficients) else v
-    for c in range(0 if len(groups.weights) else len(v)):
-        _set_less_fit(out[c], v[c], X, c, coefficients)
+    mean = np.empty(out.shape[1])
+    source = out if len(coefficients) else v
+    if len(groups.weights) == 0:
+        for c in range(len(v)):
+            _set_less_fit(out[c], v[c], X, c, coefficients)
     for h in range(len(groups.weights)):
         start, stop = groups.bounds[h], groups.bounds[h + 1]
-        for c in range(start, stop if len(coefficients) else start):
-            _set_less_fit(out[c], v[c], X, c, coefficients)
+        if len(coefficients):
+            for c in range(start, stop):
+                _set_less_fit(out[c], v[c], X, c, coefficients)
         find_mean(mean, groups, h, source)
         for c in range(start, stop):
             if len(coefficients):

@@ -51,7 +51,9 @@ def allocate_room(reduction: Reduction, memory: Array) -> Room:
     plain = memory[base : base + whole * stride].reshape(whole, stride, WIDTH)
     weighted = buffer(whole * stride, np.float64).reshape(whole, stride, WIDTH) if reduction.is_weighted else plain
     products = buffer(whole * whole, np.float64).reshape(whole, whole, WIDTH)
-    origin, sums, between = buffer(m, np.float64), buffer(m + 2, np.float64), buffer(m, np.float64)
+    origin = buffer(m, np.float64)
+    sums = buffer(m + 2, np.float64)
+    between = buffer(m, np.float64)
     return Room(origin, memory[base - stride : base], plain, weighted, sums, products, between)
 
 
@@ -59,10 +61,11 @@ def allocate_room(reduction: Reduction, memory: Array) -> Room:
 def _prepare_rows(room: Room, reduction: Reduction, start: int, stop: int) -> None:
     """Shift and weigh some rows of the tile, and add up their weights."""
     m = len(room.origin)
-    for j in range(m if reduction.is_shifted else 0):
-        plain, origin = room.plain[j], load(room.origin, j)
-        for i in range(start, stop):
-            store(plain, i, load(plain, i) - origin)
+    if reduction.is_shifted:
+        for j in range(m):
+            plain, origin = room.plain[j], load(room.origin, j)
+            for i in range(start, stop):
+                store(plain, i, load(plain, i) - origin)
     if not reduction.is_weighted:
         store(room.sums, m, load(room.sums, m) + (stop - start))
         return
@@ -77,9 +80,13 @@ def _prepare_rows(room: Room, reduction: Reduction, start: int, stop: int) -> No
 @helper
 def _add_one(room: Room, j: int, start: int, stop: int) -> None:
     """A variable's sum, and its sum of squares."""
-    weighted, plain, total, squares = room.weighted[j], room.plain[j], load(room.sums, j), load(room.products[j], j)
+    weighted = room.weighted[j]
+    plain = room.plain[j]
+    total = load(room.sums, j)
+    squares = load(room.products[j], j)
     for i in range(start, stop):
-        total, squares = total + load(weighted, i), fma(load(weighted, i), load(plain, i), squares)
+        total = total + load(weighted, i)
+        squares = fma(load(weighted, i), load(plain, i), squares)
     store(room.sums, j, total)
     store(room.products[j], j, squares)
 
@@ -88,11 +95,18 @@ def _add_one(room: Room, j: int, start: int, stop: int) -> None:
 def _add_pair(room: Room, j: int, start: int, stop: int) -> None:
     """The sums of variables j and j + 1, their squares, and their product."""
     upper, lower, first, second = room.products[j], room.products[j + 1], room.weighted[j], room.weighted[j + 1]
-    third, fourth, sum_a, sum_b = room.plain[j], room.plain[j + 1], load(room.sums, j), load(room.sums, j + 1)
+    third = room.plain[j]
+    fourth = room.plain[j + 1]
+    sum_a = load(room.sums, j)
+    sum_b = load(room.sums, j + 1)
     aa, ab, bb = load(upper, j), load(upper, j + 1), load(lower, j + 1)
     for i in range(start, stop):
         a, b, c, d = load(first, i), load(second, i), load(third, i), load(fourth, i)
-        sum_a, sum_b, aa, ab, bb = sum_a + a, sum_b + b, fma(a, c, aa), fma(a, d, ab), fma(b, d, bb)
+        sum_a = sum_a + a
+        sum_b = sum_b + b
+        aa = fma(a, c, aa)
+        ab = fma(a, d, ab)
+        bb = fma(b, d, bb)
     store(room.sums, j, sum_a)
     store(room.sums, j + 1, sum_b)
     store(upper, j, aa)
@@ -126,13 +140,19 @@ def _plus_times(sums: Three, factor: Lanes, terms: Three) -> Three:
 @helper
 def _add_triple(room: Room, j: int, start: int, stop: int) -> None:
     """The sums of variables j to j + 2, and their products with one another."""
-    products, (sum_a, sum_b, sum_c) = room.products, _load_three(room.sums, j)
-    with_a, bb, bc = _load_three(products[j], j), load(products[j + 1], j + 1), load(products[j + 1], j + 2)
+    products = room.products
+    sum_a, sum_b, sum_c = _load_three(room.sums, j)
+    with_a = _load_three(products[j], j)
+    bb = load(products[j + 1], j + 1)
+    bc = load(products[j + 1], j + 2)
     cc = load(products[j + 2], j + 2)
     for i in range(start, stop):
         (a, b, c), (x, y, z) = _three(room.weighted, j, i), _three(room.plain, j, i)
         sum_a, sum_b, sum_c = sum_a + a, sum_b + b, sum_c + c
-        with_a, bb, bc, cc = _plus_times(with_a, a, (x, y, z)), fma(b, y, bb), fma(b, z, bc), fma(c, z, cc)
+        with_a = _plus_times(with_a, a, (x, y, z))
+        bb = fma(b, y, bb)
+        bc = fma(b, z, bc)
+        cc = fma(c, z, cc)
     _store_three(room.sums, j, (sum_a, sum_b, sum_c))
     _store_three(products[j], j, with_a)
     store(products[j + 1], j + 1, bb)
@@ -144,7 +164,9 @@ def _add_triple(room: Room, j: int, start: int, stop: int) -> None:
 def _add_crossed(room: Room, j: int, k: int, start: int, stop: int) -> None:
     """The products of variables j to j + 2 with k to k + 2, so that each load serves three of them."""
     first, second, third = room.products[j], room.products[j + 1], room.products[j + 2]
-    with_a, with_b, with_c = _load_three(first, k), _load_three(second, k), _load_three(third, k)
+    with_a = _load_three(first, k)
+    with_b = _load_three(second, k)
+    with_c = _load_three(third, k)
     for i in range(start, stop):
         (a, b, c), others = _three(room.weighted, j, i), _three(room.plain, k, i)
         with_a, with_b = _plus_times(with_a, a, others), _plus_times(with_b, b, others)
@@ -187,7 +209,9 @@ def _close_cell(room: Room, out: Reduced, row: int, column: int) -> None:
 @subroutine
 def _close_factor(room: Room, out: Reduced, row: int, column: int) -> None:
     """A variable that the earlier ones explain gets a row of zeros. A nan stays."""
-    m, products, zero = len(room.origin), room.products, splat(0, np.float64)
+    m = len(room.origin)
+    products = room.products
+    zero = splat(0, np.float64)
     for j in range(m):
         store(room.between, j, (load(room.between, j) + load(products[j], j)) * _NEGLIGIBLE)
     for j in range(m - 1):

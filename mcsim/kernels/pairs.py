@@ -64,10 +64,11 @@ def _allocate(G: int, k: int, entries: Any, dtype: Any) -> _Room:
 def _take_controls(room: _Room, clusters: Clusters, r: int, least: float) -> None:
     """All but Z and S. A pivot must keep the `least` share of its regressor's squares."""
     grams, reach, entry = clusters.grams, clusters.reach, 0
-    for j in range(len(reach) - 1 if at(grams, r) == r else 0):
-        for i in range(reach[j], j + 1):
-            take(room.moments[entry], grams[:, j, i], r)
-            entry += 1
+    if at(grams, r) == r:  # fixed ones are there already
+        for j in range(len(reach) - 1):
+            for i in range(reach[j], j + 1):
+                take(room.moments[entry], grams[:, j, i], r)
+                entry += 1
     take(room.moments[-2], clusters.sizes, r)
     take(room.moments[-1], clusters.absorbed, r)
     for j in range(len(reach)):
@@ -205,24 +206,34 @@ def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Pl
     begin = np.zeros(k + 1, np.int64)
     for j in range(k):
         begin[j + 1] = begin[j] + j - reach[j] + 1
-    single, double = _allocate(G, k, begin[k], np.float32), _allocate(G, k, begin[k], np.float64)
-    skyline, tallies = _Skyline(reach, begin), np.zeros((R, 4), np.int64)
-    hits, indices, words = buffer(G, np.uint32), buffer(G, np.uint32), word_buffer(G)
-    sixteen, tile = room_for_sixteen(2 * k, G).reshape(2, WIDTH, k, -1), buffer(WIDTH, np.float32)
+    single = _allocate(G, k, begin[k], np.float32)
+    double = _allocate(G, k, begin[k], np.float64)
+    skyline = _Skyline(reach, begin)
+    tallies = np.zeros((R, 4), np.int64)
+    hits = buffer(G, np.uint32)
+    indices = buffer(G, np.uint32)
+    words = word_buffer(G)
+    sixteen = room_for_sixteen(2 * k, G).reshape(2, WIDTH, k, -1)
+    tile = buffer(WIDTH, np.float32)
     _take_double(double, clusters, 0)
     screens, setbacks = plan.tail == SYMMETRIC and kept.shape[1] == 0, 0
     for r in range(R):
         if screens:
             _take_single(single, clusters, r, sixteen, tile)
-        full_rank, t, has_double = _count_finite(clusters.squares[:, at(clusters.squares, r)]), actual[r], r == 0
-        for block in range(_PATIENCE * plan.B // WIDTH + 1 if np.isfinite(t) else 0):
+        full_rank = _count_finite(clusters.squares[:, at(clusters.squares, r)])
+        t = actual[r]
+        has_double = r == 0
+        if not np.isfinite(t):
+            continue
+        for block in range(_PATIENCE * plan.B // WIDTH + 1):
             fill_indices(indices, words, G, plan.key, plan.first + r, block)
             _count_clusters(hits, indices)
             clear, values = False, splat(0, np.float64)
             if screens and setbacks < 32:  # where single precision seldom suffices, it is seldom tried
                 change, se2, rank = _resample(single, skyline, hits)
                 clear = _is_clear(change, se2, rank, full_rank, t, variance[r])
-                values, setbacks = convert(change / sqrt(se2), np.float64), setbacks + (0 if clear else 4)
+                values = convert(change / sqrt(se2), np.float64)
+                setbacks = setbacks + (0 if clear else 4)
             if not clear:
                 if not has_double:
                     _take_double(double, clusters, r)

@@ -8,10 +8,25 @@ import copy
 import gc
 from typing import Any
 
+from llvmlite import ir
 from numba.core import codegen, compiler, types
 
 
-class _Unfinished(codegen.JITCodeLibrary):
+class _Library(codegen.JITCodeLibrary):
+    """Loops of unknown length are not unrolled. Ours are short, so setting that up costs more than it saves."""
+
+    def add_ir_module(self, module: Any) -> None:
+        hint = module.add_metadata(["llvm.loop.unroll.runtime.disable"])
+        loop = module.add_metadata([hint])
+        loop.operands = loop, hint  # a loop's metadata begins with itself
+        for function in module.functions:
+            for block in function.blocks:
+                if isinstance(block.terminator, ir.Branch | ir.ConditionalBranch):
+                    block.terminator.set_metadata("llvm.loop", loop)
+        super().add_ir_module(module)
+
+
+class _Unfinished(_Library):
     """A helper's instructions, kept only to be linked into kernels."""
 
     def _optimize_final_module(self) -> None:
@@ -55,7 +70,7 @@ class LaneCompiler(LoopCompiler):
             return passes(**options | level | {"loop_vectorize": False})
 
         generator._module_pass_manager = fewer_passes
-        self.state.library = generator.create_library(function.__qualname__)
+        self.state.library = _Library(generator, function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 

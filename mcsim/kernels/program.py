@@ -32,7 +32,8 @@ def run_program(code: Code, machine: Machine, inputs: Array, reduction: Reductio
         for entry in range(len(inputs)):
             store(machine.memory, entry, get(inputs, entry, column))
         for number, stage in enumerate(code.stages):
-            reduces, cell = number == len(code.stages) - 1 and len(reduction.ends) > 0, 0
+            reduces = number == len(code.stages) - 1 and len(reduction.ends) > 0
+            cell = 0
             for start in range(0, stage.rows, code.tile):
                 tile = Tile(start, min(code.tile, stage.rows - start), first + column, column)
                 for i in range(stage.first, stage.stop):

@@ -105,7 +105,9 @@ def _estimate(room: _Room, inverse: Array) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     DD, DE, EE = load(D, k), load(D, k), load(E, k)
     for j in range(k):
         on_D, on_E = load(room.pi[0], j), load(room.pi[1], j)
-        DD, DE, EE = DD - on_D * load(D, j), DE - on_E * load(D, j), EE - on_E * load(E, j)
+        DD = DD - on_D * load(D, j)
+        DE = DE - on_E * load(D, j)
+        EE = EE - on_E * load(E, j)
     over = where(EE > load(E, k) * COLLINEAR, 1 / EE, 0)
     slope = DE * over
     zz = DD - slope * DE
@@ -168,9 +170,14 @@ def _is_settled(tally: Array, kept: Array, values: Lanes, left: int, actual: flo
 @kernel
 def randomize(sums: Sums, pairs: Array, assignments: Assignments, studentized: bool, plan: Plan, kept: Array) -> Array:
     """Tallies (R, 4) over the other assignments; those that cannot be estimated are left out."""
-    (starts, G, _, R), G1, S = sums.pieces.shape, len(assignments.treated), assignments.others
-    local, room, chosen = one_replication(sums), _allocate(sums, pairs, G1), buffer(G1, np.uint32)
-    dealer, tallies = new_dealer(G, S, assignments.enumerated, starts > 2, assignments.key), np.zeros((R, 4), np.int64)
+    starts, G, _, R = sums.pieces.shape
+    G1 = len(assignments.treated)
+    S = assignments.others
+    local = one_replication(sums)
+    room = _allocate(sums, pairs, G1)
+    chosen = buffer(G1, np.uint32)
+    dealer = new_dealer(G, S, assignments.enumerated, starts > 2, assignments.key)
+    tallies = np.zeros((R, 4), np.int64)
     for r in range(R):
         take_sums(local, sums, r)
         _assign_actual(room, chosen, assignments, r)

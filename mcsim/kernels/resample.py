@@ -16,7 +16,9 @@ def bootstrap_pool(pool: Array, coefficients: Array, actual: Array, plan: Plan, 
     """
     K, n, R = pool.shape
     m = coefficients.shape[1]
-    values, factors, tallies = np.empty((K, n)), np.empty((K, m)), np.zeros((R, 4), np.int64)
+    values = np.empty((K, n))
+    factors = np.empty((K, m))
+    tallies = np.zeros((R, 4), np.int64)
     indices, words = buffer(m, np.uint32), word_buffer(m)
     for r in range(R):
         for k in range(K):

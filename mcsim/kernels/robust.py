@@ -31,7 +31,9 @@ def squared_influence(patterns: Patterns, root: Array, z: Variable, u: Variable)
     """Σ_i (w_i·z_i·û_i)² for each replication, one replication a lane. The rows with a `root` (C) above 0 are cells."""
     bounds, deviations, mass, spread = patterns
     q, R = z.slopes.shape
-    out, z_slopes, u_slopes = np.empty((1, R)), buffer(q, np.float64), buffer(q, np.float64)
+    out = np.empty((1, R))
+    z_slopes = buffer(q, np.float64)
+    u_slopes = buffer(q, np.float64)
     dz, du = buffer(64, np.float64), buffer(64, np.float64)
     for column in range(0, R, WIDTH):
         for j in range(q):
@@ -41,7 +43,8 @@ def squared_influence(patterns: Patterns, root: Array, z: Variable, u: Variable)
         for row in range(len(root)):
             if root[row] == 0:
                 continue
-            z_mean, u_mean = get(z.rows, row, column) * (1 / root[row]), get(u.rows, row, column) * (1 / root[row])
+            z_mean = get(z.rows, row, column) * (1 / root[row])
+            u_mean = get(u.rows, row, column) * (1 / root[row])
             for start in range(bounds[cell], bounds[cell + 1], len(dz)):
                 part = deviations[start : min(start + len(dz), bounds[cell + 1])]
                 combine(dz, part, z_slopes)
@@ -92,7 +95,8 @@ def _take_out(w: Array, v: Array, squares: Lanes, n: int) -> Lanes:
 def bartlett_influence(counts: Array, rows: BartlettRows, keys: Array, first: int) -> Array:
     """Σ_i (z_i·û_i)² for each replication, with the rows turned back into observations along two random directions."""
     R, room = rows.z.shape[1], counts.max() + 12
-    out, directions = np.empty((1, R)), buffer(2 * room, np.float64).reshape(2, room, WIDTH)
+    out = np.empty((1, R))
+    directions = buffer(2 * room, np.float64).reshape(2, room, WIDTH)
     for column in range(0, R, WIDTH):
         total, start = splat(0, np.float64), 0
         for g, n in enumerate(counts):
@@ -107,7 +111,8 @@ def bartlett_influence(counts: Array, rows: BartlettRows, keys: Array, first: in
             if n > 2:
                 _centre(w, n)
                 third = sqrt(get(rows.hidden_squares, 2 * g + 1, column) / _take_out(w, v, squares, n))
-            z_mean, z_slope = get(rows.z, 2 * g, column) / np.sqrt(n), get(rows.z, 2 * g + 1, column) * second
+            z_mean = get(rows.z, 2 * g, column) / np.sqrt(n)
+            z_slope = get(rows.z, 2 * g + 1, column) * second
             u_mean = get(rows.residuals, 2 * g, column) / np.sqrt(n)
             u_slope = get(rows.residuals, 2 * g + 1, column) * second
             for i in range(n):

@@ -39,7 +39,9 @@ def generalized_inverse(grams: Array, scale: Array) -> Array:
 @loop_kernel
 def leave_out_inverses(grams: Array, whole: Array, scale: Array) -> Array:
     """(G, k, k, R) the generalized inverse of the whole less each of its parts."""
-    out, pivot, factor = np.empty_like(grams), np.empty(whole.shape[2]), np.empty(whole.shape[2])
+    out = np.empty_like(grams)
+    pivot = np.empty(whole.shape[2])
+    factor = np.empty(whole.shape[2])
     for g in range(len(grams)):
         rest, own, total = out[g].ravel(), grams[g].ravel(), whole.ravel()
         for i in range(len(rest)):
@@ -53,7 +55,8 @@ def multiply_stacks(matrices: Array, vectors: Array) -> Array:
     """(n, i, R) from (n or 1, i, j, R) and (n or 1, j, R or 1)."""
     out = np.zeros((max(len(matrices), len(vectors)), matrices.shape[1], matrices.shape[3]))
     for g in range(len(out)):
-        matrix, vector = matrices[g if len(matrices) > 1 else 0], vectors[g if len(vectors) > 1 else 0]
+        matrix = matrices[g if len(matrices) > 1 else 0]
+        vector = vectors[g if len(vectors) > 1 else 0]
         for i in range(matrix.shape[0]):
             for j in range(matrix.shape[1]):
                 add_product(out[g, i], matrix[i, j], vector[j], 1.0)

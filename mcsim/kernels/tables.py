@@ -108,14 +108,15 @@ def tabulate(tables: Array, place: int, terms: Array, octet: int, signs: Quad) -
         store(tables, 2 * place + 1, fma(s2, t[6], fma(s3, t[7], fma(s0, t[4], s1 * t[5]))))
     else:
         (a, _), (b, _), (c, _) = halves(s0), halves(s1), halves(s2)
-        first, second = fma(c, t[2], fma(b, t[1], a * t[0])), fma(c, t[5], fma(b, t[4], a * t[3]))
+        first = fma(c, t[2], fma(b, t[1], a * t[0]))
+        second = fma(c, t[5], fma(b, t[4], a * t[3]))
         third = fma(b, t[7], a * t[6])
         store(tables, 2 * place, join(first, second))
         store(tables, 2 * place + 1, join(third, third))
 
 
 @helper
-def signed_sum(tables: Array, place: int, bits: Lanes) -> Lanes:
+def signed_sum(tables: Array, place: int | np.int64, bits: Lanes) -> Lanes:
     """The sum of the octet at this place, with a minus for each of the eight low bits that is set."""
     low, high = load(tables, place + place), load(tables, place + place + 1)
     if _reads_sixteen():

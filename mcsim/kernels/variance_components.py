@@ -16,9 +16,15 @@ def _add_moments(out: Array, x: Array, y: Array) -> None:
 @loop_kernel
 def within_and_between(groups: Runs, x: Array, y: Array) -> tuple[Array, Array]:
     """Σx², Σxy and Σy² (3, R): of the rows around their groups' means, and of those means around their own average."""
-    H, R = len(groups.weights), max(x.shape[1], y.shape[1], groups.weights.shape[1])
-    within, between, one = np.zeros((3, R)), np.zeros((3, R)), np.ones(1)
-    means, origins, sums, gaps = np.empty((2, R)), np.empty((2, R)), np.zeros((2, R)), np.empty((2, R))
+    H = len(groups.weights)
+    R = max(x.shape[1], y.shape[1], groups.weights.shape[1])
+    within = np.zeros((3, R))
+    between = np.zeros((3, R))
+    one = np.ones(1)
+    means = np.empty((2, R))
+    origins = np.empty((2, R))
+    sums = np.zeros((2, R))
+    gaps = np.empty((2, R))
     for i, v in enumerate((x, y)):
         find_mean(origins[i], groups, 0, v)  # sums are taken around the first group, lest a large mean cost accuracy
     for h in range(H):

@@ -28,7 +28,7 @@ def fill_signs(words: Array, per_draw: int, key: Array, replication: int, block:
 
     Words come in fours, so short draws share them with the next blocks.
     """
-    shift = 2 if per_draw == 1 else 1 if per_draw == 2 else 0
+    shift = max(3 - per_draw, 0)  # log₂ of how many blocks share four words
     place = block & ((1 << shift) - 1)
     if place == 0:
         fill_words(words[: (per_draw + 3) // 4 * 4], key, replication, block >> shift)

@@ -45,7 +45,8 @@ def _take_scores(room: _Room, scores: Scores, r: int) -> None:
     for g in range(len(room.own)):
         room.own[g] = scores.a[g, r] if len(scores.a) else scores.S[g, -1, r]
         for j in range(len(room.sums)):
-            room.sums[j, g], room.loadings[g, j] = scores.S[g, j, r], scores.W[g, j, at(scores.W, r)]
+            room.sums[j, g] = scores.S[g, j, r]
+            room.loadings[g, j] = scores.W[g, j, at(scores.W, r)]
 
 
 @subroutine
@@ -64,7 +65,9 @@ def _statistic(room: _Room) -> tuple[Lanes, Lanes]:
 def bootstrap_clusters(scores: Scores, plan: Plan, chosen: Array, kept: Array) -> Array:
     """Tallies (n, 4) for the n `chosen` replications, in double precision and with any weights."""
     G, k = scores.S.shape[:2]
-    room, words, tallies = _allocate(G, k), word_buffer(G), np.zeros((len(chosen), 4), np.int64)
+    room = _allocate(G, k)
+    words = word_buffer(G)
+    tallies = np.zeros((len(chosen), 4), np.int64)
     for i, r in enumerate(chosen):
         _take_scores(room, scores, r)
         block = 0
@@ -80,7 +83,9 @@ def bootstrap_clusters(scores: Scores, plan: Plan, chosen: Array, kept: Array) -
 def numerators_and_squares(scores: Scores, plan: Plan) -> Array:
     """(2, B) the parts of the first replication's bootstrap statistics."""
     (G, k), blocks = scores.S.shape[:2], (plan.B + WIDTH - 1) // WIDTH
-    room, words, parts = _allocate(G, k), word_buffer(G), np.empty((2, blocks * WIDTH))
+    room = _allocate(G, k)
+    words = word_buffer(G)
+    parts = np.empty((2, blocks * WIDTH))
     _take_scores(room, scores, 0)
     for block in range(blocks):
         fill_weights(room.v, words, plan.kind, plan.key, plan.first, block)

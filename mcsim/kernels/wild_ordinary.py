@@ -94,11 +94,13 @@ def deal_signs(starts: Array, with_tables: bool) -> _Signs:
     octets, shrink = np.zeros(C + 1, np.uint64), np.empty(C, np.float32)
     for c in range(C):
         n = np.int64(starts[c + 1] - starts[c])
-        octets[c + 1], shrink[c] = np.int64(octets[c]) + (n + 7) // 8, -2 / n
+        octets[c + 1] = np.int64(octets[c]) + (n + 7) // 8
+        shrink[c] = -2 / n
     masks = np.full(octets[C], 255, np.uint8)
     for c in range(C):
         masks[octets[c + 1] - _ONE] = 255 >> (-np.int64(starts[c + 1] - starts[c]) & 7)
-    words, tables = word_buffer((len(masks) + 3) // 4), buffer(2 * len(masks) if with_tables else 0, np.float32)
+    words = word_buffer((len(masks) + 3) // 4)
+    tables = buffer(2 * len(masks) if with_tables else 0, np.float32)
     more = word_buffer(len(words))
     return _Signs(octets, masks, shrink, tables, words, words.view(np.uint8), more, more.view(np.uint8))
 
@@ -114,7 +116,8 @@ def fill_row_weights(
     fill_words(signs.words, key, replication, block)
     i = 0
     for octet in range(len(signs.masks)):
-        bits, mask = convert(load(signs.bytes, octet), np.uint32), np.int64(signs.masks[octet])
+        bits = convert(load(signs.bytes, octet), np.uint32)
+        mask = np.int64(signs.masks[octet])
         while mask:
             store(v, i, where((bits & 1) > 0, -1, splat(1, np.float64)))
             bits, mask, i = bits >> 1, mask >> 1, i + 1
@@ -130,7 +133,9 @@ def _vector(n: Any, dtype: Any) -> Array:
 def _allocate(shape: Shape, terms: Terms, dtype: Any, blocks: Any) -> tuple[Terms, _Room]:
     C, G = len(terms.z), np.int64(shape.owners[-1]) + 1
     k = len(terms.loadings) // G
-    values, unit, loadings = _vector(len(terms.values), dtype), _vector(len(terms.unit), dtype), _vector(G * k, dtype)
+    values = _vector(len(terms.values), dtype)
+    unit = _vector(len(terms.unit), dtype)
+    loadings = _vector(G * k, dtype)
     products = buffer(2 * k * blocks, dtype).reshape(2, k, blocks * WIDTH)
     scores = buffer(2 * G * blocks, dtype).reshape(2, G, blocks * WIDTH)
     local = Terms(values, unit, _vector(C, dtype), loadings, _vector(C, dtype), _vector(C, dtype))
@@ -174,19 +179,18 @@ def _accumulator(row_sums: Callable[..., tuple[Lanes, Lanes]]) -> Callable[..., 
         for g in range(2 * G):
             store(scores, g, zero)
         for h, g in enumerate(shape.owners):
-            first, second, first_mean, second_mean = (
-                load_like(scores, g, zero),
-                load_like(scores, G + g, zero),
-                zero,
-                zero,
-            )
+            first = load_like(scores, g, zero)
+            second = load_like(scores, G + g, zero)
+            first_mean = zero
+            second_mean = zero
             for c in range(shape.runs[h], shape.runs[h + 1]):
                 D, K = row_sums(source, c)
                 e, f = fma(K, terms.restricted[c], D), fma(K, terms.unrestricted[c], D)
                 first, second = fma(e, terms.z[c], first), fma(f, terms.z[c], second)
                 _add_row(products, shape, terms, c, e, f)
                 if len(terms.unit):
-                    first_mean, second_mean = (fma(e, terms.unit[c], first_mean), fma(f, terms.unit[c], second_mean))
+                    first_mean = fma(e, terms.unit[c], first_mean)
+                    second_mean = fma(f, terms.unit[c], second_mean)
             store(scores, g, first)
             store(scores, G + g, second)
             if len(terms.unit):
@@ -226,7 +230,9 @@ def _from_weights(source: tuple[Array, Array, Array], c: int) -> tuple[Lanes, La
 @helper
 def _look_up(signs: _Signs, octet: int) -> tuple[Lanes, Lanes]:
     """The signed sum of up to eight deviations, and as bytes how many of the signs are minus."""
-    first, second, place = load(signs.bytes, octet), load(signs.next_bytes, octet), np.int64(octet)
+    first = load(signs.bytes, octet)
+    second = load(signs.next_bytes, octet)
+    place = np.int64(octet)
     sums = join(
         signed_sum(signs.tables, place, convert(first, np.uint32)),
         signed_sum(signs.tables, place, convert(second, np.uint32)),
@@ -255,10 +261,13 @@ _accumulate_weights, _accumulate_signs = _accumulator(_from_weights), _accumulat
 def bootstrap_observations(problem: Problem, test: int, plan: Plan, chosen: Array, kept: Array) -> Array:
     """Tallies (n, 4) for the n `chosen` replications: restricted for test 0, unrestricted for test 1."""
     shape, terms, deviations, actual = problem
-    N, (local, room) = np.int64(shape.starts[-1]), _allocate(shape, terms, np.float64, 1)
+    N = np.int64(shape.starts[-1])
+    local, room = _allocate(shape, terms, np.float64, 1)
     zero = splat(0, np.float64)
-    v, words = buffer(N, np.float64), word_buffer(0 if plan.kind == RADEMACHER else N)
-    signs, tallies = deal_signs(shape.starts, False), np.zeros((len(chosen), 4), np.int64)
+    v = buffer(N, np.float64)
+    words = word_buffer(0 if plan.kind == RADEMACHER else N)
+    signs = deal_signs(shape.starts, False)
+    tallies = np.zeros((len(chosen), 4), np.int64)
     for i, r in enumerate(chosen):
         _take_terms(local, terms, r, i == 0)
         block = 0
@@ -275,7 +284,9 @@ def bootstrap_observations(problem: Problem, test: int, plan: Plan, chosen: Arra
 def _take_deviations(out: Array, deviations: Array, starts: Array, signs: _Signs, tile: Array) -> None:
     """For each of sixteen replications: the deviations over √n, eight an octet, with zeros where a row ends."""
     for c in range(len(signs.shrink)):
-        root, i, stop = np.sqrt(signs.shrink[c] * np.float32(-0.5)), np.int64(starts[c]), np.int64(starts[c + 1])
+        root = np.sqrt(signs.shrink[c] * np.float32(-0.5))
+        i = np.int64(starts[c])
+        stop = np.int64(starts[c + 1])
         for octet in range(np.int64(signs.octets[c]), np.int64(signs.octets[c + 1])):
             for j in range(8):
                 store(
@@ -311,10 +322,15 @@ def screen_observations(problem: Problem, scale: Array, plan: Plan) -> Bounds:
     `scale` (R) brings the scores near 1. A draw that rounding could decide counts in the upper bound.
     """
     shape, terms, deviations, actual = problem
-    (local, room), signs = _allocate(shape, terms, np.float32, 2), deal_signs(shape.starts, True)
-    (batch, sixteen), tile, B = _by_sixteen(terms), buffer(WIDTH, np.float32), plan.B
-    own_deviations, patterns = room_for_sixteen(1, 8 * len(signs.masks)), sign_patterns(min(B, 1))
-    fewest, most = np.zeros((2, len(actual)), np.int64), np.zeros((2, len(actual)), np.int64)
+    local, room = _allocate(shape, terms, np.float32, 2)
+    signs = deal_signs(shape.starts, True)
+    batch, sixteen = _by_sixteen(terms)
+    tile = buffer(WIDTH, np.float32)
+    B = plan.B
+    own_deviations = room_for_sixteen(1, 8 * len(signs.masks))
+    patterns = sign_patterns(min(B, 1))
+    fewest = np.zeros((2, len(actual)), np.int64)
+    most = np.zeros((2, len(actual)), np.int64)
     for r, t in enumerate(actual):
         _take_single(local, sixteen, batch, r, tile)
         if deviations.shape[1]:

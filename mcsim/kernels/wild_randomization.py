@@ -60,7 +60,8 @@ class _Scalars(NamedTuple):
 
 @allocator
 def _allocate(G: int, k: int, G1: int) -> _Terms:
-    untreated, treated = _Scores(np.empty(G), np.empty((G, k + 3))), _Scores(np.empty(G1), np.empty((G1, k + 3)))
+    untreated = _Scores(np.empty(G), np.empty((G, k + 3)))
+    treated = _Scores(np.empty(G1), np.empty((G1, k + 3)))
     return _Terms(np.empty((2, k)), np.empty((2, k)), np.empty((2, k + 1)), untreated, treated, np.empty((G1, 2)))
 
 
@@ -85,7 +86,9 @@ def _project(terms: _Terms, data: _Data, chosen: Array) -> tuple[float, float, f
             E[j] += pieces[-1, g, j]
     for j in range(k):
         pi_z[j], pi_E[j] = _dot(inverse[j], D), _dot(inverse[j], E)
-    DD, DE, EE = D[k] - _dot(pi_z, D), D[k] - _dot(pi_z, E), E[k] - _dot(pi_E, E)
+    DD = D[k] - _dot(pi_z, D)
+    DE = D[k] - _dot(pi_z, E)
+    EE = E[k] - _dot(pi_E, E)
     over_EE = 1 / EE if EE > E[k] * COLLINEAR else 0.0
     slope = DE * over_EE
     for j in range(k):
@@ -99,7 +102,8 @@ def _has_new_projection(terms: _Terms) -> bool:
     for i in range(2):
         gap = size = 0.0
         for j in range(terms.pi.shape[1]):
-            gap, size = gap + abs(terms.pi[i, j] - terms.known[i, j]), size + abs(terms.pi[i, j])
+            gap = gap + abs(terms.pi[i, j] - terms.known[i, j])
+            size = size + abs(terms.pi[i, j])
         if not gap <= _SAME * size:
             return True
     return False
@@ -117,8 +121,11 @@ def _load_untreated(terms: _Terms, data: _Data) -> None:
         own[g] = -_dot(pi_z, u[g])
         L[g, k] = _dot(pi_z, y[g]) + own[g]
     for p in range(data.pairs.shape[1]):
-        row, column, entry = np.uint64(data.pairs[0, p]), np.uint64(data.pairs[1, p]), np.uint64(k + p)
-        first, second = pi_z[column], pi_z[row] if row != column else 0.0
+        row = np.uint64(data.pairs[0, p])
+        column = np.uint64(data.pairs[1, p])
+        entry = np.uint64(k + p)
+        first = pi_z[column]
+        second = pi_z[row] if row != column else 0.0
         for g in range(len(L)):
             L[g, row] -= y[g, entry] * first
             L[g, column] -= y[g, entry] * second
@@ -136,7 +143,8 @@ def _load_treated(terms: _Terms, data: _Data, chosen: Array, slope: float) -> tu
         d, e, du, eu = y[data.cohorts[i], g], y[-1, g], u[data.cohorts[i], g, k + 1], u[-1, g, k + 1]
         for j in range(k):
             L[i, j] = terms.untreated.loadings[g, j] + d[j] - slope * e[j]
-        Dz, Ez = (1 - slope) * d[k] - _dot(pi_z, d), d[k] - slope * e[k] - _dot(pi_z, e)
+        Dz = (1 - slope) * d[k] - _dot(pi_z, d)
+        Ez = d[k] - slope * e[k] - _dot(pi_z, e)
         own_f = d[k + 1] - du - slope * (e[k + 1] - eu)
         L[i, k] = terms.untreated.loadings[g, k] - own_f
         L[i, k + 1], L[i, k + 2] = Ez - _dot(pi_E, L[i]), Dz - slope * Ez - _dot(pi_z, L[i])
@@ -194,11 +202,9 @@ def _sum_untreated(wild: _Wild, scores: _Scores, blocks: int) -> None:
         squares = with_alpha = with_beta = splat(0, np.float64)
         for g in range(len(L)):
             b = load(wild.v[block], g) * own[g] - load(wild.fitted, g)
-            squares, with_alpha, with_beta = (
-                fma(b, b, squares),
-                fma(b, alpha[g], with_alpha),
-                fma(b, beta[g], with_beta),
-            )
+            squares = fma(b, b, squares)
+            with_alpha = fma(b, alpha[g], with_alpha)
+            with_beta = fma(b, beta[g], with_beta)
         for i, total in enumerate((squares, with_alpha, with_beta)):
             store(wild.sums[block], i, total)
 
@@ -228,7 +234,8 @@ def _statistics(terms: _Terms, scalars: _Scalars, chosen: Array, wild: _Wild, bl
     k, v, c, sums = terms.pi.shape[1], wild.v[block], wild.c[block], wild.sums[block]
     zy, Ey = splat(scalars.zf, np.float64), splat(scalars.Ef, np.float64)
     for i, g in enumerate(chosen):
-        zy, Ey = fma(load(v, g), terms.moving[i, 0], zy), fma(load(v, g), terms.moving[i, 1], Ey)
+        zy = fma(load(v, g), terms.moving[i, 0], zy)
+        Ey = fma(load(v, g), terms.moving[i, 1], Ey)
     for j in range(k):
         product = load(wild.products[block], j)
         zy, Ey = fma(product, -terms.pi[0, j], zy), fma(product, -terms.pi[1, j], Ey)
@@ -239,7 +246,8 @@ def _statistics(terms: _Terms, scalars: _Scalars, chosen: Array, wild: _Wild, bl
     squares = load(sums, 0) + on_E * (on_E * aa + on_z * (2 * ab) - load(sums, 1) * 2)
     squares += on_z * (on_z * bb - load(sums, 2) * 2)
     for i, g in enumerate(chosen):
-        actual, assumed = _score(terms.treated, i, load(v, g), c), _score(terms.untreated, g, load(v, g), c)
+        actual = _score(terms.treated, i, load(v, g), c)
+        assumed = _score(terms.untreated, g, load(v, g), c)
         squares += (actual - assumed) * (actual + assumed)
     return zy / sqrt(where(squares < 0, 0, squares))
 
@@ -252,13 +260,18 @@ def randomize_wild_samples(
 
     `residual_sums` are `sums` with the restricted residuals in the place of y.
     """
-    (starts, G, _, R), G1, S = sums.pieces.shape, len(assignments.treated), assignments.others
+    starts, G, _, R = sums.pieces.shape
+    G1 = len(assignments.treated)
+    S = assignments.others
     k, samples = len(sums.inverse), plan.B // (S + 1)
     blocks = (samples + WIDTH - 1) // WIDTH
     held = min(blocks, _HELD // G + 1)
     data = _Data(one_replication(sums), one_replication(sums), pairs, np.empty(G1, np.int64))
-    terms, wild, words = _allocate(G, k, G1), _allocate_wild(held, G, k), word_buffer(G)
-    dealer, every = new_dealer(G, S, True, starts > 2, assignments.key), np.empty((G1, S + 1), np.uint32)
+    terms = _allocate(G, k, G1)
+    wild = _allocate_wild(held, G, k)
+    words = word_buffer(G)
+    dealer = new_dealer(G, S, True, starts > 2, assignments.key)
+    every = np.empty((G1, S + 1), np.uint32)
     tallies = np.zeros((R, 4), np.int64)
     for r in range(R):
         take_sums(data.outcome, sums, r)

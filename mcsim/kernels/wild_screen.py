@@ -85,9 +85,10 @@ def _replication(batch: _Batch, r: int) -> _Room:
 def _complete_forms(room: _Room, has_new_W: bool) -> float:
     """Work out U. Returns the size of the terms that cancel."""
     k, size = len(room.W), np.sqrt(_dot(room.a, room.a))
-    for j in range(k if has_new_W else 0):
-        for m in range(j + 1):
-            room.WW[j, m] = room.WW[m, j] = _dot(room.W[j], room.W[m])
+    if has_new_W:
+        for j in range(k):
+            for m in range(j + 1):
+                room.WW[j, m] = room.WW[m, j] = _dot(room.W[j], room.W[m])
     for j in range(k):
         for i in range(len(room.a) // WIDTH):
             column = load(room.a, i) * load(room.W[j], i) * -2
@@ -135,7 +136,8 @@ def _forms(tables: Array, words: Array, base: int) -> tuple[Lanes, Lanes]:
     for octet in range(len(tables)):
         if octet & 3 == 0:
             bits = load(words, base + (octet >> 2))
-        c, p = c + signed_sum(tables, 2 * octet, bits), p + signed_sum(tables, 2 * octet + 1, bits)
+        c = c + signed_sum(tables, 2 * octet, bits)
+        p = p + signed_sum(tables, 2 * octet + 1, bits)
         bits >>= 8
     return c, p
 
@@ -195,7 +197,9 @@ def _statistic(signs: _Signs, base: int, constant: float) -> tuple[Lanes, Lanes]
 def screen_signs(scores: Scores, scale: Array, plan: Plan, parts: Parts) -> Bounds:
     """For Rademacher weights, where a linear form is a few table look-ups. It fills `parts`, if that has room."""
     (G, k, R), B = scores.S.shape, plan.B
-    batch, signs, patterns = _allocate(scores, scale), _allocate_signs(G, k), sign_patterns(min(B, 1))
+    batch = _allocate(scores, scale)
+    signs = _allocate_signs(G, k)
+    patterns = sign_patterns(min(B, 1))
     bounds = Bounds(np.zeros(R, np.int64), np.zeros(R, np.int64))
     for r in range(R):
         size, constant = _tabulate_forms(signs, batch, r, patterns)
@@ -226,7 +230,8 @@ def screen_line(here: Parts, change: Parts, there: Parts, steps: float, actual: 
         margin, fewest, most = ROUNDING * cancelling * (1 + t * t), 0, 0
         for block in range(here.values.shape[1]):
             a, b, both = here.values[r, block], change.values[r, block], there.values[r, block]
-            numerator, linear = fma(load(b, 0), steps, load(a, 0)), load(both, 1) - load(a, 1) - load(b, 1)
+            numerator = fma(load(b, 0), steps, load(a, 0))
+            linear = load(both, 1) - load(a, 1) - load(b, 1)
             squares = fma(fma(load(b, 1), steps, linear), steps, load(a, 1))
             surely, perhaps = _exceedances(numerator * numerator - squares * (t * t), margin, plan.B - block * WIDTH)
             fewest, most = fewest + surely, most + perhaps
@@ -238,7 +243,8 @@ def screen_line(here: Parts, change: Parts, there: Parts, steps: float, actual: 
 
 @helper
 def _webb_statistic(room: _Room, words: Array, v: Array, forms: Array) -> tuple[Lanes, Lanes]:
-    (points, _), k = halves(webb_weights(lane_numbers(), splat(1, np.float32))), len(room.W)
+    points, _ = halves(webb_weights(lane_numbers(), splat(1, np.float32)))
+    k = len(room.W)
     squares = splat(0, np.float32)
     for g in range(len(v)):
         weight = lookup(points, webb_point(load(words, g)))
@@ -253,7 +259,9 @@ def _webb_statistic(room: _Room, words: Array, v: Array, forms: Array) -> tuple[
 @helper
 def _webb_bounds(batch: _Batch, r: int, t2: float, plan: Plan, spare: tuple[Array, Array, Array]) -> tuple[int, int]:
     room, (words, v, forms) = _replication(batch, r), spare
-    size, fewest, most = _complete_forms(room, at(batch.W, r) == r), 0, 0
+    size = _complete_forms(room, at(batch.W, r) == r)
+    fewest = 0
+    most = 0
     margin = 1.5 * ROUNDING * size * size * (1 + t2)
     for block in range((plan.B + WIDTH - 1) // WIDTH):
         fill_words(words, plan.key, plan.first + r, block)
@@ -269,7 +277,8 @@ def _webb_bounds(batch: _Batch, r: int, t2: float, plan: Plan, spare: tuple[Arra
 def screen_webb(scores: Scores, scale: Array, plan: Plan) -> Bounds:
     """For Webb's weights, whose squares reach 1.5."""
     G, k, R = scores.S.shape
-    batch, spare = _allocate(scores, scale), (word_buffer(G), buffer(G, np.float32), buffer(2 * k, np.float32))
+    batch = _allocate(scores, scale)
+    spare = (word_buffer(G), buffer(G, np.float32), buffer(2 * k, np.float32))
     bounds = Bounds(np.zeros(R, np.int64), np.zeros(R, np.int64))
     for r in range(R):
         bounds.fewest[r], bounds.most[r] = _webb_bounds(batch, r, scores.actual[r] ** 2, plan, spare)

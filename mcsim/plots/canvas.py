@@ -29,11 +29,18 @@ def axis_name(key: str) -> str:
     return _AXIS_NAMES.get(key, key_name(key))
 
 
+def _usual_columns(panels: int) -> int:
+    if panels in (2, 4):
+        return 2
+    return 3 if panels < 10 else 4
+
+
 class Canvas:
     def __init__(self, new_figure: Callable[..., Figure], panels: int, columns: int | None = None) -> None:
         self.panels, self.drawn = panels, 0
-        self.columns = min(columns or (2 if panels in (2, 4) else 3 if panels < 10 else 4), panels)
-        self.lines, self.width = -(-panels // self.columns), {1: 6.0, 2: 7.4}.get(self.columns, 2.9 * self.columns)
+        self.columns = min(columns or _usual_columns(panels), panels)
+        self.lines = -(-panels // self.columns)
+        self.width = {1: 6.0, 2: 7.4}.get(self.columns, 2.9 * self.columns)
         height = (3.3 if panels == 1 else 2.65) * self.lines + 1.0
         self.figure = new_figure(figsize=(self.width, height), layout="constrained")
         self.legend: dict[str, Any] = {}
@@ -41,7 +48,7 @@ class Canvas:
     def add_panel(self, title: str) -> Axes:
         self.drawn += 1
         axes = self.figure.add_subplot(self.lines, self.columns, self.drawn)
-        letter = f"({chr(96 + self.drawn)}) " if self.panels > 1 else ""
+        letter = f"({chr(ord('a') + self.drawn - 1)}) " if self.panels > 1 else ""
         if letter or title:
             axes.set_title(textwrap.fill(letter + title, int(12.5 * self.width / self.columns)))
         return axes
@@ -69,7 +76,8 @@ class Canvas:
 
         rows = next(filter(fits, range(1, len(labels))), len(labels))
         self.figure.set_figheight(self.figure.get_figheight() + 0.17 * max(rows - 2, 0))
-        handles, blanks = [self.legend[label] for label in labels], [" "] * len(labels)
+        handles = [self.legend[label] for label in labels]
+        blanks = [" "] * len(labels)
         legend = self.figure.legend(handles, blanks, loc="outside lower center", ncols=-(-len(labels) // rows))
         for text, label in zip(legend.get_texts(), labels, strict=True):  # a label may begin with _
             text.set_text(label)

@@ -19,7 +19,8 @@ _MOST_PANELS = 24
 def _draw_panel(axes: Axes, curve: pd.DataFrame, answers: pd.DataFrame, looks: Mapping[str, Look]) -> dict[str, Any]:
     lines = {}
     for i, answer in enumerate(answers.to_dict("records")):
-        own, look = curve[curve["test"] == answer["test"]].sort_values("value"), looks[answer["test"]]
+        own = curve[curve["test"] == answer["test"]].sort_values("value")
+        look = looks[answer["test"]]
         (line,) = axes.plot(own["value"], own["power"], linestyle=DASHES[i % len(DASHES)], color=look.colour)
         line.set(marker=look.marker, markersize=3.5, markerfacecolor="none")
         lines[TEST_NAMES.get(answer["test"], answer["test"])] = line

@@ -33,7 +33,8 @@ def _add_new_fonts() -> None:
 @cache
 def _fallbacks(characters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
     """Installed families that have these characters between them, and the characters that none has."""
-    missing, families = characters - _drawn_by(font_manager.findfont(FONT), characters), []
+    missing = characters - _drawn_by(font_manager.findfont(FONT), characters)
+    families = []
     if missing:
         _add_new_fonts()
     upright = [font for font in font_manager.fontManager.ttflist if font.style == "normal"]
@@ -49,9 +50,11 @@ def choose_fonts(figure: Figure) -> None:
     texts = figure.findobj(Text)
     for text in texts:
         text.set_text(printable(text.get_text()))
-    used = {c for text in texts for c in text.get_text() if not c.isascii() and unicodedata.category(c) != "Cf"}
+    characters = set("".join(text.get_text() for text in texts))
+    used = {c for c in characters if not c.isascii() and unicodedata.category(c) != "Cf"}
     families, missing = _fallbacks(frozenset(used))
-    for text in texts if families else ():
-        text.set_fontfamily([FONT, *families])
+    if families:
+        for text in texts:
+            text.set_fontfamily([FONT, *families])
     if missing:
         warn(f"No installed font can draw {''.join(sorted(missing))[:20]}. Install one that can, such as Noto Sans.")

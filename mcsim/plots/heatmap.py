@@ -30,7 +30,8 @@ class Heatmap:
         level = rows["level"].iloc[0] if rows["level"].nunique() == 1 else np.nan
         alike = every[(every["measure"] == measure) & ((every["level"] == level) | np.isnan(level))]["value"]
         lowest, highest = self.plan.spec.ylim or (None, None)
-        low, high = alike.min() if lowest is None else lowest, alike.max() if highest is None else highest
+        low = alike.min() if lowest is None else lowest
+        high = alike.max() if highest is None else highest
         centre = ideal_value(measure, level)
         if centre is None or np.isnan(centre):
             return ScalarMappable(Normalize(low, high), colormaps["viridis"])
@@ -52,7 +53,9 @@ class Heatmap:
                 axes.text(column, row, text, ha="center", va="center", size=6.5, color="white" if is_dark else "black")
 
     def draw_panel(self, axes: Axes, values: tuple[Any, ...], rows: pd.DataFrame) -> None:
-        spec, colours, (x, y) = self.plan.spec, self.colours(rows), self.keys
+        spec = self.plan.spec
+        colours = self.colours(rows)
+        x, y = self.keys
         grid = rows.pivot_table("value", y, x).reindex(index=self.up, columns=self.across).to_numpy()
         axes.imshow(colours.to_rgba(grid), aspect="auto", origin="lower", interpolation="nearest")
         axes.set_facecolor("#BBBBBB")  # cells that the study does not have

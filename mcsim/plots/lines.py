@@ -59,7 +59,7 @@ class Lines:
 
     def line_style(self, colour: tuple[Any, ...], style: tuple[Any, ...]) -> dict[str, Any]:
         index, dashes = self.colours.index(colour), self.styles.index(style)
-        by_test = self.plan.color == ["test"] or not self.plan.color and self.rows["test"].nunique() == 1
+        by_test = self.plan.color == ["test"] or (not self.plan.color and self.rows["test"].nunique() == 1)
         look = self.tests[colour[0] if colour else self.rows["test"].iloc[0]] if by_test else other_look(index)
         return {
             "color": look.colour,
@@ -107,7 +107,8 @@ class Lines:
                 if value is not None and not np.isnan(value):
                     axes.axhline(value, color=GREY, linewidth=0.7, zorder=1)
             return np.zeros(0), np.zeros(0)
-        levels, n = np.sort(rows["level"].dropna().unique()), rows["replications"].replace(0, np.nan).median()
+        levels = np.sort(rows["level"].dropna().unique())
+        n = rows["replications"].replace(0, np.nan).median()
         band = 1.96 * np.sqrt(levels * (1 - levels) / n) if n > 0 else 0 * levels
         centres = np.array([ideal_value(max(self.measures), level) for level in levels], float)
         if self.plan.x == "level":
@@ -121,8 +122,10 @@ class Lines:
 
     def name_reference(self, axes: Axes, centres: np.ndarray, band: np.ndarray) -> None:
         """In the legend, as far as it can be seen."""
-        heights, line = _heights(axes, centres), Line2D([], [], color=GREY, linewidth=0.7)
-        is_inside, with_band = (heights >= 0) & (heights <= 1), "Nominal level, 95% simulation band"
+        heights = _heights(axes, centres)
+        line = Line2D([], [], color=GREY, linewidth=0.7)
+        is_inside = (heights >= 0) & (heights <= 1)
+        with_band = "Nominal level, 95% simulation band"
         if (is_inside & (2 * (_heights(axes, centres + band) - heights) > _THINNEST)).any():
             self.legend.pop("Nominal level", None)
             self.legend[with_band] = Patch(color=_BAND, linewidth=0), line
@@ -136,15 +139,16 @@ class Lines:
         twin, name = axes.twinx(), MEASURE_NAMES.get(measure, measure)
         twin.spines["right"].set_visible(True)
         for _, part in combinations(self.record, rows.sort_values(plan.x), ["test"]):
-            (self.legend[f"{name} (right axis)"],) = twin.plot(
-                part[plan.x], part["value"], color=ORANGE, linewidth=2, alpha=0.7
-            )
+            (line,) = twin.plot(part[plan.x], part["value"], color=ORANGE, linewidth=2, alpha=0.7)
+            self.legend[f"{name} (right axis)"] = line
         twin.set_ylabel(name)
         twin.set_ylim(bottom=min(0, rows["value"].min()))
 
     def scale_y(self, axes: Axes, rows: pd.DataFrame) -> None:
         """Panels share their vertical range, unless their heights are very different."""
-        plan, scale, (low, high) = self.plan, self.plan.spec.yscale, self.plan.spec.ylim or (None, None)
+        plan = self.plan
+        scale = self.plan.spec.yscale
+        low, high = self.plan.spec.ylim or (None, None)
         alike = rows["value"].abs().max() > 0.4 * self.rows["value"].abs().max() and not self.is_density
         values = (self.rows if alike else rows)[["value", "_printed"]].stack().dropna()
         top = high or max(values.max(), rows["level"].max() * 1.2 if self.measures <= RATES else 0, 1e-9)
@@ -186,16 +190,14 @@ class Lines:
         measures = list(dict.fromkeys(rows["measure"]))
         if self.is_density:
             return "Estimate" if measures == ["estimate_density"] else "Statistic", "Density"
-        y = (
-            "Rejection rate"
-            if len(measures) > 1 and set(measures) <= RATES
-            else ", ".join(MEASURE_NAMES.get(m, m) for m in measures)
-        )
-        return axis_name(self.plan.x), y
+        if len(measures) > 1 and set(measures) <= RATES:
+            return axis_name(self.plan.x), "Rejection rate"
+        return axis_name(self.plan.x), ", ".join(MEASURE_NAMES.get(measure, measure) for measure in measures)
 
     def draw_panel(self, axes: Axes, values: tuple[Any, ...], rows: pd.DataFrame) -> None:
         plan, spec = self.plan, self.plan.spec
-        series, reference = self.draw_series(axes, rows), self.draw_reference(axes, rows)
+        series = self.draw_series(axes, rows)
+        reference = self.draw_reference(axes, rows)
         self.draw_published(axes, series)
         self.scale_y(axes, rows)
         self.scale_x(axes, rows)

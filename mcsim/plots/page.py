@@ -34,7 +34,8 @@ class Section:
 
 def pictures(figures: Iterable[Figure]) -> list[str]:
     def encode(figure: Figure) -> str:
-        image, file = Image.open(io.BytesIO(render(figure, "png", _DPI))).convert("RGB"), io.BytesIO()
+        image = Image.open(io.BytesIO(render(figure, "png", _DPI))).convert("RGB")
+        file = io.BytesIO()
         image.quantize(_COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(file, "png")
         return base64.b64encode(file.getvalue()).decode()
 

@@ -79,7 +79,8 @@ def _plan(record: Record, spec: Figure) -> Plan | None:
     rows = with_published(record, view_rows(record, spec.y, spec.where).dropna(subset="value"))
     if rows.empty:
         return None
-    x, style = spec.x or _default_x(record, rows, spec), list(spec.style)
+    x = spec.x or _default_x(record, rows, spec)
+    style = list(spec.style)
     is_lines = spec.kind == "lines"
     by_test = ["test"] if is_lines and "test" not in (*spec.panel, *style) else []
     color = by_test if spec.color is None else list(spec.color)
@@ -101,11 +102,13 @@ def _pages(plans: list[Plan]) -> Iterator[list[Plan]]:
 
 def figure_plans(record: Record) -> dict[str, list[Plan]]:
     """Each figure's plans, by the suffix of its file's name."""
-    config, figures = record.config, dict[str, list[Plan]]()
+    config = record.config
+    figures: dict[str, list[Plan]] = {}
     if not isinstance(config, Config):
         return figures
     for number, specs in enumerate(joined(config.figures or _default_figures(record, config)), 1):
-        name, plans = specs[0].name or number, [plan for spec in specs if (plan := _plan(record, spec))]
+        name = specs[0].name or number
+        plans = [plan for spec in specs if (plan := _plan(record, spec))]
         if not plans:
             warn(f"Figure {name} of {record.name} has no results to show.")
         for page, parts in enumerate(_pages(plans), 1):

@@ -21,7 +21,9 @@ _NEEDS_DATA = "The stand-in's treatment is invented. To run this on your copy of
 
 def _as_grid(frame: pd.DataFrame, stubs: int, most_rows: int) -> Grid:
     def text(value: object) -> str:
-        return "" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value)
+        if pd.isna(value):
+            return ""
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
 
     title = f"The first {most_rows:,} of {len(frame):,} rows; all are in the CSV" if len(frame) > most_rows else ""
     return Grid(title, list(frame), frame.head(most_rows).astype(object).map(text).to_numpy().tolist(), stubs)
@@ -35,7 +37,7 @@ def record_details(record: Record, most_rows: int = MOST_ROWS) -> dict[str, Grid
 
 
 def _paper(name: str) -> str:
-    return catalog.PAPERS[name.split("/")[0]] if name in catalog.studies() else ""
+    return catalog.PAPERS[catalog.paper_of(name)] if name in catalog.studies() else ""
 
 
 def section_without_data(name: str, config: Config | ExampleConfig, verdicts: Sequence[Verdict]) -> Section:
@@ -44,8 +46,10 @@ def section_without_data(name: str, config: Config | ExampleConfig, verdicts: Se
 
 
 def study_section(record: Record, verdicts: Sequence[Verdict] = (), most_rows: int = MOST_ROWS) -> Section:
-    (summary, remarks), tables, figures = overview(record), grids(record), pictures(draw(record).values())
-    if tables or figures and record.config.exhibit:
+    summary, remarks = overview(record)
+    tables = grids(record)
+    figures = pictures(draw(record).values())
+    if tables or (figures and record.config.exhibit):
         remarks = [remark for remark in remarks if not remark.startswith("The CSV has")]
     else:
         tables = [summary]

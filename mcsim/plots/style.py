@@ -102,7 +102,8 @@ def looks_of_tests(tests: Mapping[str, Mapping[str, Any]]) -> dict[str, Look]:
         look = _TESTS.get(name) or Look(_OTHER_COLOURS[number % len(_OTHER_COLOURS)], _MARKERS[number % len(_MARKERS)])
         if look in looks.values():
             usual = {_TESTS.get(test.get("name", ""), look).marker for test in tests.values()}
-            free = [marker for marker in _MARKERS if marker not in usual | {each.marker for each in looks.values()}]
+            taken = usual | {each.marker for each in looks.values()}
+            free = [marker for marker in _MARKERS if marker not in taken]
             look = look._replace(marker=free[0] if free else look.marker)
         looks[label] = look
     return looks
@@ -118,7 +119,8 @@ def square_root_axis(axes: Axes, top: float, which: str = "y") -> None:
     def forward(values: Any) -> Any:
         return np.sign(values) * np.sqrt(np.abs(values))
 
-    set_scale, set_limits, axis = (getattr(axes, name.format(which)) for name in ("set_{}scale", "set_{}lim", "{}axis"))
+    set_scale, set_limits = (axes.set_xscale, axes.set_xlim) if which == "x" else (axes.set_yscale, axes.set_ylim)
+    axis = axes.xaxis if which == "x" else axes.yaxis
     set_scale("function", functions=(forward, lambda values: np.sign(values) * np.square(values)))
     set_limits(-top * 4e-4, top * 1.05)
     unit = 10.0 ** np.ceil(np.log10(top)) if top > 1 or top < 0.02 else 1.0

@@ -25,7 +25,8 @@ def has_large_offset(values: Array) -> bool:
     """
     if values.dtype != np.float64 or not (support := values != 0).any() or support.all():
         return False
-    low, high = values.min(initial=np.inf, where=support), values.max(initial=-np.inf, where=support)
+    low = values.min(initial=np.inf, where=support)
+    high = values.max(initial=-np.inf, where=support)
     return bool(0 < 1000 * (high - low) < abs(low))
 
 
@@ -34,7 +35,9 @@ def without_offset(values: Array, groupings: Iterable[Array]) -> Array:
 
     The subtraction is exact, where the same done later by least squares would cost as many digits as the offset has.
     """
-    for codes in groupings if has_large_offset(values) else ():
+    if not has_large_offset(values):
+        return values
+    for codes in groupings:
         least = np.full(codes.max() + 1, np.inf)
         np.minimum.at(least, codes, values)
         if 100 * (shifted := values - least[codes]).max() < np.abs(values).max():
@@ -44,7 +47,7 @@ def without_offset(values: Array, groupings: Iterable[Array]) -> Array:
 
 def rounding_of(values: Array) -> float:
     """The typical error of one value: none in whole numbers, and more if they were stored in single precision."""
-    if values.dtype != np.float64 or (np.rint(values) == values).all() and np.abs(values).max() < 2**53:
+    if values.dtype != np.float64 or ((np.rint(values) == values).all() and np.abs(values).max() < 2**53):
         return 0.0
     with np.errstate(over="ignore"):
         single = values.astype(np.float32)
@@ -58,8 +61,10 @@ def _lengths(columns: Array) -> Array:
 
 def _take_out_effects(columns: Array, effects: Controls) -> None:
     """In place, for columns (k, C). Where little is left, a second pass removes what the first one missed."""
+    if not (effects.k or effects.absorbed):
+        return
     step = max(1, min(_BLOCK, 2**22 // columns.shape[1]))
-    for start in range(0, len(columns) if effects.k or effects.absorbed else 0, step):
+    for start in range(0, len(columns), step):
         block = columns[start : start + step]
         before = _lengths(block)
         block[:] = effects.fit(block.T).residuals.T
@@ -91,7 +96,9 @@ def orthonormal(columns: Array, rounding: Sequence[float], effects: Controls, co
 
     The columns after the first `controls` are taken net of those, but not of each other.
     """
-    whole, own, blur = _lengths(columns), np.zeros(len(columns)), np.zeros(len(columns))
+    whole = _lengths(columns)
+    own = np.zeros(len(columns))
+    blur = np.zeros(len(columns))
     rounded = np.hypot(np.multiply(rounding, np.linalg.norm(effects.layout.root)), _DOUBLE * whole)
     _take_out_effects(columns, effects)
     within, squares = _lengths(columns), rounded**2

@@ -72,7 +72,8 @@ def ever_treated_control(controls: Mapping[str, Array], treatment: Treatment | N
 
 
 def _fixed_effects(v: Variables, layout: Layout) -> Controls:
-    controls, name = Controls(layout, dummies=dict(v.effects)), absorbed_effect(v)
+    controls = Controls(layout, dummies=dict(v.effects))
+    name = absorbed_effect(v)
     if name:
         rest = {other: codes for other, codes in v.effects.items() if not is_nested(v.effects[name], codes)}
         controls = Controls(layout, dummies=rest, groups=bounds_of(v.effects[name]))
@@ -90,13 +91,16 @@ def without_ever_treated(v: Variables, treatment: Treatment | None, layout: Layo
     if absorbed_effect(v) or not v.has_constant:
         return None
     name = ever_treated_control(v.controls | v.effects, treatment, layout)
-    controls, effects = ({key: x for key, x in part.items() if key != name} for part in (v.controls, v.effects))
-    return replace(v, controls=controls, effects=effects, intercept=True) if name else None
+    if name is None:
+        return None
+    controls = {key: values for key, values in v.controls.items() if key != name}
+    effects = {key: codes for key, codes in v.effects.items() if key != name}
+    return replace(v, controls=controls, effects=effects, intercept=True)
 
 
 def build_regression(variables: Variables) -> Regression:
     """The regression with one row an observation."""
-    v = arrange(variables, cluster_ranks(variables))[0]
+    v, _ = arrange(variables, cluster_ranks(variables))
     return regression_on_rows(v, replace(Layout.of_observations(v.cluster, v.period, v.weights), labels=v.labels), v)
 
 
@@ -114,8 +118,8 @@ def _is_constant_in_clusters(values: Array, layout: Layout) -> bool:
 def _groupings(v: Variables) -> Iterator[Array]:
     """The codes of the fixed effects, and of the controls that are dummies."""
     yield from v.effects.values()
-    for values in v.controls.values() if v.has_constant else ():
-        if ((values == 0) | (values == 1)).all():
+    for values in v.controls.values():
+        if v.has_constant and ((values == 0) | (values == 1)).all():
             yield values.astype(np.int64)
 
 

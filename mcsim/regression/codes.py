@@ -1,15 +1,22 @@
 """Groups of rows, as codes from 0."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from mcsim.kernels.jit import Array
 
 
-def encode(labels: pd.Series) -> tuple[Array, Array]:
-    """Codes from 0, and the labels that they stand for: sorted, or in the order of the categories."""
+class Coded(NamedTuple):
+    codes: Array  # from 0
+    labels: Array  # that they stand for
+
+
+def encode(labels: pd.Series) -> Coded:
+    """The labels are sorted, or in the order of the categories."""
     codes, values = pd.factorize(labels, sort=True)
-    return codes, np.asarray(values, dtype=object)
+    return Coded(codes, np.asarray(values, dtype=object))
 
 
 def combine_codes(first: Array, *others: Array) -> Array:
@@ -20,8 +27,10 @@ def combine_codes(first: Array, *others: Array) -> Array:
     for codes in others:
         levels = int(codes.max()) + 1
         if span * levels >= 2**63:
-            combined, span = pd.factorize(combined, sort=True)[0], len(combined)
+            combined, _ = pd.factorize(combined, sort=True)
+            span = len(combined)
         combined *= levels
         combined += codes
         span *= levels
-    return pd.factorize(combined, sort=True)[0]
+    codes, _ = pd.factorize(combined, sort=True)
+    return codes

@@ -27,7 +27,8 @@ def is_numbers(column: pd.Series) -> bool:
 
 def _positions(labels: pd.Series, levels: Array, constant: Any, is_ordering: bool) -> tuple[Any, Any]:
     """The levels and a constant, as things that compare in the way that the user means."""
-    names, found = [level_name(level) for level in levels], find_level(constant, levels.tolist())
+    names = [level_name(level) for level in levels]
+    found = find_level(constant, levels.tolist())
     if not isinstance(constant, str) and not isinstance(levels[0], str | pd.Timestamp):
         return levels, constant
     if found is not None and (not is_ordering or getattr(labels.dtype, "ordered", False)):

@@ -36,6 +36,6 @@ def find_level(written: Any, levels: Sequence[Any]) -> int | None:
     text = {"1": "True", "0": "False"}.get(text, text) if set(names) <= {"True", "False"} else text.strip("'\"")
     for i, (level, name) in enumerate(zip(levels, names, strict=True)):
         with suppress(InvalidOperation):
-            if name == text or not isinstance(level, str) and Decimal(name) == Decimal(text):
+            if name == text or (not isinstance(level, str) and Decimal(name) == Decimal(text)):
                 return i
     return None

@@ -103,7 +103,8 @@ def _merge(v: Variables) -> tuple[Regression, _Spread] | None:
         return None  # its means would lose digits
 
     root = np.sqrt(v.weights)
-    cells, deviations = replace(v.take(member), weights=sums_by_code(cell, v.weights, counts)), []
+    cells = replace(v.take(member), weights=sums_by_code(cell, v.weights, counts))
+    deviations = []
     for i in varying:
         values = v.columns[i] - (v.columns[i].min() if v.needs_centring(v.columns[i]) else 0.0)
         cells.columns[i][:] = sums_by_code(cell, v.weights * values, counts) / cells.weights

@@ -37,7 +37,8 @@ class Reassigner:
             v, tested={}, controls={name: x for name, x in v.controls.items() if name not in v.variants.states}
         )
         if without := without_ever_treated(rest, self.treatment, layout):
-            rest, states = without, [np.tile([0.0, 1.0, 1.0], (layout.C, 1)), *states]
+            rest = without
+            states = [np.tile([0.0, 1.0, 1.0], (layout.C, 1)), *states]
         staying = regression_on_rows(rest, layout, rest).controls
         if self.rows is None:
             return staying, states

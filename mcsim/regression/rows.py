@@ -25,7 +25,9 @@ def _is_absent(column: pd.Series) -> Array:
 
 def usable_rows(needed: Mapping[str, pd.Series], weights: pd.Series | None) -> tuple[Array, list[str]]:
     """Which rows to keep, and notes on the others."""
-    lost, causes, notes = np.zeros(len(next(iter(needed.values()))), bool), [], []
+    lost = np.zeros(len(next(iter(needed.values()))), bool)
+    causes = []
+    notes = []
     for name, column in needed.items():
         if (absent := _is_absent(column)).any():
             lost |= absent
@@ -68,9 +70,12 @@ def total_row(table: Table, labels: Mapping[str, pd.Series], numbers: Mapping[st
         if summed(row):
             warn(f"Left out {table.place(row)}, '{label}', which holds the sums of the other rows.")
             return row
-    for row, label in list(labelled.items())[:1]:
+    if labelled:
+        row, label = next(iter(labelled.items()))
         warn(f"'{label}' in {table.place(row)} counts as data. If such rows sum up the others, remove them.")
-    for row in (0, len(table.frame) - 1) if len(table.frame) else ():
+    if len(table.frame) == 0:
+        return None
+    for row in 0, len(table.frame) - 1:
         if row not in labelled and (names := summed(row)):
             warn(f"In {table.place(row)}, {names[0]} is the sum of the other rows. If it is a total, remove it.")
     return None

@@ -42,6 +42,14 @@ class Regressor(NamedTuple):
     parts: tuple[Part, ...]
     values: Any  # an array, or the node of a graph
 
+    @property
+    def factors(self) -> set[Factor]:
+        return {part.factor for part in self.parts}
+
+    @property
+    def is_of_a_level(self) -> bool:
+        return any(part.level is not None for part in self.parts)
+
     def name(self, released: bool = False) -> str:
         return ":".join(part.name(released) for part in self.parts)
 
@@ -69,7 +77,9 @@ def left_out(factor: Factor, term: Term, levels: Sequence[Any], formula: Formula
         return references
     rest = set(term) - {factor}
     is_in_model = rest in map(set, formula.terms) if rest else formula.intercept or bool(formula.effects)
-    return references or [0] if is_in_model else []
+    if not is_in_model:
+        return []
+    return references or [0]
 
 
 def _expand(term: Term, values: Values, formula: Formula) -> list[Regressor]:
@@ -100,11 +110,12 @@ def expand_terms(
 
     Regressors that would be printed alike get a number after their names.
     """
-    regressors, effects = dict[str, Regressor](), dict[str, Array]()
+    regressors: dict[str, Regressor] = {}
+    effects: dict[str, Array] = {}
     for term in formula.terms:
         factor = term[0]
         if len(term) == 1 and is_categorical(factor, values) and factor not in tested and not factor.references:
-            codes = encode(values[factor])[0]
+            codes = encode(values[factor]).codes
             if codes.max() >= _FEW_LEVELS or is_nested(codes, cluster):
                 effects[factor.text] = codes
                 continue

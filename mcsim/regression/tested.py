@@ -32,12 +32,15 @@ def _fits(piece: tuple[str, str | None], part: Part) -> bool:
     head, level = piece
     if not _names_factor(head, part.factor):
         return False
-    return level is None or part.level is not None and find_level(level, part.levels) == part.level
+    return level is None or (part.level is not None and find_level(level, part.levels) == part.level)
 
 
 def mentioned(names: Sequence[str], factors: Iterable[Factor]) -> set[Factor]:
     """The factors that these names may be about."""
-    heads = [head for name in names for head in (name.partition("[")[0], *(head for head, _ in _pieces(name)))]
+    heads = []
+    for name in names:
+        before_level, _, _ = name.partition("[")
+        heads += [before_level, *(head for head, _ in _pieces(name))]
     return {factor for factor in factors if any(_names_factor(head, factor) for head in heads)}
 
 
@@ -52,9 +55,9 @@ def _candidates(name: str, regressors: Mapping[str, Regressor]) -> list[str]:
             return False
         return any(all(map(_fits, pieces, parts)) for parts in itertools.permutations(regressor.parts))
 
-    return [key for key, regressor in regressors.items() if fits(regressor)] or [
-        key for key, regressor in regressors.items() if _bare(regressor.name(released=True)) == _bare(name)
-    ]
+    if by_factors := [key for key, regressor in regressors.items() if fits(regressor)]:
+        return by_factors
+    return [key for key, regressor in regressors.items() if _bare(regressor.name(released=True)) == _bare(name)]
 
 
 def find_tested(names: Sequence[str], regressors: Mapping[str, Regressor]) -> list[str]:
@@ -63,8 +66,8 @@ def find_tested(names: Sequence[str], regressors: Mapping[str, Regressor]) -> li
     for name in names:
         matches = _candidates(name, regressors)
         if len(matches) != 1:
-            about = mentioned([name], {part.factor for each in regressors.values() for part in each.parts})
-            related = [key for key, each in regressors.items() if any(part.factor in about for part in each.parts)]
+            about = mentioned([name], set().union(*(each.factors for each in regressors.values())))
+            related = [key for key, each in regressors.items() if each.factors & about]
             choices = suggest("" if related else name, matches or related or regressors)
             raise InputError(f"'{name}' is not one regressor of the formula. {choices}", "coef")
         found += matches

@@ -15,7 +15,7 @@ from mcsim.expressions.formula import Formula
 from mcsim.files.dates import time_ranks
 from mcsim.files.table import Table
 from mcsim.kernels.jit import Array
-from mcsim.regression.codes import combine_codes, encode
+from mcsim.regression.codes import Coded, combine_codes, encode
 from mcsim.regression.factors import Values, evaluate_factors, is_numbers
 from mcsim.regression.levels import find_level, level_name
 from mcsim.regression.rows import total_row, usable_rows
@@ -61,10 +61,10 @@ class Variables:
     def take(self, rows: Array) -> "Variables":
         """Some of the observations, with the codes renumbered to leave no gaps."""
 
-        def renumber(codes: Array) -> tuple[Array, Array]:
+        def renumber(codes: Array) -> Coded:
             codes = codes[rows]
             present = np.bincount(codes) > 0
-            return codes if present.all() else (np.cumsum(present) - 1)[codes], np.flatnonzero(present)
+            return Coded(codes if present.all() else (np.cumsum(present) - 1)[codes], np.flatnonzero(present))
 
         (cluster, clusters), (period, periods) = renumber(self.cluster), renumber(self.period)
         return replace(
@@ -72,13 +72,13 @@ class Variables:
             y=self.y[rows],
             tested={name: v[rows] for name, v in self.tested.items()},
             controls={name: v[rows] for name, v in self.controls.items()},
-            effects={name: renumber(codes)[0] for name, codes in self.effects.items()},
+            effects={name: renumber(codes).codes for name, codes in self.effects.items()},
             cluster=cluster,
             period=period,
             weights=self.weights[rows],
             cluster_labels=self.cluster_labels[clusters],
             period_labels=self.period_labels[periods],
-            labels={name: renumber(codes)[0] for name, codes in self.labels.items()},
+            labels={name: renumber(codes).codes for name, codes in self.labels.items()},
             variants=self.variants and self.variants.take(rows),
         )
 
@@ -150,7 +150,8 @@ def select_rows(table: Table, where: Mapping[str, Any]) -> Table:
 def _order_matters(formula: Formula, tested: set[Factor]) -> set[Factor]:
     """The factors whose base level can change what a tested coefficient means."""
     interacted = {factor for term in formula.terms if len(term) > 1 for factor in term}
-    return tested | interacted | {factor for factor in formula.factors if factor.coding == "i"} if tested else set()
+    indicators = {factor for factor in formula.factors if factor.coding == "i"}
+    return (tested | interacted | indicators) if tested else set()
 
 
 def _variants(
@@ -199,7 +200,7 @@ def read_variables(table: Table, spec: Specification) -> Variables:
     no_periods = np.zeros(len(cluster), np.int64), np.array([1])
     period, period_labels = _periods(table, spec.period, keep) if spec.period else no_periods
     regressors, effects = expand_terms(formula, values, about, cluster)
-    codes = {name: cluster if name == spec.cluster else encode(labels[name])[0] for name in formula.effect_columns}
+    codes = {name: cluster if name == spec.cluster else encode(labels[name]).codes for name in formula.effect_columns}
     absorbed = {"^".join(names): combine_codes(*(codes[name] for name in names)) for names in formula.effects}
     tested = find_tested(spec.tested, regressors)
     scaled = np.ones(len(cluster)) if weights is None else (weights[keep] / weights[keep].mean()).to_numpy()
@@ -216,7 +217,7 @@ def read_variables(table: Table, spec: Specification) -> Variables:
         period_labels=period_labels,
         notes=(*notes, *notes_on_dummies(formula, values)),
         released_names={name: regressor.name(released=True) for name, regressor in regressors.items()},
-        labels={name: encode(labels[spec.column_of(name)])[0] for name in spec.labels},
+        labels={name: encode(labels[spec.column_of(name)]).codes for name in spec.labels},
     )
     if not spec.may_move:
         return v

@@ -41,7 +41,8 @@ def _marks(column: pd.Series, inside: Array) -> bool:
     """Whether a column has one value inside, and one other outside."""
     if inside.all():
         return False
-    value, other = column.iloc[inside.argmax()], column.iloc[inside.argmin()]
+    value = column.iloc[inside.argmax()]
+    other = column.iloc[inside.argmin()]
     if pd.isna(value) or pd.isna(other) or column.iloc[-1] not in (value, other):
         return False
     return bool(((column == value) == inside).all() and ((column == other) != inside).all())
@@ -51,7 +52,8 @@ class _Markers:
     """Finds the columns that mark the treated rows, or the clusters that are ever treated."""
 
     def __init__(self, on: Array, cluster: Array, values: Values) -> None:
-        self.on, self.ever = on == 1, (np.bincount(cluster, on) > 0)[cluster]
+        self.on = on == 1
+        self.ever = (np.bincount(cluster, on) > 0)[cluster]
         G = int(cluster.max()) + 1
         dummies = (_marks(column, cluster == cluster[column.to_numpy().argmax()]) for column in _numbers(values))
         self.has_cluster_dummies = 2 < G <= len(values) and sum(dummies) >= G - 1

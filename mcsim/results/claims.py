@@ -39,8 +39,9 @@ def _between_ours(check: Check, worst: pd.Series, at: str) -> str:
 
 
 def in_words(check: Check, scored: pd.DataFrame, worst: pd.Series, place: str, rms: float | None) -> str:
-    at, z = f" at {place}" if place else "", f"z {np.clip(worst['z'], -999, 999):+.1f}"
-    ours = "ours" if check.of == "each" else "our lowest" if check.of == "min" else "our highest"
+    at = f" at {place}" if place else ""
+    z = f"z {np.clip(worst['z'], -999, 999):+.1f}"
+    ours = {"each": "ours", "min": "our lowest", "max": "our highest"}[check.of]
     if check.other_rows is not None:
         closest = f"; this is the least favourable of {len(scored)} pairs" if len(scored) > 1 else ""
         words = _between_ours(check, worst, at) + (f" ({z})" if worst["z"] else "") + closest

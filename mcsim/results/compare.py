@@ -46,9 +46,10 @@ def _z(difference: Any, variance: Any) -> pd.Series:
 
 def _against_published(rows: pd.DataFrame, published: Any, check: Check) -> pd.Series:
     own = _variance(rows, published)
-    theirs = (
-        check.se**2 if check.se is not None else own * rows["replications"].fillna(0) / (check.replications or np.inf)
-    )
+    if check.se is not None:
+        theirs = check.se**2
+    else:
+        theirs = own * rows["replications"].fillna(0) / (check.replications or np.inf)
     return _z(rows["value"] - published, own + theirs + check.rounding**2 / 12)
 
 
@@ -126,5 +127,6 @@ def evaluate(check: Check, record: Record, folder: Path) -> Finding:
     rms = float(np.sqrt((scored["z"] ** 2).mean())) if check.table else None
     holds = abs(worst["z"]) <= -ndtri(FALSE_ALARM / (2 * comparisons))
     holds = holds and (rms is None or _rms_is_near_one(scored, rms, record.keys))
-    z, place = float(np.clip(worst["z"], -999, 999)), place_of(worst, scored, record, check)
+    z = float(np.clip(worst["z"], -999, 999))
+    place = place_of(worst, scored, record, check)
     return Finding(check, bool(holds), in_words(check, scored, worst, place, rms), z, place, rms, scored)

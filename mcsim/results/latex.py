@@ -33,8 +33,9 @@ _ACCENTS = {"\u0302": "hat", "\u0304": "bar", "\u0303": "tilde", "\u0301": "acut
 
 def _math(letter: str) -> str | None:
     """For a character and its accents, if they must be set as mathematics."""
-    kind, plain = unicodedata.decomposition(letter[0]).partition(" ")[0], unicodedata.normalize("NFKC", letter[0])
-    if kind in ("<sub>", "<super>") and (plain.isascii() and len(plain) == 1 or plain in _MATH):
+    kind = unicodedata.decomposition(letter[0]).partition(" ")[0]
+    plain = unicodedata.normalize("NFKC", letter[0])
+    if kind in ("<sub>", "<super>") and ((plain.isascii() and len(plain) == 1) or plain in _MATH):
         return ("_" if kind == "<sub>" else "^") + _MATH.get(plain, plain)
     base, *accents = list(letter if letter in _MATH else unicodedata.normalize("NFD", letter))
     if base not in _MATH and not (base.isascii() and len(letter) > 1):

@@ -38,16 +38,21 @@ def _mean(n: float, total: float, squares: float) -> Estimate:
 
 
 def mean_gstar(tally: Tally) -> Iterator[Value]:
-    if "gstar" in tally.tables and (sums := tally.total("gstar"))[0]:
-        yield Value("gstar", *_mean(*sums), sums[0])
+    if "gstar" not in tally.tables:
+        return
+    n, total, squares = tally.total("gstar")
+    if n:
+        yield Value("gstar", *_mean(n, total, squares), n)
 
 
 def accuracy(tally: Tally) -> Iterator[Value]:
     """Bias, root mean squared error, and the mean standard error over the estimates' standard deviation."""
-    if "moments" not in tally.tables or (sums := tally.total("moments"))[0] < 2:
+    if "moments" not in tally.tables:
         return
-    n, errors, squares, _, fourth_powers = sums
-    _, e1, e2, e3, e4 = sums / n
+    n, errors, squares, cubes, fourth_powers = tally.total("moments")
+    if n < 2:
+        return
+    e1, e2, e3, e4 = errors / n, squares / n, cubes / n, fourth_powers / n
     yield Value("bias", *_mean(n, errors, squares), n)
     mse, mse_se = _mean(n, squares, fourth_powers)
     yield Value("rmse", np.sqrt(mse), mse_se / (2 * np.sqrt(mse)) if mse else 0.0, n)
@@ -70,16 +75,20 @@ def coverage(tally: Tally, levels: Sequence[float]) -> Iterator[Value]:
 
 def rate_difference(tally: Tally, levels: Sequence[float]) -> Iterator[Value]:
     """The test's rate less its rival's, over the replications in which both are defined."""
-    if "paired" in tally.tables and (sums := tally.total("paired"))[0]:
-        n, (more, fewer) = sums[0], sums[1:].reshape(2, -1)
-        for level, up, down in zip(levels, more, fewer, strict=True):
+    if "paired" not in tally.tables:
+        return
+    n, *discordant = tally.total("paired")
+    if n:
+        only_ours, only_rivals = np.reshape(discordant, (2, -1))
+        for level, up, down in zip(levels, only_ours, only_rivals, strict=True):
             yield Value("rate_difference", *_mean(n, up - down, up + down), n, level)
 
 
 def size_adjusted_power(tally: Tally, null: Tally, levels: Sequence[float]) -> Iterator[Value]:
     """Power at the P value below which the null cell rejects at exactly the level. Where P values are
     discrete, the test rejects at random on the boundary. The error allows for the null cell's too."""
-    own, under_null = tally.histogram("evidence"), null.histogram("evidence")
+    own = tally.histogram("evidence")
+    under_null = null.histogram("evidence")
     if own is None or under_null is None:
         return
     for level in levels:
@@ -99,7 +108,9 @@ def _by_quantile(rows: Array, groups: int) -> Array:
 def by_size(tally: Tally, levels: Sequence[float], groups: int) -> Iterator[Value]:
     """Rates given how many observations the treated clusters have."""
     rows = tally.tables["counts"].rows
-    quantiles, halves, n = _by_quantile(rows, groups), _by_quantile(rows, 2), rows[:, VALID].sum()
+    quantiles = _by_quantile(rows, groups)
+    halves = _by_quantile(rows, 2)
+    n = rows[:, VALID].sum()
     for i, level in enumerate(levels):
         rates = [
             Value("rate_by_size", *share(sums[REJECTED][i], sums[VALID]), sums[VALID], level, group)
@@ -122,18 +133,22 @@ def _count_modes(density: Array, se: Array) -> int:
     """Peaks that stand out by a tenth of the highest, and by more than the noise."""
     from scipy.signal import find_peaks  # slow to import
 
-    return len(find_peaks(np.pad(density, 1), prominence=max(0.1 * density.max(), 6 * se.max()))[0])
+    peaks, _ = find_peaks(np.pad(density, 1), prominence=max(0.1 * density.max(), 6 * se.max()))
+    return len(peaks)
 
 
 def distribution(histogram: Histogram | None, of: str) -> Iterator[Value]:
     """The density, averaged over a window of four grid steps; the interquartile range; the number of modes."""
     if histogram is None or histogram.n < 2:
         return
-    n, (low, first, third, high) = histogram.n, histogram.quantile(np.array([0.001, 0.25, 0.75, 0.999]))
-    low, high = max(low, first - 4 * (third - first)), min(high, third + 4 * (third - first))
+    n = histogram.n
+    low, first, third, high = histogram.quantile(np.array([0.001, 0.25, 0.75, 0.999]))
+    low = max(low, first - 4 * (third - first))
+    high = min(high, third + 4 * (third - first))
     grid, step = np.linspace(low - (high - low) / 30, high + (high - low) / 30, _POINTS, retstep=True)
     mass = histogram.cdf(grid + 2 * step) - histogram.cdf(grid - 2 * step)
-    density, se = mass / (4 * step), np.sqrt(mass * (1 - mass) / n) / (4 * step)
+    density = mass / (4 * step)
+    se = np.sqrt(mass * (1 - mass) / n) / (4 * step)
     for at, value, error in zip(grid, density, se, strict=True):
         yield Value(f"{of}_density", value, error, n, at=at)
     a, b = np.diff(histogram.quantile(np.array([[0.2, 0.3], [0.7, 0.8]])))[:, 0] / 0.1  # 1/density

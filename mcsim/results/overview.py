@@ -23,7 +23,8 @@ def failures_in_words(errors: list[dict[str, Any]]) -> list[str]:
 
 
 def _on_replications(table: pd.DataFrame) -> list[str]:
-    fewest, most = table["replications"].min(), table["replications"].max()
+    fewest = table["replications"].min()
+    most = table["replications"].max()
     if not most:
         return []
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
@@ -41,9 +42,11 @@ def overview(record: Record) -> tuple[Grid, list[str]]:
         keys += ("level",)
     measure = ("rate" if is_simulated else "p",)
     if keys and len(record.metadata["resolved_tests"]) <= 8:
-        layout, most_rows = Table(y=measure, rows=keys, columns=("test",)), 12
+        layout = Table(y=measure, rows=keys, columns=("test",))
+        most_rows = 12
     else:
-        layout, most_rows = Table(y=measure, rows=(*keys, "test"), columns=("measure",)), 32
+        layout = Table(y=measure, rows=(*keys, "test"), columns=("measure",))
+        most_rows = 32
     whole = grid(replace(record, file=None), layout, pretty=False)
     remarks = [f"The CSV has {plural(len(whole.rows) - most_rows, 'more row')}."] if whole.rows[most_rows:] else []
     remarks += _on_replications(record.table) if is_simulated else []

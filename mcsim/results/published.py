@@ -40,7 +40,7 @@ def _printed(record: Record) -> pd.DataFrame | None:
     if record.file is None or not checks_of(record.file).exists() or record.data_note == INVENTED_DATA:
         return None
     try:
-        if not _is_as_written(record, read_config(record.file)[0]):
+        if not _is_as_written(record, read_config(record.file).config):
             return None
         checks = [check for claims in read_checks(checks_of(record.file)).exhibits.values() for check in claims]
         findings = [evaluate(check, record, record.file.parent) for check in checks if check.is_printed]
@@ -57,7 +57,8 @@ def _printed(record: Record) -> pd.DataFrame | None:
 
 def with_published(record: Record, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with `_printed`, its `_decimals` and `_z`, which are nan where the paper prints nothing."""
-    printed, on = _printed(record), [*record.keys, "test", "level", "measure", "size_group"]
+    printed = _printed(record)
+    on = [*record.keys, "test", "level", "measure", "size_group"]
     added = {"printed": "_printed", "decimals": "_decimals", "z": "_z"}  # a swept key may be called z
     if printed is None or rows.empty:
         return rows.assign(**dict.fromkeys(added.values(), np.nan))

@@ -91,7 +91,9 @@ class Record:
         """What to say of data that are not the paper's."""
         if not self.stand_in:
             return ""
-        return NEARLY if self.config.nearly else INVENTED_DATA if self.config.stand_in in catalog.INVENTED else STAND_IN
+        if self.config.nearly:
+            return NEARLY
+        return INVENTED_DATA if self.config.stand_in in catalog.INVENTED else STAND_IN
 
     @cached_property
     def long(self) -> pd.DataFrame:

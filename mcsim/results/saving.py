@@ -57,8 +57,10 @@ def _own_files(old: Record | None, out: Path) -> set[str]:
     """The suffixes of the files that are still as the earlier run wrote them."""
     if old is None:
         return set()
-    present = {suffix: content for suffix in _SUFFIXES if (content := read_file(_path(out, old.name, suffix)))}
-    found = {suffix: zlib.crc32(content.replace(b"\r\n", b"\n")) for suffix, content in present.items()}
+    found = {}
+    for suffix in _SUFFIXES:
+        if content := read_file(_path(out, old.name, suffix)):
+            found[suffix] = zlib.crc32(content.replace(b"\r\n", b"\n"))
     written = old.metadata.get("files")
     if written is None:  # version 1.0 kept no list
         written = {suffix: found[suffix] for suffix in found if suffix.endswith(".csv")} | _released_tables(old)
@@ -117,7 +119,7 @@ def _replace_replications(record: Record, old: Record | None, kept: Path | None,
     is_own = size is not None and old is not None and old.metadata.get("kept_bytes") == size
     if is_own and old and old.table_texts()[".csv"] == record.table_texts()[".csv"]:
         record.metadata["kept_bytes"] = size
-    elif is_own or kept and size is not None:
+    elif is_own or (kept and size is not None):
         aside = _new_folder(out) / path.relative_to(out)
         move_file(path, aside)
         warn(f"{path.name} is not of these results, so it was moved to {aside}.")
@@ -131,7 +133,8 @@ def save(record: Record, out: Path, kept: Path | None = None) -> None:
     old, name = None, record.name
     with suppress(McsimError):
         old = Record.read(out, name)
-    own, texts = _own_files(old, out), record.table_texts() | table_files(record)
+    own = _own_files(old, out)
+    texts = record.table_texts() | table_files(record)
     if old and (lost := _what_is_lost(old, record)):
         own |= {".csv"}
         folder = set_aside([_path(out, name, suffix) for suffix in own], out)

@@ -79,20 +79,19 @@ MEASURE_NAMES = {
 
 def _bound(value: Any, rows: pd.DataFrame) -> Any:
     """A number, or arithmetic in the rows' columns."""
-    return (
-        value
-        if is_number(value)
-        else calculate(value, {k: v.to_numpy() for k, v in rows.select_dtypes("number").items()})
-    )
+    if is_number(value):
+        return value
+    return calculate(value, {key: column.to_numpy() for key, column in rows.select_dtypes("number").items()})
 
 
 def _matches(rows: pd.DataFrame, key: str, wanted: Any) -> pd.Series:
     column = rows[key]
     numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
     if is_range(wanted) and numeric:
-        low, high = _bound(wanted.get("from", -1e17), rows), _bound(wanted.get("to", 1e17), rows)
+        low = _bound(wanted.get("from", -1e17), rows)
+        high = _bound(wanted.get("to", 1e17), rows)
         return (column >= low - 1e-12) & (column <= high + 1e-12)
-    if numeric and (is_number(wanted) or isinstance(wanted, str) and names_used(wanted) & set(rows)):
+    if numeric and (is_number(wanted) or (isinstance(wanted, str) and names_used(wanted) & set(rows))):
         return pd.Series(np.isclose(column, _bound(wanted, rows), rtol=1e-9, atol=0), column.index)
     return column.astype(str) == str(shown(wanted))
 
@@ -136,7 +135,8 @@ def in_order(record: Record, key: str, values: pd.Series, rising: bool = True, w
     distinct = values.dropna().unique().tolist()
     written = list(record.metadata["resolved_tests"]) if key == "test" else record.metadata["cells"].get(key, [])
     if pd.api.types.is_numeric_dtype(values):
-        distinct, written = sorted(distinct), [] if rising or values.dtype == bool else written
+        distinct = sorted(distinct)
+        written = [] if rising or values.dtype == bool else written
     written = [*map(shown, wanted), *written] if isinstance(wanted, list | tuple) else written
     return sorted(distinct, key=lambda value: written.index(value) if value in written else len(written))
 
@@ -160,7 +160,10 @@ def unassigned(record: Record, frame: pd.DataFrame, assigned: list[str]) -> list
     extra: list[str] = []
     for key in ("test", *record.keys, "level", "measure", "size_group"):
         by = list(dict.fromkeys([*assigned, *extra]))
-        if key not in by and (frame.groupby(by, dropna=False)[key].nunique().max() if by else frame[key].nunique()) > 1:
+        if key in by:
+            continue
+        most_values = frame.groupby(by, dropna=False)[key].nunique().max() if by else frame[key].nunique()
+        if most_values > 1:
             extra.append(key)
     return extra
 

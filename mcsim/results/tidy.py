@@ -38,13 +38,15 @@ def rates_table(study: Study, tallies: Tallies) -> pd.DataFrame:
         for label, tally in tallies[i].items():
             sums = tally.total("counts").astype(int).tolist() if cell.replications else [0] * (2 + len(levels))
             for level, rejections in zip(levels, sums[REJECTED], strict=True):
-                rate, se = (
-                    share(rejections, sums[VALID]) if cell.replications else (cell.exact_rates[label][level], 0.0)
-                )
+                if cell.replications:
+                    rate, se = share(rejections, sums[VALID])
+                else:
+                    rate, se = cell.exact_rates[label][level], 0.0
                 counts = {"rejections": rejections, "replications": cell.replications, "failures": sums[FAILED]}
                 rows.append({"cell": i, "test": label, "level": level, "rate": rate, "se": se, **counts})
     columns = ["test", "level", "rate", "se", "rejections", "replications", "failures"]
-    return rounded(rounded(_sorted(rows, cell_values(study), columns, ["test", "level"]), ["rate"], 12), ["se"])
+    table = _sorted(rows, cell_values(study), columns, ["test", "level"])
+    return rounded(rounded(table, ["rate"], 12), ["se"])
 
 
 def _values(study: Study, cell: Cell, label: str, tally: Tally, null: Tally | None) -> Iterator[Value]:

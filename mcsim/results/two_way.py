@@ -29,9 +29,9 @@ def _cell(column: _Column, row: Values, line: str) -> str:
         return ""
     if line == "mcsim":
         return f"{found['value']:.{column.digits}f}"
-    return (
-        f"{np.clip(found['_z'], -999, 999):+.1f}" if line == "z" else f"{found['_printed']:.{found['_decimals']:.0f}f}"
-    )
+    if line == "z":
+        return f"{np.clip(found['_z'], -999, 999):+.1f}"
+    return f"{found['_printed']:.{found['_decimals']:.0f}f}"
 
 
 def _columns(record: Record, table: Table, frame: pd.DataFrame, stubs: list[str], pretty: bool) -> Iterator[_Column]:
@@ -62,7 +62,8 @@ def grid(record: Record, table: Table, beside: Sequence[Table] = (), pretty: boo
     above: list[str] = []
     for values, group in combinations(record, every, stubs, where=table.where):
         labels = [value_label(record, k, v) if pretty else str(v) for k, v in zip(stubs, values, strict=True)]
-        for line in _LINES if group["_printed"].notna().any() else ["mcsim"]:
+        lines = _LINES if group["_printed"].notna().any() else ["mcsim"]
+        for line in lines:
             fresh = [label if labels[: i + 1] != above[: i + 1] else "" for i, label in enumerate(labels)]
             numbers = [_cell(column, _hashable(values), line) for column in columns]
             numbers = [number.replace("-", "−") for number in numbers] if pretty else numbers

@@ -64,7 +64,7 @@ class Verdict:
 
     def _line(self, finding: Finding) -> str:
         failed = "differs" if self.status == STAND_IN else "fails"
-        outcome = "not checked" if finding.holds is None else "holds" if finding.holds else failed
+        outcome = {None: "not checked", True: "holds", False: failed}[finding.holds]
         known = f" Known: {finding.check.known}" if finding.check.known and finding.holds is False else ""
         return f"{outcome}: {finding.check.claim}. {finding.words}{known}"
 
@@ -78,8 +78,10 @@ def _verdict(name: str, exhibit: str, claims: Sequence[Check], record: Record, f
         status = NOT_RUN
     elif record.data_note == STAND_IN:
         status = STAND_IN
+    elif not failed:
+        status = AGREES
     else:
-        status = AGREES if not failed else KNOWN if all(finding.check.known for finding in failed) else DISAGREES
+        status = KNOWN if all(finding.check.known for finding in failed) else DISAGREES
     return Verdict(name, exhibit, status, findings, str(record.config.nearly) if record.data_note == NEARLY else "")
 
 

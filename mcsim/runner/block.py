@@ -67,7 +67,9 @@ class Batches:
     """Draws a cell's replications in batches that suit its tests. What its design works out once is kept with it."""
 
     def __init__(self, design: Design, identity: str, tests: Iterable[Test], by_size: bool = False) -> None:
-        self.design, self.identity, self.tests = design.model_copy(), identity, list(tests)
+        self.design = design.model_copy()
+        self.identity = identity
+        self.tests = list(tests)
         self.size, self.needs_observations = 0, True
         self.reads_treatment = by_size or any(test.reads_treatment for test in self.tests)
 
@@ -102,11 +104,14 @@ class _Outcomes:
 
     def __init__(self, batch: Sample, cutoff: float) -> None:
         self.batch, self.cutoff, self.shift = batch, cutoff, 0.0
-        self.sample, self.found = batch, dict[int, Outcome]()
+        self.sample = batch
+        self.found: dict[int, Outcome] = {}
 
     def of(self, test: Test, shift: float) -> Outcome:
         if shift != self.shift:  # tasks come cell by cell, so only the latest shift is kept
-            self.shift, self.sample, self.found = shift, Shifted(self.batch, shift) if shift else self.batch, {}
+            self.shift = shift
+            self.sample = Shifted(self.batch, shift) if shift else self.batch
+            self.found = {}
         if id(test) not in self.found:
             self.found[id(test)] = test.run(test.view(self.sample), self.cutoff)
         return self.found[id(test)]
@@ -126,7 +131,8 @@ def _count(block: Block, batch: Sample | Failure, tallies: dict[str, Tally]) -> 
 
 
 def run_block(block: Block) -> dict[str, Tally]:
-    began, tallies = time.thread_time(), {key: Tally() for key in block.tasks}
+    began = time.thread_time()
+    tallies = {key: Tally() for key in block.tasks}
     with _prepare_process().limit(limits=1):
         for batch in _batches(block):
             _count(block, batch, tallies)
@@ -141,7 +147,8 @@ def keep_block(block: Block) -> Array:
     kept = np.full((block.stop - block.start, len(block.tasks), len(KEPT)), np.nan)
     with _prepare_process().limit(limits=1):
         for batch in (batch for batch in _batches(block) if isinstance(batch, Sample)):
-            outcomes, rows = _Outcomes(batch, 1.0), kept[batch.streams.first - block.start :][: batch.R]
+            outcomes = _Outcomes(batch, 1.0)
+            rows = kept[batch.streams.first - block.start :][: batch.R]
             for i, task in enumerate(block.tasks.values()):
                 outcome = outcomes.of(task.test, task.shift)
                 se = np.nan if outcome.se is None else outcome.se

@@ -66,7 +66,8 @@ class Schedule:
 
     def __init__(self, cells: Sequence[Cell], keys: Keys, store: Store) -> None:
         """Cells that have a task in common must have the same number of replications."""
-        self.store, self.keys = store, list[dict[str, str]]()
+        self.store = store
+        self.keys: list[dict[str, str]] = []
         self.totals: dict[str, Tally] = {}
         missing: dict[tuple[object, ...], Block] = {}
         for cell in cells:

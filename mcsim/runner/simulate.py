@@ -80,18 +80,23 @@ def _counts(tallies: dict[str, Tally]) -> tuple[np.ndarray, np.ndarray]:
 
 def _until_precise(study: Study, runner: Simulator, report: Callable[[int], None]) -> tuple[Study, Tallies]:
     """Progress is in thousandths of the replications that the cells so far seem to need."""
-    precision, most, nothing = float(study.config.precision or 0), study.config.replications, np.zeros(1)
+    precision = float(study.config.precision or 0)
+    most = study.config.replications
+    nothing = np.zeros(1)
     first = next_checkpoint(0, nothing, nothing, precision, most)
-    cells, tallies = (
-        [replace(cell, replications=first) for cell in study.cells],
-        [dict[str, Tally]() for _ in study.cells],
-    )
-    running, short, needed = list(range(len(cells))), 0, np.zeros(len(cells))
+    cells = [replace(cell, replications=first) for cell in study.cells]
+    tallies = [dict[str, Tally]() for _ in study.cells]
+    running = list(range(len(cells)))
+    short = 0
+    needed = np.zeros(len(cells))
     while running:
         current, running = running, []
         for i, own in zip(current, runner.run_each([cells[i] for i in current]), strict=True):
-            (rejections, valid), done, tallies[i] = _counts(own), cells[i].replications, own
-            is_done, needed[i] = is_precise(rejections, valid, precision).all(), done
+            rejections, valid = _counts(own)
+            done = cells[i].replications
+            tallies[i] = own
+            is_done = is_precise(rejections, valid, precision).all()
+            needed[i] = done
             short += not is_done and done == most
             if not is_done and done < most:
                 rate = rejections / np.maximum(valid, 1)

@@ -57,7 +57,8 @@ class Tally:
             if len(keys) == 1 and np.array_equal(keys, self.tables[name].keys):
                 self.tables[name] = Sums(keys, self.tables[name].rows + rows)
                 return
-            keys, rows = np.concatenate([self.tables[name].keys, keys]), np.vstack([self.tables[name].rows, rows])
+            keys = np.concatenate([self.tables[name].keys, keys])
+            rows = np.vstack([self.tables[name].rows, rows])
         distinct, index = np.unique(keys, return_inverse=True)
         sums = [np.bincount(index, column, len(distinct)) for column in rows.T]
         self.tables[name] = Sums(distinct, np.column_stack(sums))
@@ -108,7 +109,8 @@ def count_failure(tally: Tally, request: Request, failure: Failure) -> None:
 
 def count_pairs(tally: Tally, request: Request, own: Outcome, other: Outcome) -> None:
     """Where both tests are defined: how often that is, then for each level how often just one of them rejects."""
-    both, levels = ~np.isnan(own.p + other.p), np.array(request.levels)[:, None]
+    both = ~np.isnan(own.p + other.p)
+    levels = np.array(request.levels)[:, None]
     first, second = both & (own.p <= levels), both & (other.p <= levels)
     tally.add("paired", None, np.vstack([both, first & ~second, second & ~first]).T)
 

@@ -41,7 +41,8 @@ def aggregate_controls(controls: Controls) -> Controls:
         table[old.cell[means]] = codes[means]
         return table[filled] if (table[old.cell] == codes)[means].all() else None
 
-    dummies, shares = dict[str, Array](), dict[str, Array]()
+    dummies: dict[str, Array] = {}
+    shares: dict[str, Array] = {}
     for name, codes in controls.dummies.items():
         if (same := of_cells(codes)) is not None:
             dummies[name] = same

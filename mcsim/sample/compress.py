@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,11 @@ def sort_into_cells(controls: Controls, *also: Array) -> tuple[Array, Array]:
     return order, bounds_of(np.concatenate(([0], np.cumsum(changes))))
 
 
+class Original(NamedTuple):
+    controls: Controls
+    y: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Compressed:
     """Outcomes and controls as one row for each cell's means, and for each cluster the triangular factor
@@ -33,7 +39,7 @@ class Compressed:
 
     controls: Controls
     y: Array
-    original: tuple[Controls, Array]
+    original: Original
     patterns: Patterns
 
     def sample(self, treatment: Treatment, effect: float, streams: Streams) -> Sample:
@@ -44,7 +50,8 @@ def _patterns(cell: Array, deviations: Array, weights: Array) -> Patterns:
     order = np.lexsort([*deviations.T[:-1], cell])
     cell, deviations, squares = cell[order], deviations[order], weights[order] ** 2
     changes = (cell[1:] != cell[:-1]) | (deviations[1:, :-1] != deviations[:-1, :-1]).any(1)
-    pattern, first = np.concatenate(([0], np.cumsum(changes))), np.flatnonzero(np.concatenate(([True], changes)))
+    pattern = np.concatenate(([0], np.cumsum(changes)))
+    first = np.flatnonzero(np.concatenate(([True], changes)))
     mass, means = np.bincount(pattern, squares), deviations[first]
     means[:, -1] = np.bincount(pattern, squares * deviations[:, -1]) / mass
     spread = np.bincount(pattern, squares * (deviations[:, -1] - means[pattern, -1]) ** 2)
@@ -72,13 +79,15 @@ def compress(controls: Controls, y: Array) -> Compressed:
     counts = padded(np.diff(bounds)[:, None])
     squares = padded(np.add.reduceat(root**4, bounds[:-1]))
     clusters = bounds_of(old.cluster[source])
-    sizes, labels = (padded(mass**0.5), counts, squares, counts), old.cluster_labels(old.cluster[source])
+    sizes = (padded(mass**0.5), counts, squares, counts)
+    labels = old.cluster_labels(old.cluster[source])
     layout = Layout(Rows.ROTATED, clusters, old.period[source], old.T, *sizes, labels)
     *columns, outcome = (v[:, None].copy() for v in np.vstack([mass**0.5 * means, *factors])[place].T)
     dummies = {name: codes[source] for name, codes in controls.dummies.items()}
     groups = bounds_of(codes_of(controls.groups)[source]) if controls.absorbed else controls.groups
     small = Controls(layout, dict(zip(controls.columns, columns, strict=True)), dummies, groups, controls.joint)
-    return Compressed(small, outcome, (controls, y), _patterns(codes_of(bounds), deviations, root[:, 0] ** 2))
+    patterns = _patterns(codes_of(bounds), deviations, root[:, 0] ** 2)
+    return Compressed(small, outcome, Original(controls, y), patterns)
 
 
 def with_law(controls: Controls, y: Array, treatment: Treatment, effect: float) -> tuple[Regressors, Array]:
@@ -91,7 +100,7 @@ class _CompressedSample(Sample):
     def __init__(self, data: Compressed, treatment: Treatment, effect: float, streams: Streams) -> None:
         super().__init__(*with_law(data.controls, data.y, treatment, effect), streams)
         self._data, self._law = data, (treatment, effect)
-        self.finer_labels = tuple(data.original[0].layout.labels)
+        self.finer_labels = tuple(data.original.controls.layout.labels)
 
     @cached_property
     def observations(self) -> Sample:

@@ -136,7 +136,8 @@ class Controls:
     @cached_property
     def cluster_squares(self) -> Array:
         """(G, k, R) the explicit columns' sums of squares, before anything is absorbed."""
-        return np.einsum("giir->gir", self._grams(self.layout.bounds)[0]).copy()
+        grams, _ = self._grams(self.layout.bounds)
+        return np.einsum("giir->gir", grams).copy()
 
     def matrix(self, r: int) -> scipy.sparse.csr_array:
         """(C, k) the explicit columns of one replication."""
@@ -185,13 +186,15 @@ class Controls:
         """v − X·coefficients, with the absorbed effects still in it."""
         if not self.kept.any():
             return v
-        out, no_groups = np.empty((len(v), coefficients.shape[1])), self.runs._replace(weights=np.empty((0, 1)))
+        out = np.empty((len(v), coefficients.shape[1]))
+        no_groups = self.runs._replace(weights=np.empty((0, 1)))
         linear.fill_residuals(out, v, self.sparse, coefficients, no_groups)
         return out
 
     def fit(self, v: Array) -> Fit:
         v = np.ascontiguousarray(v, np.float64)
-        coefficients, residuals = self.coefficients(v), np.empty((len(v), max(v.shape[1], self.inverse.shape[2])))
+        coefficients = self.coefficients(v)
+        residuals = np.empty((len(v), max(v.shape[1], self.inverse.shape[2])))
         if self.kept.any() or self.absorbed:
             used = coefficients if self.kept.any() else coefficients[:0]
             linear.fill_residuals(residuals, v, self.sparse, used, self.runs)

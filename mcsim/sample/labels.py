@@ -31,12 +31,12 @@ class Groups(NamedTuple):
 
 def _keeps_apart(layout: Layout, name: str) -> bool:
     """Whether sums over the rows with each value are those over the observations with it."""
-    return name in layout.labels or name == "period" and layout.kind in (Rows.OBSERVATIONS, Rows.CELLS)
+    return name in layout.labels or (name == "period" and layout.kind in (Rows.OBSERVATIONS, Rows.CELLS))
 
 
 def has_labels(sample: Sample, name: str) -> bool:
     layout = sample.by_period.layout
-    return name in layout.labels or name in sample.finer_labels or name == "period" and layout.T > 1
+    return name in layout.labels or name in sample.finer_labels or (name == "period" and layout.T > 1)
 
 
 def splits_rows(sample: Sample, name: str) -> bool:
@@ -60,11 +60,13 @@ def intersections(layout: Layout, name: str) -> Groups:
 
 def reclustered(sample: Sample, groups: Groups) -> Sample:
     """The same regression with these groups as its clusters. Absorbed effects become dummies."""
-    order, old = np.argsort(groups.codes, kind="stable"), sample.controls
+    order = np.argsort(groups.codes, kind="stable")
+    old = sample.controls
 
     def regressors() -> Regressors:
         sizes = {name: getattr(old.layout, name)[order] for name in ("root", "counts", "weight_squares", "represents")}
-        bounds, period = bounds_of(groups.codes[order]), old.layout.period[order]
+        bounds = bounds_of(groups.codes[order])
+        period = old.layout.period[order]
         layout = replace(old.layout, bounds=bounds, period=period, labels={}, **sizes)
         dummies = ({"absorbed": codes_of(old.groups)} if old.absorbed else {}) | old.dummies
         columns = {name: values[order] for name, values in old.columns.items()}

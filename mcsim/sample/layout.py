@@ -67,7 +67,9 @@ class Layout:
     @classmethod
     def of_observations(cls, cluster: Array, period: Array, weights: Array) -> "Layout":
         """From codes (N) and weights (N) or (N, R), sorted by cluster."""
-        ones, w, T = np.ones((len(cluster), 1)), weights.reshape(len(cluster), -1), int(period.max()) + 1
+        ones = np.ones((len(cluster), 1))
+        w = weights.reshape(len(cluster), -1)
+        T = int(period.max()) + 1
         return cls(Rows.OBSERVATIONS, bounds_of(cluster), period, T, np.sqrt(w), ones, w**2, ones)
 
     @property
@@ -145,9 +147,11 @@ class Layout:
         """For cells of fixed sizes."""
         counts = self.counts[:, 0].astype(np.int64)
         row = np.repeat(np.arange(self.C), counts)
-        weights, ones = (self.root**2 / np.maximum(self.counts, 1))[row], np.ones((len(row), 1))
+        weights = (self.root**2 / np.maximum(self.counts, 1))[row]
+        ones = np.ones((len(row), 1))
         bounds = np.concatenate(([0], np.cumsum(counts)))[self.bounds]
-        sizes, labels = (weights**0.5, ones, weights**2, ones), {name: v[row] for name, v in self.labels.items()}
+        sizes = (weights**0.5, ones, weights**2, ones)
+        labels = {name: v[row] for name, v in self.labels.items()}
         return Observed(Layout(Rows.OBSERVATIONS, bounds, self.period[row], self.T, *sizes, labels), row)
 
 

@@ -14,7 +14,8 @@ _MANY = 48  # columns
 def grams_by_run(X: Sparse, bounds: Array, k: int, dense: int) -> Array:
     """(runs, k, k, R) X′X over each run of rows. Every row has an entry in each of the last `dense` columns."""
     rows, R = len(X.offsets) - 1, X.values.shape[1]
-    grams, width = np.zeros((len(bounds) - 1, k, k, R)), int(X.offsets[1])
+    grams = np.zeros((len(bounds) - 1, k, k, R))
+    width = int(X.offsets[1])
     if dense < _MANY:
         linear.add_grams(grams, bounds, X, width)
         return grams

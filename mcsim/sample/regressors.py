@@ -78,7 +78,9 @@ class Regressors:
     @cached_property
     def loadings(self) -> Array:
         """(G, k, R) z_g′[X z]_g·([X z]′[X z])⁻¹."""
-        out, inverse, on_controls = np.empty_like(self.z_products), self.controls.inverse, self.z_products[:, :-1]
+        out = np.empty_like(self.z_products)
+        inverse = self.controls.inverse
+        on_controls = self.z_products[:, :-1]
         if self.controls.k == 1:  # matmul would be slow
             np.multiply(inverse[0], on_controls, out=out[:, :-1])
         elif inverse.shape[-1] == 1:

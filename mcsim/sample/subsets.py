@@ -21,7 +21,8 @@ def rows_of_clusters(layout: Layout, chosen: Array) -> Array:
 
 def _take(controls: Controls, y: Array, chosen: Array) -> tuple[Controls, Array]:
     """For clusters (G, R), which must all have the same pattern of rows unless R is 1."""
-    old, first = controls.layout, rows_of_clusters(controls.layout, chosen[:, 0])
+    old = controls.layout
+    first = rows_of_clusters(controls.layout, chosen[:, 0])
     bounds = np.concatenate(([0], np.diff(old.bounds)[chosen[:, 0]].cumsum()))
     cluster = codes_of(bounds)
     rows = old.bounds[chosen][cluster] + (first - old.bounds[chosen[:, 0]][cluster])[:, None]
@@ -65,7 +66,7 @@ class _SubsetSample(Sample):
     def __init__(self, data: Compressed, chosen: Array, treatment: Treatment, effect: float, streams: Streams) -> None:
         super().__init__(*with_law(*_take(data.controls, data.y, chosen), treatment, effect), streams)
         self._data, self._chosen, self._law = data, chosen, (treatment, effect)
-        self.finer_labels = tuple(data.original[0].layout.labels)
+        self.finer_labels = tuple(data.original.controls.layout.labels)
 
     @cached_property
     def observations(self) -> Sample:

@@ -1,6 +1,7 @@
 """From a config to a study."""
 
 import inspect
+import itertools
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -28,8 +29,11 @@ class CellBuilder:
     """Makes the cells of one config. They share its code, its tests and any data."""
 
     def __init__(self, config: Config, source: Source, allow_code: bool) -> None:
-        self.config, self.source, self.keys = config, source, swept_keys(config)
-        self._code, self._shared = CodeLoader(source.folder, allow_code), dict[Any, Any]()
+        self.config = config
+        self.source = source
+        self.keys = swept_keys(config)
+        self._code = CodeLoader(source.folder, allow_code)
+        self._shared: dict[Any, Any] = {}
         self.tests = build_tests(config.tests, {"bootstraps": config.bootstraps}, source, self._code)
 
     def _is_option(self, key: str, point: Point) -> bool:
@@ -78,8 +82,11 @@ class CellBuilder:
         return samples
 
     def cell(self, point: Point, design: Design) -> Cell:
-        config, source, scratch = self.config, self.source, design.model_copy()
-        values, tests = self.values(point, design), with_second(self._tests(point), design.cluster2)
+        config = self.config
+        source = self.source
+        scratch = design.model_copy()
+        values = self.values(point, design)
+        tests = with_second(self._tests(point), design.cluster2)
         key = json.dumps([config.seed, design.identity()])
         identity = json.dumps([config.seed, "common draws"]) if config.common_draws else key
         where = f" with {', '.join(f'{name} = {value}' for name, value in values.items())}" if values else ""
@@ -92,6 +99,7 @@ class CellBuilder:
         exact = {label: found for label, found in rates.items() if not np.isnan([*found.values()]).any()}
         if config.exact and len(exact) < len(rates):
             raise source.error(("exact",), "only ri_beta and ri_t have exact rates. Remove the other tests.")
+        replications = min(config.replications, design.most_replications() or config.replications)
         return Cell(
             values=values,
             design=design,
@@ -99,9 +107,7 @@ class CellBuilder:
             identity=identity,
             key=identity + key if config.common_draws else key,
             is_shifted=config.common_draws and design.is_linear_in_effect,
-            replications=0
-            if config.exact
-            else min(config.replications, design.most_replications() or config.replications),
+            replications=0 if config.exact else replications,
             derived=derived_values(samples[0]),
             exact_rates=exact,
             corrections={label: test.correction(samples[0]) for label, test in tests.items()},
@@ -118,13 +124,14 @@ def _option_value(tests: Mapping[str, Test], option: str, written: Any) -> Any:
 
 def _warn_about_levels(config: Config, tests: Iterable[Test]) -> None:
     draws = sorted({test.bootstraps for test in tests if isinstance(test, Bootstrap)})
-    uneven = [(B, level) for B in draws for level in config.levels if abs((n := level * (B + 1)) - round(n)) > 1e-9]
-    if uneven:
-        B, level = uneven[0]
-        warn(
-            f"level·(B+1) = {level:g}·{B + 1} is not an integer, so even an exact bootstrap test would miss its level. "
-            "Choose bootstraps such as 399, 999 or 9999."
-        )
+    for B, level in itertools.product(draws, config.levels):
+        rank = level * (B + 1)
+        if abs(rank - round(rank)) > 1e-9:
+            warn(
+                f"level·(B+1) = {level:g}·{B + 1} is not an integer, so even an exact bootstrap test would miss its "
+                "level. Choose bootstraps such as 399, 999 or 9999."
+            )
+            return
 
 
 def _check_settings(builder: CellBuilder, designs: list[Design]) -> None:
@@ -150,8 +157,10 @@ def _check_settings(builder: CellBuilder, designs: list[Design]) -> None:
 
 def build_study(name: str, config: Config, source: Source, allow_code: bool = False) -> Study:
     with collecting_warnings() as warnings:
-        builder, points = CellBuilder(config, source, allow_code), expand(config, source)
-        designs, cells = [builder.design(point) for point in points], dict[str, Cell]()
+        builder = CellBuilder(config, source, allow_code)
+        points = expand(config, source)
+        designs = [builder.design(point) for point in points]
+        cells: dict[str, Cell] = {}
         _check_settings(builder, designs)
         for point, design in zip(points, designs, strict=True):
             if (name_of_cell := repr(builder.values(point, design))) not in cells:

@@ -67,11 +67,11 @@ def shown(value: Any) -> Any:
     if isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, Mapping):
-        return (
-            f"{value['count']} {value['among']}"
-            if "among" in value
-            else " ".join(f"{k} {shown(v)}" for k, v in value.items())
-        )
+        if "among" in value:
+            return f"{value['count']} {value['among']}"
+        return " ".join(f"{key} {shown(item)}" for key, item in value.items())
     if isinstance(value, list | tuple | np.ndarray):
         return shown(value[0]) if len(value) == 1 else f"[{', '.join(str(shown(item)) for item in value)}]"
-    return "none" if value is None else name_of(value) if callable(value) else str(value)
+    if callable(value):
+        return name_of(value)
+    return "none" if value is None else str(value)

@@ -25,7 +25,7 @@ class Execution:
     progress: bool = True
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and (not isinstance(self.jobs, int) or self.jobs < 1 and self.jobs != -1):
+        if self.jobs is not None and (not isinstance(self.jobs, int) or (self.jobs < 1 and self.jobs != -1)):
             raise InputError(
                 f"jobs is {self.jobs!r}. Give a whole number of at least 1, or leave it out to use every core."
             )
@@ -39,7 +39,8 @@ def execute(study: Study, store: Store, how: Execution, keep: Path | None = None
     """With `keep`, every replication's numbers are written to that file too."""
     with collecting_warnings() as raised, simulator(Keys(study.config), store, how.workers, how.scheduler) as runner:
         study, tallies = simulate(study, runner, how.progress)
-        table, measures = tidy.rates_table(study, tallies), tidy.measures_table(study, tallies)
+        table = tidy.rates_table(study, tallies)
+        measures = tidy.measures_table(study, tallies)
         facts = tidy.facts(study, tallies)
         for failure in failures_in_words(facts["errors"]):
             warn(failure)

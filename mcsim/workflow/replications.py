@@ -68,7 +68,9 @@ def write_replications(
 ) -> None:
     from pyarrow import parquet
 
-    total, done, writer = sum(cell.replications for cell in study.cells), 0, None
+    total = sum(cell.replications for cell in study.cells)
+    done = 0
+    writer = None
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with (
@@ -76,12 +78,12 @@ def write_replications(
             progress(study.name, total, visible, "simulating again, for exact P values") as report,
         ):
             for frame in _frames(study, runner, core_seconds):
-                table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata(
-                    {"mcsim": str(FORMAT)}
-                )
+                table = pa.Table.from_pandas(frame, preserve_index=False)
+                table = table.replace_schema_metadata({"mcsim": str(FORMAT)})
                 writer = writer or parquet.ParquetWriter(file, table.schema)
                 writer.write_table(table)
-                report(done := done + frame["replication"].nunique())
+                done += frame["replication"].nunique()
+                report(done)
             if writer:
                 writer.close()
     except OSError as error:

@@ -83,31 +83,44 @@ class Search:
 
     def _interpolate(self, a: float, b: float, below: Power, above: Power) -> Answer:
         """Where the line through two estimates meets the target, and the values at which it could."""
-        (z_a, se_a), (z_b, se_b), target = below.probit(), above.probit(), float(ndtri(self.target))
+        z_a, se_a = below.probit()
+        z_b, se_b = above.probit()
+        target = float(ndtri(self.target))
         start, length = self._scale(a), self._scale(b) - self._scale(a)
         share = float(np.clip((target - z_a) / (z_b - z_a), 1e-6, 1)) if z_b > z_a else 1.0
         shares = share + np.concatenate([-np.geomspace(50, 1e-4, 4000), [0], np.geomspace(1e-4, 50, 4000)])
-        parts = (1 - shares) * se_a, shares * se_b
-        se = np.abs(parts[0]) + np.abs(parts[1]) if self.has_common_draws else np.hypot(*parts)
-        is_out, middle = np.abs(z_a + shares * (z_b - z_a) - target) > _Z * se, len(shares) // 2
-        left, right = np.flatnonzero(is_out[:middle]), middle + np.flatnonzero(is_out[middle:])
+        from_a, from_b = (1 - shares) * se_a, shares * se_b
+        se = np.abs(from_a) + np.abs(from_b) if self.has_common_draws else np.hypot(from_a, from_b)
+        is_out = np.abs(z_a + shares * (z_b - z_a) - target) > _Z * se
+        middle = len(shares) // 2
+        left = np.flatnonzero(is_out[:middle])
+        right = middle + np.flatnonzero(is_out[middle:])
         low = self._unscaled(start + shares[left[-1]] * length) if len(left) else -math.inf
         high = self._unscaled(start + shares[right[0]] * length) if len(right) else math.inf
         value = self._unscaled(start + share * length)
         return Answer(value, low if low >= self.low else None, high if high <= self.high else None)
 
     def steps(self) -> Steps:
-        few, many = max(self.replications // _SHARE, min(self.replications, 200)), self.replications
+        few = max(self.replications // _SHARE, min(self.replications, 200))
+        many = self.replications
         grid = spaced(self.low, self.high, _SCAN, self.is_whole and self.high > 8 * self.low > 0, self.is_whole)
         powers = yield grid, few
         is_monotone = not _falls(powers)
         first = next((i for i, power in enumerate(powers) if power.rate >= self.target), None)
-        last = int(np.argmax([power.rate for power in powers])) if first is None else first
-        i = max(last if first is not None or not is_monotone else len(grid) - 1, 1)
+        if first is not None:
+            end = first
+        elif is_monotone:
+            end = len(grid) - 1
+        else:
+            end = int(np.argmax([power.rate for power in powers]))
+        i = max(end, 1)  # the step to look at is the one that ends here
         a, b, below, above = grid[i - 1], grid[i], powers[i - 1], powers[i]
         while first and above.rate - below.rate > _NARROW and a < (middle := self._middle(a, b)) < b:
             (power,) = yield [middle], few
-            a, b, below, above = (a, middle, below, power) if power.rate >= self.target else (middle, b, power, above)
+            if power.rate >= self.target:
+                b, above = middle, power
+            else:
+                a, below = middle, power
         answer = yield from self._settle(a, b, many, may_rise=first is not None or is_monotone)
         return answer._replace(is_monotone=is_monotone)
 
@@ -125,7 +138,8 @@ class Search:
                     return Answer(None, None, None)
                 a, b = b, min(round(b + width, 12), self.high)
             elif _is_flat(below, above) and (a > self.low or b < self.high):
-                a, b = max(round(a - width, 12), self.low), min(round(b + width, 12), self.high)
+                a = max(round(a - width, 12), self.low)
+                b = min(round(b + width, 12), self.high)
                 width, is_widened = 2 * width, True
             elif not is_widened and above.rate - below.rate > 2 * _NARROW and a < (middle := self._middle(a, b)) < b:
                 (power,) = yield [middle], many

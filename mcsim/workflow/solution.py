@@ -35,7 +35,11 @@ class Solution:
 
     def to_list(self) -> list[dict[str, Any]]:
         """What `--json` prints. What lies outside the range is None."""
-        table = self.table.astype(dict.fromkeys(_ANSWER[1:4], "Int64")) if self.key in WHOLE_KEYS else self.table
+        table = (
+            self.table.astype(dict.fromkeys(["value", "low", "high"], "Int64"))
+            if self.key in WHOLE_KEYS
+            else self.table
+        )
         return table.astype(object).where(table.notna(), None).to_dict("records")
 
     def plot(self) -> list["Figure"]:
@@ -48,7 +52,8 @@ class Solution:
         def number(value: float | None, otherwise: str) -> str:
             return otherwise if value is None else f"{value:g}"
 
-        keys, rows = [key for key in self.table if key not in _ANSWER], []
+        keys = [key for key in self.table if key not in _ANSWER]
+        rows = []
         for row in self.to_list():
             ends = f"{number(row['low'], 'less')} to {number(row['high'], 'more')}" if row["value"] is not None else ""
             numbers = [number(row["value"], "not reached"), ends, f"{row['power']:.3f}", f"{row['size']:.3f}"]

@@ -69,14 +69,19 @@ _Work = Generator[_Wanted, list[Power], dict[str, Any]]
 
 def _without_key(config: Config, question: Question) -> Config:
     dropped = question.key, _RIVALS.get(question.key)
-    sweep = tuple({key: spec for key, spec in product.items() if key not in dropped} for product in config.sweep)
-    dgp = {key: value for key, value in config.dgp.items() if key not in dropped} | {question.key: question.high}
+
+    def without(values: dict[str, Any]) -> dict[str, Any]:
+        return {key: value for key, value in values.items() if key not in dropped}
+
+    sweep = tuple(map(without, config.sweep))
+    dgp = without(config.dgp) | {question.key: question.high}
     plain = {"measures": (), "densities": (), "compare_with": None, "exact": False}
     return config.model_copy(update={"sweep": sweep, "dgp": dgp, **plain})
 
 
 def _cases(builder: CellBuilder, question: Question) -> list[_Case]:
-    config, cases = builder.config, dict[str, _Case]()
+    config = builder.config
+    cases: dict[str, _Case] = {}
     for point in expand(config, builder.source):
         point = replace(point, swept=point.swept | {question.key: ("--for", question.key)})
         design = builder.design(point)
@@ -92,7 +97,8 @@ def _cases(builder: CellBuilder, question: Question) -> list[_Case]:
 
 
 def _remark(case: _Case, question: Question, row: dict[str, Any], size: Power | None, is_monotone: bool) -> None:
-    key, near, far = question.key, *sorted([question.low, question.high], key=lambda end: question.sign * end)
+    key = question.key
+    near, far = (question.low, question.high) if question.sign > 0 else (question.high, question.low)
     if not is_monotone:
         warn(f"{case}: power does not rise steadily with {key}. The first crossing is given; look at the curve.")
     if row["value"] is None:
@@ -109,17 +115,21 @@ def _remark(case: _Case, question: Question, row: dict[str, Any], size: Power | 
 
 
 def _work(case: _Case, question: Question, search: Search) -> _Work:
-    key, sign, steps, many = question.key, question.sign, search.steps(), search.replications
+    key = question.key
+    sign = question.sign
+    steps = search.steps()
+    many = search.replications
     try:
         values, count = next(steps)
         while True:
             values, count = steps.send((yield [{key: sign * value + 0} for value in values], count))
     except StopIteration as stop:
         answer = stop.value
-    value, *ends = (None if each is None else sign * each for each in answer[:3])
+    value, low, high = (None if each is None else sign * each for each in (answer.value, answer.low, answer.high))
+    if sign < 0:
+        low, high = high, low
     at = {key: sign * search.high if value is None else value}
     power, size = yield [at, at | {"effect": 0}], many
-    low, high = ends[::sign]
     row = {"test": case.label, "value": value, "low": low, "high": high, "power": power.rate, "size": size.rate}
     _remark(case, question, row, None if value is None else size, answer.is_monotone)
     return case.values | row
@@ -129,7 +139,9 @@ class _Cells:
     """Builds the cell for each value that a search asks about, once."""
 
     def __init__(self, builder: CellBuilder, question: Question) -> None:
-        self.builder, self.question, self.built = builder, question, dict[str, Cell]()
+        self.builder = builder
+        self.question = question
+        self.built: dict[str, Cell] = {}
 
     def of(self, case: _Case, changes: dict[str, float], replications: int) -> Cell:
         whole = {key: int(value) if key in WHOLE_KEYS else value for key, value in changes.items()}
@@ -154,12 +166,17 @@ def _search(config: Config, question: Question) -> Search:
 
 
 def solve_study(name: str, builder: CellBuilder, question: Question, store: Store, how: Execution) -> Solution:
-    config, search, cells = builder.config, _search(builder.config, question), _Cells(builder, question)
-    levels, rows, curve = Request.of(config).levels, dict[int, dict[str, Any]](), dict[Any, dict[str, Any]]()
+    config = builder.config
+    search = _search(builder.config, question)
+    cells = _Cells(builder, question)
+    levels = Request.of(config).levels
+    rows: dict[int, dict[str, Any]] = {}
+    curve: dict[Any, dict[str, Any]] = {}
     with collecting_warnings() as raised, simulator(Keys(config), store, how.workers, how.scheduler) as runner:
         cases = _cases(builder, question)
         works = [_work(case, question, search) for case in cases]
-        wanted, rounds = {i: next(work) for i, work in enumerate(works)}, 0
+        wanted = {i: next(work) for i, work in enumerate(works)}
+        rounds = 0
         with progress(name, 1000, how.progress, f"simulating in search of {question.key}") as report:
             while wanted:
                 asked = [(i, changes, count) for i, (every, count) in wanted.items() for changes in every]

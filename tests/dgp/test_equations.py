@@ -83,7 +83,7 @@ def test_counts_depend_on_no_workers_blocks_batches_or_tiles(dgp, monkeypatch):
     assert run(study, reps=700, out="output").table.equals(whole)
     monkeypatch.setattr(simulate, "WORKERS_PAY_AFTER", 0)
     assert run(study, reps=700, jobs=2).table.equals(whole)
-    monkeypatch.setattr(compiler, "TILE", 12)
+    monkeypatch.setattr(compiler, "TILE", 8)
     monkeypatch.setattr(block, "_BUDGET", 10_000)
     assert run(study, reps=700).table.equals(whole)
 

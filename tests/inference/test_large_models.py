@@ -6,7 +6,7 @@ import pytest
 
 import mcsim
 from mcsim.inference import intervals
-from mcsim.kernels import linear
+from mcsim.kernels import small_matrices
 from mcsim.runner import progress
 from mcsim.sample import matrices
 from tests.helpers import least_squares, panel
@@ -28,7 +28,7 @@ def test_the_blocked_inverse_leaves_out_the_same_columns():
     X[:, 20], X[:, 99], X[:, 149] = X[:, 3], X[:, 10] + X[:, 60], 0
     gram = (X.T @ X)[..., None]
     scale = np.einsum("iir->ir", gram).copy()
-    blocked, plain = (module.generalized_inverse(gram, scale) for module in (matrices, linear))
+    blocked, plain = (module.generalized_inverse(gram, scale) for module in (matrices, small_matrices))
     np.testing.assert_allclose(blocked, plain, atol=1e-12)
     assert np.flatnonzero(np.diag(blocked[..., 0]) == 0).tolist() == [20, 99, 149]
 

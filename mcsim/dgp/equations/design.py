@@ -147,11 +147,14 @@ class Equations(Design, Sizes, Assignment, Timing):
 
     def _build(self, with_open_effect: bool = False, with_open_start: bool = False) -> _Built:
         """What is open is an input of each batch, even where the design fixes it."""
-        graph, start, possible = Graph(Grid(self.largest_cells(self.T))), None, {}
+        graph = Graph(Grid(self.largest_cells(self.T)))
+        start = None
+        possible = {}
         if self.is_treated and self.treatment_is_fixed and not with_open_start:
             start = graph.fixed(self._treatment(graph.grid.cells.sizes, Streams("")).starts, Level.CLUSTER)
         elif self.is_treated:
-            start, (low, high) = graph.input("start", Level.CLUSTER), self.start_range
+            start = graph.input("start", Level.CLUSTER)
+            low, high = self.start_range
             possible["start"] = np.array([*range(low - 1, high), self.T], float)
         units = graph.input("units", Level.CLUSTER) if self.cell_sizes else None
         scope = self.scope(
@@ -183,7 +186,8 @@ class Equations(Design, Sizes, Assignment, Timing):
         return Variance(sampler, draws, loadings) if loadings else None
 
     def _treatment(self, sizes: Array, streams: Streams) -> Treatment:
-        clusters, staggered = self.treated_clusters(sizes, streams), self.timing == "staggered"
+        clusters = self.treated_clusters(sizes, streams)
+        staggered = self.timing == "staggered"
         return assign(clusters, self.clusters, self.T, self.start_range, staggered, streams)
 
     def _batch(self, streams: Streams) -> Batch:
@@ -194,7 +198,7 @@ class Equations(Design, Sizes, Assignment, Timing):
         if self.is_treated:
             treatment = self._treatment(sizes, streams)
             inputs["start"] = treatment.starts
-            is_dummy = model.x is scope.nodes["d"] or model.x is scope.nodes["ever"] and treatment.window.last == 0
+            is_dummy = model.x is scope.nodes["d"] or (model.x is scope.nodes["ever"] and treatment.window.last == 0)
             treatment = treatment if is_dummy and not model.joint else None
         batch = Batch(streams, inputs, treatment)
         if self._variance is None:
@@ -279,7 +283,8 @@ class Equations(Design, Sizes, Assignment, Timing):
         """What first goes wrong in a replication whose values are not all finite."""
         names, program = self._shown
         stored = self._values(program, streams)
-        columns, arguments = dict(zip(names, stored, strict=False)), stored[len(names) :]
+        columns = dict(zip(names, stored, strict=False))
+        arguments = stored[len(names) :]
 
         def place(is_wrong: Array) -> str:
             return ", ".join(f"{name} {columns[name][is_wrong.argmax()]:.0f}" for name in ("cluster", "period", "unit"))

@@ -67,7 +67,8 @@ class Laws:
         return self.graph.draw(law, f"variable {self.variable} {self.streams}", level, *arguments)
 
     def _level(self, call: ast.Call) -> Level:
-        name, per = function_name(call), next((each.value for each in call.keywords if each.arg == "per"), None)
+        name = function_name(call)
+        per = next((each.value for each in call.keywords if each.arg == "per"), None)
         if per is None:
             if name == "mean":
                 raise InputError("mean needs to know over what. Write mean(x, per=cluster).")
@@ -80,13 +81,15 @@ class Laws:
 
     def call(self, call: ast.Call, translate: Callable[[ast.expr], Node]) -> Node:
         name = function_name(call)
-        wanted, keywords = LAWS[name], [each for each in call.keywords if each.arg != "per"]
+        wanted = LAWS[name]
+        keywords = [each for each in call.keywords if each.arg != "per"]
         given = [*call.args, *(each.value for each in keywords)]
         if len(given) != bool(wanted) or any(each.arg != wanted for each in keywords):
             form = f"{name}({wanted}) or {name}({wanted}{', ' if wanted else ''}per=cluster)"
             rescale = f" To shift and scale it, write {_RESCALE[name]}." if name in _RESCALE else ""
             raise InputError(f"{ast.unparse(call)} has the wrong arguments. Write {form}.{rescale}")
-        level, argument = self._level(call), translate(given[0]) if given else None
+        level = self._level(call)
+        argument = translate(given[0]) if given else None
         if argument and name == "mean":
             return self._mean(argument, level)
         if argument and not argument.level.is_within(level):

@@ -36,7 +36,7 @@ def _possible_values(node: Node, inputs: dict[str, Array]) -> Array | None:
     found: dict[Node, Array | None] = {}
     for each in ancestors([node]):
         given = [values for argument in each.arguments if (values := found[argument]) is not None]
-        values = each.values if each.is_fixed else inputs.get(each.name) if each.operation == "input" else None
+        values = inputs.get(each.name) if each.operation == "input" else each.values
         if each.operation in ("less", "at_most", "equal"):
             values = np.array([0.0, 1.0])
         elif each.operation in IN_NUMPY and each.operation not in DRAWS and len(given) == len(each.arguments):
@@ -123,11 +123,16 @@ def build_regression(
     scope: Scope, formula: Formula, coef: Sequence[str], weight: Node | None, inputs: dict[str, Array]
 ) -> Regression:
     """`inputs` has the values that each input node can take."""
-    graph, terms, about = scope.graph, _Terms(scope, formula, inputs), mentioned(coef, formula.factors)
+    graph = scope.graph
+    terms = _Terms(scope, formula, inputs)
+    about = mentioned(coef, formula.factors)
     as_effects = [tuple(Factor(name, ast.Name(name), True, "C") for name in names) for names in formula.effects]
-    regressors, effects, moving = dict[str, Regressor](), dict[str, Node](), list[str]()
+    regressors: dict[str, Regressor] = {}
+    effects: dict[str, Node] = {}
+    moving: list[str] = []
     for term in [*as_effects, *formula.terms]:
-        nodes, name = [scope.translate(factor.tree) for factor in term], "^".join(factor.text for factor in term)
+        nodes = [scope.translate(factor.tree) for factor in term]
+        name = "^".join(factor.text for factor in term)
         is_category = len(term) == 1 and term[0].coding and term[0] not in about and not term[0].references
         moves = any(scope.moves(factor.tree) for factor in term)
         if (term in as_effects or is_category) and all(node.is_fixed for node in nodes) and not moves:
@@ -135,7 +140,8 @@ def build_regression(
             continue
         expanded = {regressor.name(): regressor for regressor in terms.expand(term)}
         regressors |= expanded
-        moving += expanded if moves else ()
+        if moves:
+            moving += expanded
         _check_size(len(regressors))
 
     *joint, tested = find_tested(coef, regressors)
@@ -151,6 +157,6 @@ def build_regression(
         columns[EVER_TREATED if name == ever and name not in joint else key] = nodes_of[name]
     absorbed, dummies = _fixed_effects(scope, effects)
     y = scope.translate(formula.outcome.tree)
-    model = Model(y, x, columns, dummies, absorbed, tuple(joint), weight, scope.present)
-    optional = {name for name, each in regressors.items() if any(part.level is not None for part in each.parts)}
+    model = Model(y, x, columns, dummies, absorbed, joint=tuple(joint), weight=weight, present=scope.present)
+    optional = {name for name, each in regressors.items() if each.is_of_a_level}
     return Regression(model, [name for name in moving if name not in (tested, ever)], optional)

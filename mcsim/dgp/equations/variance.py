@@ -18,7 +18,10 @@ Loadings = dict[Node, Node]  # what multiplies each draw
 
 def _combine(graph: Graph, node: Node, parts: list[Loadings]) -> Loadings | None:
     """A node's loadings from those of its arguments; None if it is not linear in them."""
-    zero, apply, first, last = graph.node(0), graph.apply, node.arguments[0], node.arguments[-1]
+    zero = graph.node(0)
+    apply = graph.apply
+    first = node.arguments[0]
+    last = node.arguments[-1]
     sources = dict.fromkeys(source for part in parts for source in part)
     if node.operation in ("add", "subtract"):
         return {source: apply(node.operation, *(part.get(source, zero) for part in parts)) for source in sources}
@@ -39,7 +42,7 @@ def linear_in_errors(sampler: Sampler, draws: Mapping[Node, Draw]) -> Loadings |
     for node in ancestors([model.y]):
         parts = [part for argument in node.arguments if (part := found[argument]) is not None]
         draw = draws.get(node)
-        if node in known or node.operation not in DRAWS and len(parts) == len(node.arguments) and not any(parts):
+        if node in known or (node.operation not in DRAWS and len(parts) == len(node.arguments) and not any(parts)):
             found[node] = {}
         elif draw:
             is_usable = draw.variance and (draw.argument is None or found.get(draw.argument, {}) == {})
@@ -56,10 +59,10 @@ def slope(graph: Graph, node: Node, source: Node) -> Node | None:
         parts = [part for argument in each.arguments if (part := found[argument]) is not None]
         if len(parts) < len(each.arguments):
             found[each] = None
+        elif each is source:
+            found[each] = {each: graph.node(1)}
         else:
-            found[each] = (
-                {each: graph.node(1)} if each is source else _combine(graph, each, parts) if any(parts) else {}
-            )
+            found[each] = _combine(graph, each, parts) if any(parts) else {}
     return (found[node] or {}).get(source)
 
 
@@ -73,7 +76,9 @@ class Variance:
 
     def __call__(self, batch: Batch, sample: Sample, a: Array) -> Array:
         """(R) Var(a′y), for an a on the observations."""
-        grid, source, total = self.sampler.grid, self.sampler.rows_of(batch).source, np.zeros(sample.R)
+        grid = self.sampler.grid
+        source = self.sampler.rows_of(batch).source
+        total = np.zeros(sample.R)
         stored = self._program.run(batch.streams, batch.inputs).stored
         for node, loading in zip(self.loadings, stored, strict=True):
             terms, ar = a * sample.layout.root * loading[source], self.draws[node].ar
