@@ -12,6 +12,7 @@ from mcsim.kernels.columns import put
 from mcsim.kernels.instructions import Tile
 from mcsim.kernels.jit import Array, allocator, helper, subroutine
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, fma, load, splat, sqrt, store, where
+from mcsim.kernels.strips import load_strip, store_strip, strip_width
 
 _NEGLIGIBLE = 1e-13  # share of a variable's squares below which a pivot is rounding error
 Three = tuple[Lanes, Lanes, Lanes]
@@ -114,21 +115,30 @@ def _add_pair(room: Room, j: int, start: int, stop: int) -> None:
     store(lower, j + 1, bb)
 
 
+class _Span(NamedTuple):
+    """Some rows of the tile, in one strip of the lanes."""
+
+    start: int
+    stop: int
+    lane: int
+
+
 @helper
-def _three(registers: Array, j: int, i: int) -> Three:
+def _three(registers: Array, j: int, i: int, lane: int) -> Three:
     """Row i of variables j to j + 2."""
-    return load(registers[j], i), load(registers[j + 1], i), load(registers[j + 2], i)
+    first, second, third = registers[j], registers[j + 1], registers[j + 2]
+    return load_strip(first, i, lane), load_strip(second, i, lane), load_strip(third, i, lane)
 
 
 @helper
-def _load_three(sums: Array, k: int) -> Three:
-    return load(sums, k), load(sums, k + 1), load(sums, k + 2)
+def _load_three(sums: Array, k: int, lane: int) -> Three:
+    return load_strip(sums, k, lane), load_strip(sums, k + 1, lane), load_strip(sums, k + 2, lane)
 
 
 @helper
-def _store_three(sums: Array, k: int, values: Three) -> None:
+def _store_three(sums: Array, k: int, lane: int, values: Three) -> None:
     for i in range(3):
-        store(sums, k + i, values[i])
+        store_strip(sums, k + i, lane, values[i])
 
 
 @helper
@@ -138,51 +148,49 @@ def _plus_times(sums: Three, factor: Lanes, terms: Three) -> Three:
 
 
 @helper
-def _add_triple(room: Room, j: int, start: int, stop: int) -> None:
+def _add_triple(room: Room, j: int, span: _Span) -> None:
     """The sums of variables j to j + 2, and their products with one another."""
-    products = room.products
-    sum_a, sum_b, sum_c = _load_three(room.sums, j)
-    with_a = _load_three(products[j], j)
-    bb = load(products[j + 1], j + 1)
-    bc = load(products[j + 1], j + 2)
-    cc = load(products[j + 2], j + 2)
-    for i in range(start, stop):
-        (a, b, c), (x, y, z) = _three(room.weighted, j, i), _three(room.plain, j, i)
+    first, second, third, lane = room.products[j], room.products[j + 1], room.products[j + 2], span.lane
+    sum_a, sum_b, sum_c = _load_three(room.sums, j, lane)
+    with_a = _load_three(first, j, lane)
+    bb, bc, cc = load_strip(second, j + 1, lane), load_strip(second, j + 2, lane), load_strip(third, j + 2, lane)
+    for i in range(span.start, span.stop):
+        a, b, c = _three(room.weighted, j, i, lane)
+        x, y, z = _three(room.plain, j, i, lane)
         sum_a, sum_b, sum_c = sum_a + a, sum_b + b, sum_c + c
         with_a = _plus_times(with_a, a, (x, y, z))
-        bb = fma(b, y, bb)
-        bc = fma(b, z, bc)
-        cc = fma(c, z, cc)
-    _store_three(room.sums, j, (sum_a, sum_b, sum_c))
-    _store_three(products[j], j, with_a)
-    store(products[j + 1], j + 1, bb)
-    store(products[j + 1], j + 2, bc)
-    store(products[j + 2], j + 2, cc)
+        bb, bc, cc = fma(b, y, bb), fma(b, z, bc), fma(c, z, cc)
+    _store_three(room.sums, j, lane, (sum_a, sum_b, sum_c))
+    _store_three(first, j, lane, with_a)
+    store_strip(second, j + 1, lane, bb)
+    store_strip(second, j + 2, lane, bc)
+    store_strip(third, j + 2, lane, cc)
 
 
 @helper
-def _add_crossed(room: Room, j: int, k: int, start: int, stop: int) -> None:
+def _add_crossed(room: Room, j: int, k: int, span: _Span) -> None:
     """The products of variables j to j + 2 with k to k + 2, so that each load serves three of them."""
-    first, second, third = room.products[j], room.products[j + 1], room.products[j + 2]
-    with_a = _load_three(first, k)
-    with_b = _load_three(second, k)
-    with_c = _load_three(third, k)
-    for i in range(start, stop):
-        (a, b, c), others = _three(room.weighted, j, i), _three(room.plain, k, i)
+    first, second, third, lane = room.products[j], room.products[j + 1], room.products[j + 2], span.lane
+    with_a, with_b, with_c = _load_three(first, k, lane), _load_three(second, k, lane), _load_three(third, k, lane)
+    for i in range(span.start, span.stop):
+        a, b, c = _three(room.weighted, j, i, lane)
+        others = _three(room.plain, k, i, lane)
         with_a, with_b = _plus_times(with_a, a, others), _plus_times(with_b, b, others)
         with_c = _plus_times(with_c, c, others)
-    _store_three(first, k, with_a)
-    _store_three(second, k, with_b)
-    _store_three(third, k, with_c)
+    _store_three(first, k, lane, with_a)
+    _store_three(second, k, lane, with_b)
+    _store_three(third, k, lane, with_c)
 
 
 @helper
 def _add_products(room: Room, start: int, stop: int) -> None:
     m = len(room.origin)
     for j in range(0, m - 2, 3):
-        _add_triple(room, j, start, stop)
+        for lane in range(0, WIDTH, strip_width()):
+            _add_triple(room, j, _Span(start, stop, lane))
         for k in range(j + 3, m, 3):
-            _add_crossed(room, j, k, start, stop)
+            for lane in range(0, WIDTH, strip_width()):
+                _add_crossed(room, j, k, _Span(start, stop, lane))
     if m % 3 == 1:
         _add_one(room, m - 1, start, stop)
     elif m % 3 == 2:
