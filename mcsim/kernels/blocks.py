@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.jit import Array, helper, subroutine
-from mcsim.kernels.lanes import WIDTH, Lanes, absolute, count, extract, fma, load_like, splat, store
+from mcsim.kernels.lanes import WIDTH, Lanes, absolute, count, extract, fma, splat
+from mcsim.kernels.strips import Strip, load_strip, store_strip, strips_for
 
 # A tally counts the bootstrap statistics so far, and how they compare with the actual one.
 DRAWN, ABOVE, BELOW, TIED = range(4)
@@ -44,17 +45,20 @@ def take(out: Array, array: Array, r: int) -> None:
 def combine_like(out: Array, matrix: Array, lanes: Array, zero: Lanes) -> None:
     """`combine`, for lanes as wide as `zero`. Four sums run at once, so none waits for its last addition."""
     last = min(len(matrix), len(out)) - 1
+    narrow, strips = strips_for(4, zero)
     for i in range(0, last + 1, 4):
         i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
-        s0 = s1 = s2 = s3 = zero
-        for j in range(min(matrix.shape[1], len(lanes))):
-            v = load_like(lanes, j, zero)
-            s0, s1 = fma(matrix[i, j], v, s0), fma(matrix[i1, j], v, s1)
-            s2, s3 = fma(matrix[i2, j], v, s2), fma(matrix[i3, j], v, s3)
-        store(out, i3, s3)
-        store(out, i2, s2)
-        store(out, i1, s1)
-        store(out, i, s0)
+        for number in range(strips):
+            strip = Strip(narrow, strips, number)
+            s0 = s1 = s2 = s3 = narrow
+            for j in range(min(matrix.shape[1], len(lanes))):
+                v = load_strip(lanes, j, strip)
+                s0, s1 = fma(matrix[i, j], v, s0), fma(matrix[i1, j], v, s1)
+                s2, s3 = fma(matrix[i2, j], v, s2), fma(matrix[i3, j], v, s3)
+            store_strip(out, i3, strip, s3)
+            store_strip(out, i2, strip, s2)
+            store_strip(out, i1, strip, s1)
+            store_strip(out, i, strip, s0)
 
 
 @helper

@@ -12,7 +12,7 @@ from mcsim.kernels.columns import put
 from mcsim.kernels.instructions import Tile
 from mcsim.kernels.jit import Array, allocator, helper, subroutine
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, fma, load, splat, sqrt, store, where
-from mcsim.kernels.strips import load_strip, store_strip, strip_width
+from mcsim.kernels.strips import Strip, load_strip, store_strip, strips_for
 
 _NEGLIGIBLE = 1e-13  # share of a variable's squares below which a pivot is rounding error
 Three = tuple[Lanes, Lanes, Lanes]
@@ -115,30 +115,22 @@ def _add_pair(room: Room, j: int, start: int, stop: int) -> None:
     store(lower, j + 1, bb)
 
 
-class _Span(NamedTuple):
-    """Some rows of the tile, in one strip of the lanes."""
-
-    start: int
-    stop: int
-    lane: int
-
-
 @helper
-def _three(registers: Array, j: int, i: int, lane: int) -> Three:
+def _three(registers: Array, j: int, i: int, strip: Strip) -> Three:
     """Row i of variables j to j + 2."""
     first, second, third = registers[j], registers[j + 1], registers[j + 2]
-    return load_strip(first, i, lane), load_strip(second, i, lane), load_strip(third, i, lane)
+    return load_strip(first, i, strip), load_strip(second, i, strip), load_strip(third, i, strip)
 
 
 @helper
-def _load_three(sums: Array, k: int, lane: int) -> Three:
-    return load_strip(sums, k, lane), load_strip(sums, k + 1, lane), load_strip(sums, k + 2, lane)
+def _load_three(sums: Array, k: int, strip: Strip) -> Three:
+    return load_strip(sums, k, strip), load_strip(sums, k + 1, strip), load_strip(sums, k + 2, strip)
 
 
 @helper
-def _store_three(sums: Array, k: int, lane: int, values: Three) -> None:
+def _store_three(sums: Array, k: int, strip: Strip, values: Three) -> None:
     for i in range(3):
-        store_strip(sums, k + i, lane, values[i])
+        store_strip(sums, k + i, strip, values[i])
 
 
 @helper
@@ -148,49 +140,50 @@ def _plus_times(sums: Three, factor: Lanes, terms: Three) -> Three:
 
 
 @helper
-def _add_triple(room: Room, j: int, span: _Span) -> None:
+def _add_triple(room: Room, j: int, start: int, stop: int, strip: Strip) -> None:
     """The sums of variables j to j + 2, and their products with one another."""
-    first, second, third, lane = room.products[j], room.products[j + 1], room.products[j + 2], span.lane
-    sum_a, sum_b, sum_c = _load_three(room.sums, j, lane)
-    with_a = _load_three(first, j, lane)
-    bb, bc, cc = load_strip(second, j + 1, lane), load_strip(second, j + 2, lane), load_strip(third, j + 2, lane)
-    for i in range(span.start, span.stop):
-        a, b, c = _three(room.weighted, j, i, lane)
-        x, y, z = _three(room.plain, j, i, lane)
+    first, second, third = room.products[j], room.products[j + 1], room.products[j + 2]
+    sum_a, sum_b, sum_c = _load_three(room.sums, j, strip)
+    with_a = _load_three(first, j, strip)
+    bb, bc, cc = load_strip(second, j + 1, strip), load_strip(second, j + 2, strip), load_strip(third, j + 2, strip)
+    for i in range(start, stop):
+        a, b, c = _three(room.weighted, j, i, strip)
+        x, y, z = _three(room.plain, j, i, strip)
         sum_a, sum_b, sum_c = sum_a + a, sum_b + b, sum_c + c
         with_a = _plus_times(with_a, a, (x, y, z))
         bb, bc, cc = fma(b, y, bb), fma(b, z, bc), fma(c, z, cc)
-    _store_three(room.sums, j, lane, (sum_a, sum_b, sum_c))
-    _store_three(first, j, lane, with_a)
-    store_strip(second, j + 1, lane, bb)
-    store_strip(second, j + 2, lane, bc)
-    store_strip(third, j + 2, lane, cc)
+    _store_three(room.sums, j, strip, (sum_a, sum_b, sum_c))
+    _store_three(first, j, strip, with_a)
+    store_strip(second, j + 1, strip, bb)
+    store_strip(second, j + 2, strip, bc)
+    store_strip(third, j + 2, strip, cc)
 
 
 @helper
-def _add_crossed(room: Room, j: int, k: int, span: _Span) -> None:
+def _add_crossed(room: Room, j: int, k: int, start: int, stop: int, strip: Strip) -> None:
     """The products of variables j to j + 2 with k to k + 2, so that each load serves three of them."""
-    first, second, third, lane = room.products[j], room.products[j + 1], room.products[j + 2], span.lane
-    with_a, with_b, with_c = _load_three(first, k, lane), _load_three(second, k, lane), _load_three(third, k, lane)
-    for i in range(span.start, span.stop):
-        a, b, c = _three(room.weighted, j, i, lane)
-        others = _three(room.plain, k, i, lane)
+    first, second, third = room.products[j], room.products[j + 1], room.products[j + 2]
+    with_a, with_b, with_c = _load_three(first, k, strip), _load_three(second, k, strip), _load_three(third, k, strip)
+    for i in range(start, stop):
+        a, b, c = _three(room.weighted, j, i, strip)
+        others = _three(room.plain, k, i, strip)
         with_a, with_b = _plus_times(with_a, a, others), _plus_times(with_b, b, others)
         with_c = _plus_times(with_c, c, others)
-    _store_three(first, k, lane, with_a)
-    _store_three(second, k, lane, with_b)
-    _store_three(third, k, lane, with_c)
+    _store_three(first, k, strip, with_a)
+    _store_three(second, k, strip, with_b)
+    _store_three(third, k, strip, with_c)
 
 
 @helper
 def _add_products(room: Room, start: int, stop: int) -> None:
     m = len(room.origin)
+    zero, strips = strips_for(9, splat(0, np.float64))
     for j in range(0, m - 2, 3):
-        for lane in range(0, WIDTH, strip_width()):
-            _add_triple(room, j, _Span(start, stop, lane))
+        for number in range(strips):
+            _add_triple(room, j, start, stop, Strip(zero, strips, number))
         for k in range(j + 3, m, 3):
-            for lane in range(0, WIDTH, strip_width()):
-                _add_crossed(room, j, k, _Span(start, stop, lane))
+            for number in range(strips):
+                _add_crossed(room, j, k, start, stop, Strip(zero, strips, number))
     if m % 3 == 1:
         _add_one(room, m - 1, start, stop)
     elif m % 3 == 2:

@@ -1,46 +1,47 @@
-"""A strip is as many of the sixteen lanes as let nine sums in double precision stay in the CPU's registers.
+"""A strip is as many of some lanes as let a loop's running sums stay in the CPU's registers.
 
-That is all of them with AVX-512, and four elsewhere. Lanes are independent, so a strip's width changes no result.
+With AVX-512 that is all of them. Elsewhere a loop may take the lanes in two or four strips. Lanes are independent, so
+this changes no result.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numba.extending
+from llvmlite import ir
 from numba.core import registry, types
 
 from mcsim.kernels.cpu import vector_unit
-from mcsim.kernels.jit import intrinsic
-from mcsim.kernels.lanes import WIDTH, LanesType, element_address
+from mcsim.kernels.jit import Array, helper
+from mcsim.kernels.lanes import Lanes, LanesType, load_like, store
 
 
-def _strip() -> LanesType:
-    is_wide = vector_unit(registry.cpu_target.target_context) == "avx512"
-    return LanesType(types.float64, WIDTH if is_wide else 4)
+class Strip(NamedTuple):
+    zero: Lanes  # of its width
+    strips: int  # in a row
+    number: int  # which of them it is
 
 
-def _address(context: Any, builder: Any, kind: Any, values: Any) -> Any:
-    array, row, lane = values[:3]
-    offset = builder.add(builder.mul(row, row.type(WIDTH)), lane)
-    return builder.bitcast(element_address(context, builder, kind, array, offset), _strip().vector.as_pointer())
-
-
-@intrinsic
-def strip_width(typing: Any) -> Any:
-    return types.intp(), lambda context, *_: context.get_constant(types.intp, _strip().width)
-
-
-@intrinsic
-def load_strip(typing: Any, buffer: Any, row: Any, lane: Any) -> Any:
-    """The strip of a row that begins at this lane."""
+@numba.extending.intrinsic(prefer_literal=True)
+def strips_for(typing: Any, sums: Any, lanes: Any) -> Any:
+    """For a constant number of sums of such lanes: zeros as wide as a strip, and how many strips there are."""
+    registers = 32 * 512 if vector_unit(registry.cpu_target.target_context) == "avx512" else 16 * 256  # bits
+    width = lanes.width
+    while sums.literal_value * width * lanes.dtype.bitwidth > 0.75 * registers:
+        width //= 2
+    strip = LanesType(lanes.dtype, width)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, buffer, values), align=1)
+        parts = ir.Constant(strip.vector, None), context.get_constant(types.intp, lanes.width // width)
+        return context.make_tuple(builder, signature.return_type, parts)
 
-    return (_strip()(buffer, types.intp, types.intp), emit) if buffer.layout == "C" else None
+    return types.Tuple([strip, types.intp])(sums, lanes), emit
 
 
-@intrinsic
-def store_strip(typing: Any, buffer: Any, row: Any, lane: Any, strip: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[3], _address(context, builder, buffer, values), align=4)
+@helper
+def load_strip(buffer: Array, row: int, strip: Strip) -> Lanes:
+    return load_like(buffer, row * strip.strips + strip.number, strip.zero)
 
-    return (types.void(buffer, types.intp, types.intp, strip), emit) if buffer.layout == "C" else None
+
+@helper
+def store_strip(buffer: Array, row: int, strip: Strip, values: Lanes) -> None:
+    store(buffer, row * strip.strips + strip.number, values)
