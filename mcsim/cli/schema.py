@@ -1,11 +1,15 @@
 """A JSON Schema of study files, for editors."""
 
+import ast
+import inspect
+import itertools
 import json
 from typing import Any
 
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from mcsim.config.schema import Config, ExampleConfig
+from mcsim.config.settings import Settings
 from mcsim.dgp import registry as designs
 from mcsim.inference import registry as tests
 
@@ -24,6 +28,27 @@ def _lenient(node: Any) -> Any:
         notes = {key: node.pop(key) for key in ("description", "default", "title") if key in node}
         return {"anyOf": [node, node["items"]], **notes}
     return node
+
+
+def _docstrings(model: type) -> dict[str, str]:
+    """Those below a class's own fields. pydantic could find them, but would slow every import to do so."""
+    found = {}
+    (definition,) = ast.parse(inspect.getsource(model)).body
+    for pair in itertools.pairwise(ast.iter_child_nodes(definition)):
+        match pair:
+            case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                found[key] = text
+    return found
+
+
+class _Describing(GenerateJsonSchema):
+    def model_schema(self, schema: Any) -> dict[str, Any]:
+        generated = super().model_schema(schema)
+        for model in reversed(schema["cls"].__mro__):
+            if issubclass(model, Settings):
+                for key, text in _docstrings(model).items():
+                    generated["properties"].get(key, {})["description"] = text
+        return generated
 
 
 def _design_keys(definitions: dict[str, Any]) -> dict[str, Any]:
@@ -53,7 +78,7 @@ def _one_test(definitions: dict[str, Any]) -> dict[str, Any]:
 
 def study_schema() -> dict[str, Any]:
     models: list[Any] = [Config, ExampleConfig, *designs.FAMILIES, *tests.FAMILIES]
-    _, generated = models_json_schema([(model, "validation") for model in models])
+    _, generated = models_json_schema([(model, "validation") for model in models], schema_generator=_Describing)
     definitions = _lenient(generated["$defs"])
     keys, one = _design_keys(definitions), _one_test(definitions)
     for name in "Config", "ExampleConfig":
