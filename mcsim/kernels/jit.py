@@ -59,6 +59,11 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return numba.extending.intrinsic(definition)
 
 
+def constant_intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """An intrinsic whose types depend on the value of a constant argument."""
+    return numba.extending.intrinsic(prefer_literal=True)(definition)
+
+
 def allocator(function: Function) -> Function:
     """A helper that returns new arrays. Call it outside the loops."""
     return _compile_part(function)

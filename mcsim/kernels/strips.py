@@ -6,12 +6,11 @@ this changes no result.
 
 from typing import Any, NamedTuple
 
-import numba.extending
 from llvmlite import ir
 from numba.core import registry, types
 
 from mcsim.kernels.cpu import vector_unit
-from mcsim.kernels.jit import Array, helper
+from mcsim.kernels.jit import Array, constant_intrinsic, helper
 from mcsim.kernels.lanes import Lanes, LanesType, load_like, store
 
 
@@ -21,7 +20,7 @@ class Strip(NamedTuple):
     number: int  # which of them it is
 
 
-@numba.extending.intrinsic(prefer_literal=True)
+@constant_intrinsic
 def strips_for(typing: Any, sums: Any, lanes: Any) -> Any:
     """For a constant number of sums of such lanes: zeros as wide as a strip, and how many strips there are."""
     registers = 32 * 512 if vector_unit(registry.cpu_target.target_context) == "avx512" else 16 * 256  # bits

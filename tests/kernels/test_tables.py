@@ -1,18 +1,14 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
-import pytest
-from llvmlite import binding
+from llvmlite import ir
 from numba import njit
 
-from mcsim.kernels.lanes import load, store
-from mcsim.kernels.tables import lookup
+from mcsim.kernels import tables
+from mcsim.kernels.lanes import halves, load, store
+from mcsim.kernels.tables import lookup, sign_patterns, signed_sum, tabulate
 from mcsim.kernels.weights import webb_point
-from tests.helpers import ROOT
 
 WORDS = np.random.default_rng(1).integers(0, 2**32, (50, 16), np.uint32)
+TABLE = np.linspace(-1, 2, 16, dtype=np.float32)
 
 
 @njit
@@ -20,6 +16,22 @@ def _look_up(table, words):
     out = np.empty(words.shape, np.float32)
     for i in range(len(words)):
         store(out, i, lookup(load(table, 0), load(words, i)))
+    return out
+
+
+def _look_up_in_eight(table, words):
+    out = np.empty(words.shape, np.float32)
+    for i in range(len(words)):
+        store(out, i, lookup(halves(load(table, 0))[0], load(words, i)))
+    return out
+
+
+@njit
+def _signed_sums(terms, octet, words):
+    room, out = np.empty(32, np.float32), np.empty(words.shape, np.float32)
+    tabulate(room, 0, terms, octet, sign_patterns(1))
+    for i in range(len(words)):
+        store(out, i, signed_sum(room, 0, load(words, i)))
     return out
 
 
@@ -31,17 +43,32 @@ def _webb_points(words):
     return out
 
 
-def test_lookup_reads_the_low_four_bits():
-    table = np.linspace(-1, 2, 16, dtype=np.float32)
-    np.testing.assert_array_equal(_look_up(table, WORDS), table[WORDS & 15])
+def test_lookup_reads_the_low_bits():
+    np.testing.assert_array_equal(_look_up(TABLE, WORDS), TABLE[WORDS & 15])
+    np.testing.assert_array_equal(njit(_look_up_in_eight)(TABLE, WORDS), TABLE[WORDS & 7])
 
 
-@pytest.mark.skipif(not binding.get_host_cpu_features().get("avx2"), reason="this CPU has no AVX2")
-def test_it_does_so_with_avx2_alone():
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", "low_four"]
-    environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
-    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout
+def test_it_does_so_with_arms_instruction(monkeypatch):
+    def tbl2(builder, name, register, first, second, places):
+        """As ARM defines it: byte i is that byte of the two registers which byte i of `places` numbers."""
+        both, result = tables.pick_lanes(builder, first, second, range(32)), register(None)
+        for i in map(ir.IntType(32), range(16)):
+            byte = builder.extract_element(both, builder.extract_element(places, i))
+            result = builder.insert_element(result, byte, i)
+        called.add(name)
+        return result
+
+    called = set()
+    monkeypatch.setattr(tables, "vector_unit", lambda context: "neon")
+    monkeypatch.setattr(tables, "_call", tbl2)
+    np.testing.assert_array_equal(njit(_look_up_in_eight)(TABLE, WORDS), TABLE[WORDS & 7])
+    assert called == {"llvm.aarch64.neon.tbl2.v16i8"}
+
+
+def test_a_signed_sum_has_a_minus_for_each_bit():
+    terms = 3 ** np.arange(16, dtype=np.float32) % 1009  # whole numbers, so that no sum is rounded
+    signs = 1 - 2 * (WORDS[..., None] >> np.arange(8) & 1)
+    np.testing.assert_array_equal(_signed_sums(terms, 1, WORDS), signs @ terms[8:])
 
 
 def test_webbs_points_are_sixths_of_the_words_even_at_their_edges():
