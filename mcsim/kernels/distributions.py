@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array, helper
 from mcsim.kernels.lanes import Lanes, convert, every, halves, join, reinterpret, splat, sqrt, where
-from mcsim.kernels.threefry import Key, key_words, threefry
+from mcsim.kernels.threefry import Key, Quad, key_words, threefry
 
 _SIGN = 0x80000000
 _ROOT_HALF = 0x3F3504F3  # the bits of √½
@@ -66,9 +66,15 @@ def two_rows(row: int) -> Lanes:
 
 
 @helper
-def eight_normals(key: Key, replications: Lanes, row: int) -> tuple[Lanes, ...]:
-    """Eight rows of a stream of normal draws, from `row` rounded down to a multiple of 4. A counter gives four."""
-    a, b, c, d = threefry(key, join(replications, replications), two_rows(row >> 2), 0, 0)
+def eight_words(key: Key, replications: Lanes, row: int) -> Quad:
+    """Eight rows of a stream of random words, from `row` rounded down to a multiple of 4. A counter gives four."""
+    return threefry(key, join(replications, replications), two_rows(row >> 2), 0, 0)
+
+
+@helper
+def eight_normals(words: Quad) -> tuple[Lanes, ...]:
+    """The normal draws that `eight_words` stand for."""
+    a, b, c, d = words
     x, y = normal_pair(join(a, c), join(b, d))
     (x_first, x_second), (y_first, y_second) = halves(x), halves(y)
     z0, z4 = halves(x_first)

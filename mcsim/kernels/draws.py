@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcsim.kernels.columns import get, put
-from mcsim.kernels.distributions import chi_squared, eight_normals, two_rows
+from mcsim.kernels.distributions import chi_squared, eight_normals, eight_words, two_rows
 from mcsim.kernels.jit import Array, helper, kernel
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -35,7 +35,7 @@ def draw_words(out: Array, key: Array, first: int) -> None:
 @helper
 def store_normals(out: Array, place: int, key: Key, first: int, row: int) -> None:
     """From this place on: eight rows of a stream, for the replications from `first` on."""
-    normals = eight_normals(key, lane_numbers() + first, row)
+    normals = eight_normals(eight_words(key, lane_numbers() + first, row))
     for i in range(8):
         store(out, place + i, normals[i])
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsim.kernels import elementary
 from mcsim.kernels.columns import put
-from mcsim.kernels.distributions import chi_squared, eight_normals
+from mcsim.kernels.distributions import chi_squared, eight_normals, eight_words
 from mcsim.kernels.jit import Array, helper, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -144,13 +144,17 @@ def _is_one_entry(place: _Place, rows: int) -> bool:
 @subroutine
 def _draw_normals(memory: Array, key: Array, places: tuple[_Place, ...], tile: Tile) -> None:
     """Times a, plus b. Reading those between the draws would stall them, so it is done before or after."""
-    (out, a, b, _), words = places, key_words(key)
+    out, a, b, _ = places
     is_even = _is_one_entry(a, tile.rows) and _is_one_entry(b, tile.rows)
     sd, mean = (_read(memory, a, 0), _read(memory, b, 0)) if is_even else (splat(1, np.float64), splat(0, np.float64))
     first = out.base + out.entries[0]
     replications = lane_numbers() + tile.replication
+    own_key = key_words(key)
+    words = eight_words(own_key, replications, tile.start)
     for row in range(0, tile.rows, 8):
-        normals = eight_normals(words, replications, tile.start + row)
+        normals = eight_normals(words)
+        if row + 8 < tile.rows:  # a step ahead, so that the CPU can work on words and on normals at once
+            words = eight_words(own_key, replications, tile.start + row + 8)
         for i in range(8):
             store(memory, first + row + i, fma(convert(normals[i], np.float64), sd, mean))
     if not is_even:

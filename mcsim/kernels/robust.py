@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim.kernels.blocks import combine
 from mcsim.kernels.columns import get, put
-from mcsim.kernels.distributions import eight_normals
+from mcsim.kernels.distributions import eight_normals, eight_words
 from mcsim.kernels.jit import Array, helper, kernel
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, fma, lane_numbers, load, splat, sqrt, store
 from mcsim.kernels.threefry import key_words
@@ -102,7 +102,8 @@ def bartlett_influence(counts: Array, rows: BartlettRows, keys: Array, first: in
         for g, n in enumerate(counts):
             for which in range(2):
                 for i in range(0, start % 4 + n, 8):
-                    normals = eight_normals(key_words(keys[which]), lane_numbers() + (first + column), start + i)
+                    words = eight_words(key_words(keys[which]), lane_numbers() + (first + column), start + i)
+                    normals = eight_normals(words)
                     for j in range(8):
                         store(directions[which], i + j, convert(normals[j], np.float64))
             v, w = directions[0, start % 4 :], directions[1, start % 4 :]
