@@ -26,8 +26,12 @@ figures:
     where: {G: 100}
     y: rate_by_size
     panel: [cell_sizes, rho]
+    yscale: sqrt
+    ylim: [0, 0.3]
   - title: Rejection rates by decile of the treated group's size, 25 groups
     name: 25-groups
     where: {G: 25}
     y: rate_by_size
     panel: [cell_sizes, rho]
+    yscale: sqrt
+    ylim: [0, 0.3]
