@@ -7,6 +7,7 @@ the rows by some column, this is done for each of its values in each cluster. On
 for each observation go back to the observations.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -133,7 +134,9 @@ class _MergedSample(Sample):
     def influence_squares(self) -> Array:
         influence = self._spread.of(self.regressors.z[:, 0], self.layout)
         influence *= self._spread.of(self.residuals(self.estimate)[:, 0], self.layout)
-        return np.array([influence @ influence])
+        influence *= influence
+        cell = self._spread.cell
+        return np.array([math.fsum(sums_by_code(cell, influence, np.bincount(cell)))])
 
 
 def _unmerged(v: Variables, streams: Streams) -> tuple[Regression, Sample]:

@@ -96,8 +96,9 @@ def test_more_dummies_than_a_word_has_bits_keep_their_cells_apart():
     assert rows(frame, formula) == frame.groupby(["state", "year", "job"]).ngroups + 3
 
 
-def test_the_order_of_the_observations_changes_not_even_the_last_bit():
-    frame, formula = survey(size=30), FORMULAS[0]
+@pytest.mark.parametrize("seed", range(4))
+def test_the_order_of_the_observations_changes_not_even_the_last_bit(seed):
+    frame, formula = survey(seed, size=30), FORMULAS[0]
     assert rows(frame, formula) < len(frame)
     results = (infer(f, formula, period="year") for f in (frame, frame.sample(frac=1, random_state=0)))
     assert next(results).to_dict() == next(results).to_dict()
