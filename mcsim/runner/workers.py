@@ -57,11 +57,26 @@ def _serve(parent: int, code: str) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Workers that start meanwhile inherit this. Without it, Ctrl-C during their imports prints a traceback."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
 def _spread(blocks: Iterable[Block], jobs: int, work: Work | None = None, **options: Any) -> Iterator[Any]:
     """Finished blocks as they come; or, in the blocks' order, what some other `work` makes of them."""
     order = "generator" if work else "generator_unordered"
     parallel = joblib.Parallel(jobs, return_as=order, batch_size=1, max_nbytes=None, **options)
-    results = parallel(joblib.delayed(work or finish)(block) for block in blocks)
+    with _deaf_to_interrupts():
+        results = parallel(joblib.delayed(work or finish)(block) for block in blocks)
     try:
         for finished in results:  # noqa: UP028 (`yield from` would close it before the warning is silenced)
             yield finished

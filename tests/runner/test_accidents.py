@@ -52,22 +52,39 @@ def alive(processes):
 
 
 @pytest.fixture
-def running():
-    """A long run of one cell, once both of its workers have been busy; and its child processes."""
+def started():
+    """A long run of one cell."""
     Path("s.yaml").write_text(json.dumps(LONG))
     command = [*COMMAND, "run", "s.yaml", "--jobs", "2", "--out", "o"]
     listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs inherit "ignore"
     options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True, "preexec_fn": listen}
     with subprocess.Popen(command, **options) as process:
         try:
-            parent = psutil.Process(process.pid)
-            wait_for(lambda: sum(child.cpu_times().user > 1 for child in parent.children()) >= 2)
-            before = query("SELECT count(*) FROM blocks")
-            wait_for(lambda: query("SELECT count(*) FROM blocks") > before + 2)
-            yield process, parent.children(recursive=True)
+            yield process
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+@pytest.fixture
+def running(started):
+    """That run once both of its workers have been busy; and its child processes."""
+    parent = psutil.Process(started.pid)
+    wait_for(lambda: sum(child.cpu_times().user > 1 for child in parent.children()) >= 2)
+    before = query("SELECT count(*) FROM blocks")
+    wait_for(lambda: query("SELECT count(*) FROM blocks") > before + 2)
+    return started, parent.children(recursive=True)
+
+
+def test_ctrl_c_is_quiet_while_workers_start(started):
+    def are_importing():
+        workers = [child for child in psutil.Process(started.pid).children() if "--pipe" in child.cmdline()]
+        return len(workers) == 2 and all(worker.cpu_times().user > 0.1 for worker in workers)
+
+    wait_for(are_importing)
+    os.killpg(started.pid, signal.SIGINT)
+    errors = started.communicate(timeout=30)[1]
+    assert started.returncode == 130 and "Traceback" not in errors
 
 
 def test_after_sigkill_no_worker_stays_and_the_run_resumes_to_the_same_counts(running):
