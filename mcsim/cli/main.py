@@ -1,5 +1,6 @@
 """The mcsim command."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -59,6 +60,7 @@ def _is_for_lack_of_memory(error: BaseException | None) -> bool:
 
 def main() -> None:
     """Exit with 2 for a mistake in the input, 1 for any other failure, and 130 when interrupted."""
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
     warnings.showwarning = _show_warning
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in sys.stdout, sys.stderr:

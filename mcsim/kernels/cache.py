@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 from numba.core import caching
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from mcsim.errors import warn
@@ -63,7 +64,9 @@ class _TolerantCache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # the kernel is then compiled, and saved over the damage
-            if found := super().load_overload(signature, context):
+            # numba's own way first imports all of its compiler, which takes half a second and is not needed to load.
+            rtsys.initialize(context)
+            if found := self._load_overload(signature, context):
                 return found
         _announce_once()
         missed.set()

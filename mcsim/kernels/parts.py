@@ -6,6 +6,7 @@ It would also compile a helper anew for each constant that it is called with. Ne
 
 import copy
 import gc
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -36,9 +37,22 @@ class _Unfinished(_Library):
         self._finalized = True
 
 
+def _lighter(original: Any) -> Any:
+    """A code generator that optimizes in earnest once, where numba's does so three times."""
+    generator = copy.copy(original)
+
+    def module_passes(**options: Any) -> Any:
+        level = 0 if options.get("cost") == "cheap" else 2
+        return original._module_pass_manager(**options | {"opt": level, "loop_vectorize": False})
+
+    generator._function_pass_manager = partial(original._function_pass_manager, opt=1)
+    generator._module_pass_manager = module_passes
+    return generator
+
+
 class PartCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
-        generator = copy.copy(self.state.targetctx.codegen())
+        generator = _lighter(self.state.targetctx.codegen())
         generator.set_env = lambda name, environment: None  # it would write to a symbol that is never loaded
         self.state.library = _Unfinished(generator, function.__qualname__)
         return super().compile_extra(function)
@@ -62,15 +76,7 @@ class LaneCompiler(LoopCompiler):
     """For a kernel on lanes. Vectorizing its other loops would take time, and turn copies into slow gathers."""
 
     def compile_extra(self, function: Any) -> Any:
-        generator = copy.copy(self.state.targetctx.codegen())
-        passes = generator._module_pass_manager
-
-        def fewer_passes(**options: Any) -> Any:
-            level = {"opt": 1} if options.get("cost") == "cheap" else {}
-            return passes(**options | level | {"loop_vectorize": False})
-
-        generator._module_pass_manager = fewer_passes
-        self.state.library = _Library(generator, function.__qualname__)
+        self.state.library = _Library(_lighter(self.state.targetctx.codegen()), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
