@@ -18,7 +18,6 @@ from typing import Any, NamedTuple
 import contenders as c
 
 Entry = tuple[Any, ...]  # a function of contenders.py, then its arguments
-_PATIENCE = 8  # seconds; a job that has taken longer gets no more turns
 _trial: c.Trial
 
 
@@ -51,7 +50,8 @@ def _try() -> Measured:
     return Measured(_trial(), _megabytes(resource.getrusage(resource.RUSAGE_SELF)))
 
 
-def race(*entries: Entry, rounds: int = 4) -> list[Measured]:
+def race(*entries: Entry, rounds: int = 4, patience: float = 8) -> list[Measured]:
+    """A job whose times add up to more than `patience` seconds gets no more turns."""
     with ExitStack() as stack:
         pools = [stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))) for _ in entries]
         for pool, entry in zip(pools, entries, strict=True):
@@ -59,7 +59,7 @@ def race(*entries: Entry, rounds: int = 4) -> list[Measured]:
         turns: list[list[Measured]] = [[] for _ in pools]
         for _ in range(rounds):
             for pool, own in zip(pools, turns, strict=True):
-                if sum(turn.seconds for turn in own) < _PATIENCE:
+                if sum(turn.seconds for turn in own) < patience:
                     own.append(pool.submit(_try).result())
     return [Measured(min(turn.seconds for turn in own), own[-1].megabytes) for own in turns]
 
