@@ -26,6 +26,7 @@ from mcsim.sample import Layout, Rows, Sample, Streams
 from mcsim.sample.layout import bounds_of
 
 _LEAST_GAIN = 2  # observations a row; with fewer, there is little to save
+_PIECE = 2**14  # observations
 
 
 def _dummies(v: Variables) -> Iterator[Array]:
@@ -79,15 +80,17 @@ class _Spread(NamedTuple):
     cell_of_row: Array
     split_rows: Array  # (pools, 2m) the rows of each pool's split cell
 
-    def of(self, values: Array, layout: Layout) -> Array:
-        """(N) from (C), each times the root of its weight."""
-        m, plain = len(self.directions), values / layout.root[:, 0]
-        means = np.bincount(self.cell_of_row, plain) / np.bincount(self.cell_of_row)
-        observed = self.root * means[self.cell]
-        for i, direction in enumerate(self.directions):
-            along = (values[self.split_rows[:, i]] - values[self.split_rows[:, m + i]]) / np.sqrt(2)
-            observed += direction * along[self.pool]
-        return observed
+    def of(self, values: Array, layout: Layout) -> Iterator[Array]:
+        """The observations' values from the rows', each times the root of its weight, in pieces that stay in cache."""
+        means = np.bincount(self.cell_of_row, values / layout.root[:, 0]) / np.bincount(self.cell_of_row)
+        above, below = np.split(values[self.split_rows].T, 2)
+        lengths = (above - below) / np.sqrt(2)  # (m, pools) along each direction
+        for start in range(0, len(self.cell), _PIECE):
+            piece = slice(start, start + _PIECE)
+            observed = self.root[piece] * means[self.cell[piece]]
+            for direction, length in zip(self.directions, lengths, strict=True):
+                observed += direction[piece] * length[self.pool[piece]]
+            yield observed
 
 
 def _merge(v: Variables) -> tuple[Regression, _Spread] | None:
@@ -132,11 +135,11 @@ class _MergedSample(Sample):
         return sample
 
     def influence_squares(self) -> Array:
-        influence = self._spread.of(self.regressors.z[:, 0], self.layout)
-        influence *= self._spread.of(self.residuals(self.estimate)[:, 0], self.layout)
-        influence *= influence
+        z = self._spread.of(self.regressors.z[:, 0], self.layout)
+        residuals = self._spread.of(self.residuals(self.estimate)[:, 0], self.layout)
+        squares = np.concatenate([(a * b) ** 2 for a, b in zip(z, residuals, strict=True)])
         cell = self._spread.cell
-        return np.array([math.fsum(sums_by_code(cell, influence, np.bincount(cell)))])
+        return np.array([math.fsum(sums_by_code(cell, squares, np.bincount(cell)))])
 
 
 def _unmerged(v: Variables, streams: Streams) -> tuple[Regression, Sample]:

@@ -60,6 +60,7 @@ def test_merging_changes_no_result(seed, formula, coef, period, weights):
     for gain in 0, np.inf:
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(merging, "_LEAST_GAIN", gain)
+            patch.setattr(merging, "_PIECE", 100)
             results.append(infer(frame, formula, coef="d" if ":" in formula else coef, period=period, weights=weights))
     merged, observed = results
     pd.testing.assert_frame_equal(merged.table, observed.table, rtol=1e-6, atol=1e-8)
