@@ -17,6 +17,7 @@ from tests.helpers import ROOT, run
 
 FLOW = [
     "errors",
+    "garbage",
     "limits",
     "expressions",
     "config",

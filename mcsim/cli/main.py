@@ -1,6 +1,5 @@
 """The mcsim command."""
 
-import gc
 import signal
 import sys
 import warnings
@@ -11,6 +10,7 @@ import typer
 from mcsim.cli import real_data, stored, studies
 from mcsim.cli.terminal import complain
 from mcsim.errors import InputError, McsimError, OutOfMemory
+from mcsim.garbage import collect_seldom
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("list")(studies.list_studies)
@@ -60,7 +60,7 @@ def _is_for_lack_of_memory(error: BaseException | None) -> bool:
 
 def main() -> None:
     """Exit with 2 for a mistake in the input, 1 for any other failure, and 130 when interrupted."""
-    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    collect_seldom()
     warnings.showwarning = _show_warning
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in sys.stdout, sys.stderr:

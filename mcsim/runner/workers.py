@@ -14,6 +14,7 @@ import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from mcsim.errors import InputError, McsimError, warn
+from mcsim.garbage import collect_seldom
 from mcsim.runner.block import Block, run_block
 from mcsim.runner.tally import Tally
 
@@ -53,6 +54,7 @@ def _serve(parent: int, code: str) -> None:
                 time.sleep(0.5)
         os._exit(1)
 
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
