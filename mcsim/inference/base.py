@@ -42,6 +42,7 @@ class Test(Settings):
 
     __test__: ClassVar[bool] = False  # not one of pytest's
     names: ClassVar[tuple[str, ...]] = ()
+    kernels: ClassVar[tuple[Callable[..., object], ...]] = ()  # to compile ahead; see `kernels/signatures.py`
     reads_treatment: ClassVar[bool] = False  # whether it uses which clusters are treated, and when
     is_inverted: ClassVar[bool] = False  # whether its interval is found by trying one null after another
 

@@ -19,6 +19,7 @@ _MOST_KEPT = 2_000_000  # statistics
 
 class Pairs(Bootstrap, MomentTest):
     names: ClassVar[tuple[str, ...]] = ("pairs",)
+    kernels = (bootstrap_pairs,)
 
     def footprint(self, sample: Sample) -> int:
         """Only the controls' X′X is stored, and only once if they are fixed."""

@@ -160,6 +160,7 @@ class Randomization(_Randomization):
 
     names: ClassVar[tuple[str, ...]] = ("ri_beta", "ri_t")
     is_inverted: ClassVar[bool] = True
+    kernels = (randomize,)
 
     p_value: Literal["plus_one", "plain"] = "plus_one"
     """(1 + R)/(S + 1) or R/S, when R of the S other statistics are at least as large."""
@@ -258,6 +259,7 @@ class WildRandomization(_Randomization, WildWeights):
     """The t statistic against those of every assignment on each restricted wild cluster sample."""
 
     names: ClassVar[tuple[str, ...]] = ("wbri",)
+    kernels = (randomize_wild_samples,)
 
     def planned_draws(self, sample: Sample) -> int:
         return self.wild_samples(sample) * (self.other_sets(sample) + 1)

@@ -48,6 +48,7 @@ class ByCluster(Wild, SumsTest):
     """A wild bootstrap with one weight for each cluster."""
 
     is_inverted: ClassVar[bool] = True
+    kernels = screen_signs, bootstrap_clusters
 
     @property
     def restricted(self) -> bool:

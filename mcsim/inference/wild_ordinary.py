@@ -11,15 +11,15 @@ import numpy as np
 from mcsim.inference.base import Outcome
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.student import cv1_factor, cv1_se
-from mcsim.kernels import wild_ordinary as kernels
 from mcsim.kernels.blocks import Bounds, Plan
 from mcsim.kernels.jit import Array
 from mcsim.kernels.weights import RADEMACHER
+from mcsim.kernels.wild_ordinary import Problem, Shape, Terms, bootstrap_observations, screen_observations
 from mcsim.sample import Rows, Sample
 from mcsim.sample.layout import codes_of
 
 
-def _problem(sample: Sample, counts: Array, deviations: Array) -> kernels.Problem:
+def _problem(sample: Sample, counts: Array, deviations: Array) -> Problem:
     layout, controls, regressors = sample.layout, sample.controls, sample.regressors
     runs, unit = layout.bounds, np.zeros((0, 1))
     if controls.absorbed:
@@ -30,15 +30,15 @@ def _problem(sample: Sample, counts: Array, deviations: Array) -> kernels.Proble
     columns, values = controls.sparse.columns, controls.sparse.values
     loadings = regressors.loadings.reshape(layout.G * regressors.k, -1)
     residuals = sample.residuals(sample.null), sample.residuals(sample.estimate)
-    shape = kernels.Shape(starts, runs, owners, columns.reshape(layout.C, len(columns) // layout.C))
-    terms = kernels.Terms(values, unit, regressors.z, loadings, *residuals)
-    return kernels.Problem(shape, terms, deviations, sample.raw_t)
+    shape = Shape(starts, runs, owners, columns.reshape(layout.C, len(columns) // layout.C))
+    terms = Terms(values, unit, regressors.z, loadings, *residuals)
+    return Problem(shape, terms, deviations, sample.raw_t)
 
 
 def bootstrap_rows(test: Wild, sample: Sample, plan: Plan, kept: Array, restricted: bool, whole: bool) -> Array:
     """Tallies (R, 4) with a weight for each observation or, if `whole`, for each row."""
 
-    def problem() -> kernels.Problem:
+    def problem() -> Problem:
         if whole:
             return _problem(sample, np.ones(sample.layout.C), np.zeros(((sample.R + 15) // 16, 0, 16), np.float32))
         return _problem(sample, sample.layout.counts[:, 0], sample.deviations)
@@ -47,7 +47,7 @@ def bootstrap_rows(test: Wild, sample: Sample, plan: Plan, kept: Array, restrict
         """One pass bounds both the restricted and the unrestricted test."""
         fewest, most = sample.memo.keep(
             ("wild bounds", whole, plan.B, plan.limit),
-            lambda: kernels.screen_observations(inputs, sample.score_squares**-0.5, plan),
+            lambda: screen_observations(inputs, sample.score_squares**-0.5, plan),
         )
         return Bounds(fewest[which], most[which])
 
@@ -57,12 +57,13 @@ def bootstrap_rows(test: Wild, sample: Sample, plan: Plan, kept: Array, restrict
         sample,
         plan,
         screen if plan.kind == RADEMACHER else None,
-        lambda chosen: kernels.bootstrap_observations(inputs, which, plan, chosen, kept),
+        lambda chosen: bootstrap_observations(inputs, which, plan, chosen, kept),
     )
 
 
 class WildOrdinary(Wild):
     names: ClassVar[tuple[str, ...]] = ("wr", "wu")
+    kernels = screen_observations, bootstrap_observations
 
     def view(self, sample: Sample) -> Sample:
         cells = sample.by_period

@@ -3,7 +3,6 @@
 import multiprocessing
 import pickle
 import sys
-import threading
 import zlib
 from contextlib import suppress
 from functools import cache
@@ -14,6 +13,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from mcsim.errors import warn
+from mcsim.kernels import ahead
 
 
 @cache
@@ -27,9 +27,6 @@ def _warn_once() -> None:
 def _announce_once() -> None:
     if multiprocessing.current_process().name == "MainProcess":
         print("mcsim: compiling, once. Later runs skip this.", file=sys.stderr, flush=True)
-
-
-missed = threading.Event()  # set whenever a kernel is not in the cache
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
@@ -62,15 +59,18 @@ class _TolerantCache(caching.FunctionCache):
         super().__init__(function)
         self._cache_file.__class__ = _CheckedFiles
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def _load(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # the kernel is then compiled, and saved over the damage
             # numba's own way first imports all of its compiler, which takes half a second and is not needed to load.
             rtsys.initialize(context)
-            if found := self._load_overload(signature, context):
-                return found
-        _announce_once()
-        missed.set()
+            return self._load_overload(signature, context)
         return None
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if found := self._load(signature, context):
+            return found
+        _announce_once()
+        return self._load(signature, context) if ahead.wait_for(self._py_func.__name__) else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:

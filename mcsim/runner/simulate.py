@@ -13,7 +13,6 @@ from mcsim.runner.progress import progress
 from mcsim.runner.schedule import Keys, Schedule
 from mcsim.runner.store import Store, open_store
 from mcsim.runner.tally import REJECTED, VALID, Tally
-from mcsim.runner.warm_up import compile_on_workers
 from mcsim.runner.workers import Finished, dask_cluster, finish, on_cluster, on_this_machine
 from mcsim.study import Cell, Study
 
@@ -32,8 +31,6 @@ class Simulator:
 
     def _locally(self, schedule: Schedule) -> Iterator[Finished]:
         """The parent begins alone. That compiles the kernels once, and shows whether workers would pay."""
-        if schedule.gaps and not self._is_warm:
-            compile_on_workers(schedule.gaps[0], self.jobs, self.keys.code)
         blocks = schedule.blocks(self.jobs)
         for block in blocks:
             yield (finished := finish(block))

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import joblib
 import numpy as np
 
 from mcsim.config.code import CodeLoader, is_reference
@@ -20,6 +21,7 @@ from mcsim.errors import InputError, collecting_warnings, suggest, warn
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Bootstrap
 from mcsim.inference.registry import build_tests, columns_of, with_option, with_second
+from mcsim.kernels import ahead
 from mcsim.sample import Sample
 from mcsim.study.cells import Cell, Study, shown
 from mcsim.study.probes import derived_values, probes, refusal
@@ -35,6 +37,8 @@ class CellBuilder:
         self._code = CodeLoader(source.folder, allow_code)
         self._shared: dict[Any, Any] = {}
         self.tests = build_tests(config.tests, {"bootstraps": config.bootstraps}, source, self._code)
+        if joblib.cpu_count() > 1:
+            ahead.expect(kernel.__name__ for test in self.tests.values() for kernel in test.kernels)
 
     def _is_option(self, key: str, point: Point) -> bool:
         """A user's design may have a parameter of its own that is called bootstraps."""
