@@ -56,9 +56,11 @@ def _compile(name: str) -> None:
 def _serve() -> None:
     """Each name on the input is answered with a line. The input closes when the parent ends, however it ends."""
     collect_seldom()
-    for line in sys.stdin:
-        threading.Thread(target=_compile, args=(line.strip(),)).start()
-    os._exit(0)
+    try:
+        for line in sys.stdin:
+            threading.Thread(target=_compile, args=(line.strip(),)).start()
+    finally:  # after Ctrl-C too, and without waiting for the kernel in hand
+        os._exit(0)
 
 
 if __name__ == "__main__":
