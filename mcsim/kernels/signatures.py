@@ -7,7 +7,6 @@ from typing import Any
 
 from numba import boolean, float32, float64, int64, types, uint32, uint64
 
-from mcsim.garbage import collect_seldom
 from mcsim.kernels.blocks import Plan
 from mcsim.kernels.pairs import Clusters, bootstrap_pairs
 from mcsim.kernels.randomization import Assignments, Sums, randomize
@@ -55,7 +54,6 @@ def _compile(name: str) -> None:
 
 def _serve() -> None:
     """Each name on the input is answered with a line. The input closes when the parent ends, however it ends."""
-    collect_seldom()
     try:
         for line in sys.stdin:
             threading.Thread(target=_compile, args=(line.strip(),)).start()
