@@ -34,14 +34,11 @@ def _hand_over(jobs: dict[str, Future[None]]) -> None:
                     job.set_result(None)
 
 
-def wait_for(name: str) -> bool:
-    """For a kernel that is not in the cache. Says whether the second process has since had a go at it."""
+def wait_for(name: str) -> None:
+    """For a kernel that is not in the cache. Waits only if the second process has begun on it."""
     if new := {each: Future[None]() for each in _expected if each != name and each not in _jobs}:
         _jobs.update(new)
         threading.Thread(target=_hand_over, args=(new,), daemon=True).start()
     _expected.clear()
-    job = _jobs.get(name)
-    if job is None or job.cancel():
-        return False
-    job.result()
-    return True
+    if (job := _jobs.get(name)) and not job.cancel():
+        job.result()

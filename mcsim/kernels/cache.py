@@ -70,7 +70,8 @@ class _TolerantCache(caching.FunctionCache):
         if found := self._load(signature, context):
             return found
         _announce_once()
-        return self._load(signature, context) if ahead.wait_for(self._py_func.__name__) else None
+        ahead.wait_for(self._py_func.__name__)
+        return self._load(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
