@@ -27,7 +27,7 @@ def _problem(sample: Sample, counts: Array, deviations: Array) -> Problem:
         unit = layout.root / np.sqrt(controls.group_weights)[codes_of(controls.groups)]
     starts = np.concatenate(([0], np.cumsum(counts)))
     starts, runs, owners = (v.astype(np.uint64) for v in (starts, runs, layout.cluster[runs[:-1]]))
-    columns, values = controls.sparse.columns, controls.sparse.values
+    columns, values = controls.rectangular.columns, controls.rectangular.values
     loadings = regressors.loadings.reshape(layout.G * regressors.k, -1)
     residuals = sample.residuals(sample.null), sample.residuals(sample.estimate)
     shape = Shape(starts, runs, owners, columns.reshape(layout.C, len(columns) // layout.C))

@@ -106,8 +106,12 @@ def _add_row(out: Array, X: Sparse, c: int, v: Array) -> None:
 
 @subroutine
 def _set_less_fit(out: Array, v: Array, X: Sparse, c: int, coefficients: Array) -> None:
-    """out = v − X[c]·coefficients. The row must have an entry."""
+    """out = v − X[c]·coefficients."""
     first = X.offsets[c]
+    if first == X.offsets[c + 1]:
+        for r in range(len(out)):
+            out[r] = v[at(v, r)]
+        return
     set_less_product(out, v, X.values[first], coefficients[X.columns[first]])
     for e in range(first + 1, X.offsets[c + 1]):
         if not _is_zero(X.values[e]):
@@ -133,7 +137,8 @@ def add_net_products(out: Array, X: Sparse, groups: Runs, v: Array) -> None:
     mean, net = np.empty(out.shape[1]), np.empty(out.shape[1])
     if len(groups.weights) == 0:
         for c in range(len(v)):
-            _add_row(out, X, c, v[c])
+            if not _is_zero(v[c]):
+                _add_row(out, X, c, v[c])
     for h in range(len(groups.weights)):
         find_mean(mean, groups, h, v)
         for c in range(groups.bounds[h], groups.bounds[h + 1]):

@@ -11,10 +11,12 @@ from mcsim.kernels import linear
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import Runs, Sparse
 from mcsim.kernels.small_matrices import multiply_stacks
-from mcsim.sample.layout import Layout, is_nested
-from mcsim.sample.matrices import generalized_inverse, grams_by_run
+from mcsim.sample.entries import Entries
+from mcsim.sample.layout import Layout, Rows, is_nested
+from mcsim.sample.matrices import MANY, generalized_inverse, grams_by_run
 
 EVER_TREATED = "ever_treated"  # the control that moves with the treatment in randomization inference
+_WORTH_THINNING = 2  # drawn columns; with fewer, finding the zeros costs more than reading them
 
 
 def multiply(matrices: Array, vectors: Array) -> Array:
@@ -82,17 +84,29 @@ class Controls:
         """Where one of `columns` is among the k."""
         return self._first_columns[-1] + list(self.columns).index(name)
 
+    def _entries(self) -> Entries:
+        parts = [self.layout.root] * len(self.dummies) + list(self.columns.values())
+        numbers = np.empty((self.layout.C, len(parts)), np.uint32)
+        shifted = [first + codes for first, codes in zip(self._first_columns, self.dummies.values(), strict=False)]
+        for i, number in enumerate([*shifted, *range(self._first_columns[-1], self.k)]):
+            numbers[:, i] = number
+        return Entries(numbers, parts, max(part.shape[1] for part in [self.layout.root, *parts]))
+
+    @cached_property
+    def rectangular(self) -> Sparse:
+        """The explicit columns, with equally many entries in every row."""
+        return self._entries().all()
+
+    @property
+    def _is_thinned(self) -> bool:
+        """Rows of a triangular factor are half zeros, which every pass would read. BLAS needs them, though."""
+        drawn = sum(column.shape[1] > 1 for column in self.columns.values())
+        return self.layout.kind is Rows.ROTATED and drawn >= _WORTH_THINNING and len(self.columns) < MANY
+
     @cached_property
     def sparse(self) -> Sparse:
         """The explicit columns."""
-        C, width = self.layout.C, len(self.dummies) + len(self.columns)
-        parts = [self.layout.root] * len(self.dummies) + list(self.columns.values())
-        R = max(part.shape[1] for part in [self.layout.root, *parts])
-        numbers, values = np.empty((C, width), np.uint32), np.empty((C, width, R))
-        shifted = [first + codes for first, codes in zip(self._first_columns, self.dummies.values(), strict=False)]
-        for i, number in enumerate([*shifted, *range(self._first_columns[-1], self.k)]):
-            numbers[:, i], values[:, i] = number, parts[i]
-        return Sparse(np.arange(C + 1) * width, numbers.ravel(), values.reshape(C * width, R))
+        return self._entries().nonzero() if self._is_thinned else self.rectangular
 
     @cached_property
     def group_weights(self) -> Array:
@@ -120,7 +134,7 @@ class Controls:
     def _grams(self, bounds: Array) -> tuple[Array, Array | float]:
         """X′X over each run of rows, and the part of it that the absorbed effects explain."""
         k, H = self.k, self.absorbed
-        grams = grams_by_run(self.sparse, bounds, k, len(self.columns))
+        grams = grams_by_run(self.sparse, bounds, k, dense=0 if self._is_thinned else len(self.columns))
         if not H:
             return grams, 0.0
         values = (self.group_sums / np.sqrt(self.group_weights)[:, None]).reshape(H * k, grams.shape[3])

@@ -8,17 +8,17 @@ from mcsim.kernels import linear, small_matrices
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import Sparse
 
-_MANY = 48  # columns
+MANY = 48  # columns
 
 
 def grams_by_run(X: Sparse, bounds: Array, k: int, dense: int) -> Array:
     """(runs, k, k, R) X′X over each run of rows. Every row has an entry in each of the last `dense` columns."""
     rows, R = len(X.offsets) - 1, X.values.shape[1]
     grams = np.zeros((len(bounds) - 1, k, k, R))
-    width = int(X.offsets[1])
-    if dense < _MANY:
-        linear.add_grams(grams, bounds, X, width)
+    if dense < MANY:
+        linear.add_grams(grams, bounds, X, k)
         return grams
+    width = int(X.offsets[1])
     if width > dense:
         linear.add_grams(grams, bounds, X, width - dense)
     for r in range(R):
@@ -31,8 +31,8 @@ def grams_by_run(X: Sparse, bounds: Array, k: int, dense: int) -> Array:
 def _sweep_by_blocks(gram: Array, scale: Array) -> Array:
     """As the kernel sweeps one column at a time, so the same columns are left out."""
     a = gram.copy()
-    for start in range(0, len(a), _MANY):
-        own = slice(start, start + _MANY)
+    for start in range(0, len(a), MANY):
+        own = slice(start, start + MANY)
         inverse = small_matrices.generalized_inverse(a[own, own, None].copy(), scale[own, None].copy())[..., 0]
         column, row = a[:, own].copy(), inverse @ a[own]
         a -= column @ row
@@ -43,7 +43,7 @@ def _sweep_by_blocks(gram: Array, scale: Array) -> Array:
 
 def generalized_inverse(grams: Array, scale: Array) -> Array:
     """Of matrices (k, k, R), with zeros for each column that the earlier ones explain beside its scale (k, R)."""
-    if len(grams) <= 2 * _MANY:
+    if len(grams) <= 2 * MANY:
         return small_matrices.generalized_inverse(grams, scale)
     scale = np.broadcast_to(scale, grams.shape[1:])
     return np.stack([_sweep_by_blocks(grams[..., r], scale[:, r]) for r in range(grams.shape[2])], axis=-1)
@@ -51,6 +51,6 @@ def generalized_inverse(grams: Array, scale: Array) -> Array:
 
 def leave_out_inverses(grams: Array, whole: Array, scale: Array) -> Array:
     """(G, k, k, R) the generalized inverse of the whole less each of its parts."""
-    if len(whole) <= 2 * _MANY:
+    if len(whole) <= 2 * MANY:
         return small_matrices.leave_out_inverses(grams, whole, scale)
     return np.stack([generalized_inverse(whole - part, scale) for part in grams])

@@ -38,7 +38,7 @@ def test_blas_changes_no_test(monkeypatch):
         return mcsim.infer(panel(), **MODEL | {"formula": "y ~ d + x + C(kind) * I(x**2) | state + year"}).table
 
     usual = table()
-    monkeypatch.setattr(matrices, "_MANY", 2)
+    monkeypatch.setattr(matrices, "MANY", 2)
     pd.testing.assert_frame_equal(table(), usual, rtol=1e-6)
 
 
