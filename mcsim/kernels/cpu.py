@@ -4,6 +4,9 @@ from functools import cache
 from typing import Any
 
 from llvmlite import binding
+from numba.core import types
+
+from mcsim.kernels.jit import intrinsic
 
 _PROBE = "define <16 x i32> @f(<16 x i32> %a, <16 x i32> %b) { %c = mul <16 x i32> %a, %b\n ret <16 x i32> %c }"
 
@@ -24,3 +27,9 @@ def _vector_unit(triple: str, cpu: str, features: str) -> str:
 def vector_unit(context: Any) -> str:
     """avx512, avx2, neon or other."""
     return _vector_unit(*context.codegen().magic_tuple())
+
+
+@intrinsic
+def has_avx512(typing: Any) -> Any:
+    """A constant in compiled code, so the branch that is not taken costs nothing there."""
+    return types.boolean(), lambda context, *_: context.get_constant(types.boolean, vector_unit(context) == "avx512")

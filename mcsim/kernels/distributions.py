@@ -6,7 +6,7 @@ The arithmetic is single precision without fused operations, so a draw is the sa
 import numpy as np
 
 from mcsim.kernels.jit import Array, helper
-from mcsim.kernels.lanes import Lanes, convert, every, halves, join, reinterpret, splat, sqrt, where
+from mcsim.kernels.lanes import Lanes, convert, every, halves, join, reinterpret, small_to_float, splat, sqrt, where
 from mcsim.kernels.threefry import Key, Quad, key_words, threefry
 
 _SIGN = 0x80000000
@@ -32,24 +32,48 @@ def flip(value: Lanes, word: Lanes) -> Lanes:
 
 
 @helper
-def _log(x: Lanes, shift: int, c: float) -> Lanes:
-    """c·log(x·2^shift). With c a power of two, neither costs an operation or changes a rounding.
+def _log_parts(x: Lanes, shift: int, c: float) -> tuple[Lanes, Lanes]:
+    """The two parts of c·log(x·2^shift). With c a power of two, neither costs an operation or changes a rounding.
 
-    With x = m·2ᵉ and m in [√½, √2), log x = e·log 2 + 2·artanh((m − 1)/(m + 1)).
+    With x = m·2ᵉ and m in [√½, √2), log x = e·log 2 + 2·artanh(s). The parts are s = (m − 1)/(m + 1) and c·e·log 2.
     """
     bits = reinterpret(x, np.uint32) + (0x3F800000 - _ROOT_HALF)
     m = reinterpret((bits & 0x007FFFFF) + _ROOT_HALF, np.float32)
-    s = (m - 1) / (m + 1)
-    q = s * s
-    artanh = s * (2 * c + q * (2 / 3 * c + q * (2 / 5 * c + q * (2 / 7 * c + q * (2 / 9 * c)))))
-    return (convert(bits >> 23, np.float32) - (127 - shift)) * (np.log(2.0) * c) + artanh
+    return (m - 1) / (m + 1), (convert(bits >> 23, np.float32) - (127 - shift)) * (np.log(2.0) * c)
 
 
 @helper
-def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
-    """Box and Muller's transform. The angle is drawn in one octant and three bits reflect it."""
-    radius = sqrt(_log(convert(first, np.float32) + 0.5, -32, -2.0))
-    angle = (convert(second << 3, np.float32) + 0.5) * (np.pi / 4 * 2.0**-32)
+def _log_from(s: Lanes, whole: Lanes, c: float) -> Lanes:
+    q = s * s
+    return whole + s * (2 * c + q * (2 / 3 * c + q * (2 / 5 * c + q * (2 / 7 * c + q * (2 / 9 * c)))))
+
+
+@helper
+def _log(x: Lanes) -> Lanes:
+    s, whole = _log_parts(x, 0, 1.0)
+    return _log_from(s, whole, 1.0)
+
+
+@helper
+def radius_parts(first: Lanes) -> tuple[Lanes, Lanes]:
+    """Those of −2·log u, for the uniform u that a word stands for."""
+    return _log_parts(convert(first, np.float32) + 0.5, -32, -2.0)
+
+
+@helper
+def radius_of(s: Lanes, whole: Lanes) -> Lanes:
+    return sqrt(_log_from(s, whole, -2.0))
+
+
+@helper
+def angle_of(second: Lanes) -> Lanes:
+    """In the first octant, from a word's low 29 bits."""
+    return (small_to_float(second & 0x1FFFFFFF) + 2.0**-4) * (np.pi / 4 * 2.0**-29)
+
+
+@helper
+def reflect(radius: Lanes, angle: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    """The point's coordinates, in the octant that the word's top three bits name."""
     q = angle * angle
     sine = angle * (1 + q * (-1 / 6 + q * (1 / 120 + q * (-1 / 5040 + q * (1 / 362880)))))
     cosine = 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320))))
@@ -57,6 +81,13 @@ def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
     x = radius * where(swap, sine, cosine)
     y = radius * where(swap, cosine, sine)
     return flip(x, second), flip(y, second << 1)
+
+
+@helper
+def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    """Box and Muller's transform of two words."""
+    s, whole = radius_parts(first)
+    return reflect(radius_of(s, whole), angle_of(second), second)
 
 
 @helper
@@ -91,7 +122,7 @@ def _log_acceptance(w: Lanes, d: Lanes) -> Lanes:
     series = q * q * (-1 / 4 + w * (1 / 5 + w * (-1 / 6 + w * (1 / 7 + w * (-1 / 8 + w * (1 / 9))))))
     if every(q < 0.01):
         return d * 3 * series
-    direct = _log(w + 1, 0, 1.0) - w * (1 - w * (1 / 2 - w * (1 / 3)))
+    direct = _log(w + 1) - w * (1 - w * (1 / 2 - w * (1 / 3)))
     return d * 3 * where(q < 0.01, series, direct)
 
 
@@ -111,7 +142,7 @@ def chi_squared(df: Lanes, key: Array, replications: Lanes, row: Lanes | int) ->
         result = where((result < 0) & (df < 2), x * x, result)
         for normal, word in (x, words[2]), (spare, words[3]):
             w = c * normal
-            accepted = (result < 0) & (w > -1) & (_log(uniform(word), 0, 1.0) < _log_acceptance(w, d))
+            accepted = (result < 0) & (w > -1) & (_log(uniform(word)) < _log_acceptance(w, d))
             result = where(accepted, d * 2 * (w + 1) * (w + 1) * (w + 1), result)
             if every(result >= 0):
                 break

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsim.kernels import elementary
 from mcsim.kernels.columns import put
-from mcsim.kernels.distributions import chi_squared, eight_normals, eight_words
+from mcsim.kernels.distributions import chi_squared
 from mcsim.kernels.jit import Array, helper, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -29,6 +29,7 @@ from mcsim.kernels.lanes import (
     store,
     where,
 )
+from mcsim.kernels.normals import Run, Scratch, fill_normals
 from mcsim.kernels.threefry import key_words, threefry
 
 OPERATIONS = (
@@ -142,21 +143,13 @@ def _is_one_entry(place: _Place, rows: int) -> bool:
 
 
 @subroutine
-def _draw_normals(memory: Array, key: Array, places: tuple[_Place, ...], tile: Tile) -> None:
+def _draw_normals(memory: Array, key: Array, places: tuple[_Place, ...], tile: Tile, scratch: Scratch) -> None:
     """Times a, plus b. Reading those between the draws would stall them, so it is done before or after."""
     out, a, b, _ = places
     is_even = _is_one_entry(a, tile.rows) and _is_one_entry(b, tile.rows)
     sd, mean = (_read(memory, a, 0), _read(memory, b, 0)) if is_even else (splat(1, np.float64), splat(0, np.float64))
-    first = out.base + out.entries[0]
-    replications = lane_numbers() + tile.replication
-    own_key = key_words(key)
-    words = eight_words(own_key, replications, tile.start)
-    for row in range(0, tile.rows, 8):
-        normals = eight_normals(words)
-        if row + 8 < tile.rows:  # a step ahead, so that the CPU can work on words and on normals at once
-            words = eight_words(own_key, replications, tile.start + row + 8)
-        for i in range(8):
-            store(memory, first + row + i, fma(convert(normals[i], np.float64), sd, mean))
+    run = Run(key_words(key), lane_numbers() + tile.replication, tile.start, tile.rows)
+    fill_normals(memory[out.base + out.entries[0] :], run, sd, mean, scratch)
     if not is_even:
         for i in range(tile.rows):
             _write(memory, out, i, fma(_read(memory, out, i), _read(memory, a, i), _read(memory, b, i)))
@@ -199,7 +192,7 @@ def _move(machine: Machine, operation: int, detail: int, places: tuple[_Place, .
 
 
 @helper
-def execute(machine: Machine, operation: int, detail: int, operands: Array, tile: Tile) -> None:
+def execute(machine: Machine, operation: int, detail: int, operands: Array, tile: Tile, scratch: Scratch) -> None:
     """out = operation(a, b, c), for the four operands. `detail` is a stream, or a place in `fixed` or `stored`."""
     memory, maps, start = machine.memory, machine.maps, tile.start
     out, a = _locate(maps, operands[0], start), _locate(maps, operands[1], start)
@@ -229,7 +222,7 @@ def execute(machine: Machine, operation: int, detail: int, operands: Array, tile
         for i in range(tile.rows):
             _write(memory, out, i, _lane_by_lane(operation, _read(memory, a, i), _read(memory, b, i)))
     elif operation == NORMAL:
-        _draw_normals(memory, machine.keys[detail], (out, a, b, c), tile)
+        _draw_normals(memory, machine.keys[detail], (out, a, b, c), tile, scratch)
     elif operation < FIXED:
         _draw(machine, operation, machine.keys[detail], (out, a, b, c), tile)
     else:

@@ -9,6 +9,7 @@ from mcsim.kernels.instructions import Machine, Tile, execute
 from mcsim.kernels.jit import Array, kernel
 from mcsim.kernels.lanes import WIDTH, store
 from mcsim.kernels.moments import Reduced, Reduction, allocate_room, reduce_tile
+from mcsim.kernels.normals import allocate_scratch
 
 INSTRUCTION = np.dtype([("operation", np.int64), ("detail", np.int64)])
 STAGE = np.dtype([("first", np.int64), ("stop", np.int64), ("rows", np.int64)])
@@ -28,6 +29,7 @@ def run_program(code: Code, machine: Machine, inputs: Array, reduction: Reductio
     If the reduction has cells, it is applied to the rows of the last stage.
     """
     room = allocate_room(reduction, machine.memory)
+    scratch = allocate_scratch(code.tile)
     for column in range(0, inputs.shape[1], WIDTH):
         for entry in range(len(inputs)):
             store(machine.memory, entry, get(inputs, entry, column))
@@ -38,6 +40,6 @@ def run_program(code: Code, machine: Machine, inputs: Array, reduction: Reductio
                 tile = Tile(start, min(code.tile, stage.rows - start), first + column, column)
                 for i in range(stage.first, stage.stop):
                     instruction = code.instructions[i]
-                    execute(machine, instruction.operation, instruction.detail, code.operands[i], tile)
+                    execute(machine, instruction.operation, instruction.detail, code.operands[i], tile, scratch)
                 if reduces:
                     cell = reduce_tile(reduction, room, out, tile, cell)

@@ -11,7 +11,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from mcsim.kernels.cpu import vector_unit
+from mcsim.kernels.cpu import has_avx512, vector_unit
 from mcsim.kernels.jit import Array, helper, intrinsic
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -82,11 +82,6 @@ def lookup(typing: Any, table: Any, words: Any) -> Any:
     )
 
 
-@intrinsic
-def _reads_sixteen(typing: Any) -> Any:
-    return types.boolean(), lambda context, *_: context.get_constant(types.boolean, vector_unit(context) == "avx512")
-
-
 @helper
 def sign_patterns(one: int) -> Quad:
     """Four lanes of ±1: the i-th has a minus where bit i of the lane's number is set.
@@ -103,7 +98,7 @@ def sign_patterns(one: int) -> Quad:
 def tabulate(tables: Array, place: int, terms: Array, octet: int, signs: Quad) -> None:
     """Put at a place in `tables` the signed sums of the terms from 8·octet on."""
     t, (s0, s1, s2, s3) = terms[np.uint64(8 * octet) :], signs
-    if _reads_sixteen():
+    if has_avx512():
         store(tables, 2 * place, fma(s2, t[2], fma(s3, t[3], fma(s0, t[0], s1 * t[1]))))
         store(tables, 2 * place + 1, fma(s2, t[6], fma(s3, t[7], fma(s0, t[4], s1 * t[5]))))
     else:
@@ -119,7 +114,7 @@ def tabulate(tables: Array, place: int, terms: Array, octet: int, signs: Quad) -
 def signed_sum(tables: Array, place: int | np.int64, bits: Lanes) -> Lanes:
     """The sum of the octet at this place, with a minus for each of the eight low bits that is set."""
     low, high = load(tables, place + place), load(tables, place + place + 1)
-    if _reads_sixteen():
+    if has_avx512():
         return lookup(low, bits) + lookup(high, bits >> 4)
     (first, second), (third, _) = halves(low), halves(high)
     return lookup(first, bits) + lookup(second, bits >> 3) + lookup(third, bits >> 6)

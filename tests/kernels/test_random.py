@@ -7,7 +7,8 @@ from scipy import special, stats
 
 from mcsim.kernels import weights
 from mcsim.kernels.draws import choose
-from mcsim.kernels.lanes import extract, splat
+from mcsim.kernels.lanes import extract, lane_numbers, load, splat
+from mcsim.kernels.normals import Run, allocate_scratch, fill_at_once, fill_in_steps
 from mcsim.kernels.threefry import key_words, threefry
 from mcsim.sample import Streams
 from tests.helpers import PURE, draw
@@ -49,6 +50,24 @@ def test_normals_are_box_muller_of_the_words():
     np.testing.assert_allclose(STREAMS.normals("a", 2)[:, far_from_zero], expected[:, far_from_zero], atol=2e-6)
 
 
+@njit
+def _filled_both_ways(key, first, start, rows, sd, mean):
+    out = np.zeros((2, rows + 7, 16))
+    run = Run(key_words(key), lane_numbers() + first, start, rows)
+    fill_at_once(out[0], run, load(sd, 0), load(mean, 0))
+    fill_in_steps(out[1], run, load(sd, 0), load(mean, 0), allocate_scratch((rows + 3) // 4 * 4))
+    return out[:, :rows]
+
+
+@pytest.mark.parametrize(("start", "rows"), [(0, 1), (0, 2), (8, 5), (32, 31), (4, 32), (64, 5003)])
+def test_both_ways_to_fill_a_run_give_the_streams_own_normals(start, rows):
+    streams = Streams("test", 21, 16)
+    sd, mean = 2.0 ** np.arange(-8, 8), np.linspace(-3, 3, 16)  # the products are exact, fused or not
+    expected = streams.normals("a", start + rows)[start:] * sd + mean
+    for found in _filled_both_ways(streams.key("a"), streams.first, start, rows, sd, mean):
+        np.testing.assert_array_equal(found, expected)
+
+
 def test_normals_are_normal_and_independent():
     z = STREAMS.normals("a", 20)
     percentiles = (100 * special.ndtr(Streams("test", 0, 500_000).normals("a", 20))).astype(int)
@@ -71,7 +90,7 @@ def test_a_replication_does_not_depend_on_its_batch():
 
 
 def test_streams_are_those_of_engine_version_1():
-    """If this fails, stored blocks no longer mean what they did: raise ENGINE. It also holds on every CPU."""
+    """If this fails, stored blocks no longer mean what they did, so undo the change. It also holds on every CPU."""
     assert Streams("pinned", 3, 1).normals("noise", 3).ravel().tolist() == PINNED
 
 
