@@ -123,6 +123,7 @@ def costs() -> None:
 def avx2() -> None:
     """One replication with AVX-512, and compiled for AVX2 alone"""
     cells = {"`wcr`; G = 50": cell("wcr", PURE_50), "six tests; G = 24": cell(SIX, PURE_24)}
+    cells["heteroskedastic equations"] = cell("t, wcr", HETEROSKEDASTIC)
     table("cell | AVX-512 | AVX2 | ratio", ratios({name: (job, (c.for_avx2, *job)) for name, job in cells.items()}, 6))
 
 
