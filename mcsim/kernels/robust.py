@@ -6,9 +6,9 @@ import numpy as np
 
 from mcsim.kernels.blocks import combine
 from mcsim.kernels.columns import get, put
-from mcsim.kernels.distributions import eight_normals, eight_words
 from mcsim.kernels.jit import Array, helper, kernel
-from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, fma, lane_numbers, load, splat, sqrt, store
+from mcsim.kernels.lanes import WIDTH, Lanes, buffer, fma, lane_numbers, load, splat, sqrt, store
+from mcsim.kernels.normals import Run, allocate_scratch, fill_normals
 from mcsim.kernels.threefry import key_words
 
 
@@ -97,16 +97,15 @@ def bartlett_influence(counts: Array, rows: BartlettRows, keys: Array, first: in
     R, room = rows.z.shape[1], counts.max() + 12
     out = np.empty((1, R))
     directions = buffer(2 * room, np.float64).reshape(2, room, WIDTH)
+    scratch = allocate_scratch(room // 4 * 4)
     for column in range(0, R, WIDTH):
         total, start = splat(0, np.float64), 0
         for g, n in enumerate(counts):
+            skipped = start % 4
             for which in range(2):
-                for i in range(0, start % 4 + n, 8):
-                    words = eight_words(key_words(keys[which]), lane_numbers() + (first + column), start + i)
-                    normals = eight_normals(words)
-                    for j in range(8):
-                        store(directions[which], i + j, convert(normals[j], np.float64))
-            v, w = directions[0, start % 4 :], directions[1, start % 4 :]
+                run = Run(key_words(keys[which]), lane_numbers() + (first + column), start - skipped, skipped + n)
+                fill_normals(directions[which], run, splat(1, np.float64), splat(0, np.float64), scratch)
+            v, w = directions[0, skipped:], directions[1, skipped:]
             squares, third = _centre(v, n), splat(0, np.float64)
             second = 1 / sqrt(squares) if n > 1 else third
             if n > 2:
