@@ -19,6 +19,7 @@ from mcsim.runner.block import Block, run_block
 from mcsim.runner.tally import Tally
 
 _CONNECT_SECONDS = 5
+_FEEDER_SECONDS = 1
 Work = Callable[[Block], Any]
 
 
@@ -91,10 +92,25 @@ def _spread(blocks: Iterable[Block], jobs: int, work: Work | None = None, **opti
             results.close()
 
 
+def _wait_for_feeder() -> None:
+    """After an abort, the daemon thread that fed the workers may be the one to remove their semaphores.
+
+    If the exit cuts it off, joblib warns of a leak. The wait has a limit, for the thread can be stuck on a full pipe.
+    """
+    deadline = time.monotonic() + _FEEDER_SECONDS
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread":
+            thread.join(max(deadline - time.monotonic(), 0))
+
+
 def on_this_machine(blocks: Iterable[Block], jobs: int, code: str, work: Work | None = None) -> Iterator[Any]:
     """`code` changes whenever the users' functions in the blocks do."""
     with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_serve, initargs=(os.getpid(), code)):
-        yield from _spread(blocks, jobs, work)
+        try:
+            yield from _spread(blocks, jobs, work)
+        except BaseException:
+            _wait_for_feeder()
+            raise
 
 
 @contextmanager

@@ -114,6 +114,37 @@ def test_an_interrupt_between_two_blocks_cancels_the_rest_quietly(monkeypatch, r
     assert not recwarn.list
 
 
+ABORTED = """
+import os, threading, time
+from mcsim.runner import workers
+
+class SlowToSend:
+    def __init__(self, number):
+        self.number = number
+
+    def __reduce__(self):
+        time.sleep(0.3)
+        return int, (self.number,)
+
+workers._FEEDER_SECONDS = 60
+finished = workers.on_this_machine(map(SlowToSend, range(100)), 2, "", lambda number: {work} if number == 9 else 0)
+try:
+    for number, _ in enumerate(finished):
+        if number == 9:
+            finished.throw(KeyboardInterrupt)
+except BaseException as error:
+    print(type(error).__name__, [thread.name for thread in threading.enumerate()])
+"""
+
+
+@pytest.mark.parametrize(
+    ("work", "error"), [("0", "KeyboardInterrupt"), ("1 / 0", "ZeroDivisionError"), ("os._exit(1)", "McsimError")]
+)
+def test_an_aborted_run_leaves_no_thread_for_the_exit_to_cut_off(work, error):
+    command = [sys.executable, "-c", ABORTED.format(work=work)]
+    assert subprocess.run(command, capture_output=True, text=True, check=True).stdout == f"{error} ['MainThread']\n"
+
+
 def test_a_store_that_cannot_grow_keeps_its_blocks():
     Path("s.yaml").write_text(json.dumps(SMALL))
     expected = run("s.yaml").table
