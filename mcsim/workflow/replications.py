@@ -3,7 +3,8 @@
 They are simulated afresh, without early stopping, from the streams that gave the counts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -47,7 +48,7 @@ def replications_of(study: Study, cell: Cell) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _frames(study: Study, runner: simulate.Simulator, core_seconds: float) -> Iterator[pd.DataFrame]:
+def _frames(study: Study, runner: simulate.Simulator, core_seconds: float) -> Generator[pd.DataFrame, None, None]:
     """Each with its cell's number and values."""
     values = cell_values(study).rename(columns=lambda key: f"{key}_" if key in ("cell", "replication", *KEPT) else key)
     work = [(i, block) for i, cell in enumerate(study.cells) for block in _blocks(cell, runner.keys)]
@@ -76,16 +77,16 @@ def write_replications(
         with (
             path.open("wb") as file,
             progress(study.name, total, visible, "simulating again, for exact P values") as report,
+            closing(_frames(study, runner, core_seconds)) as frames,
+            ExitStack() as writing,
         ):
-            for frame in _frames(study, runner, core_seconds):
+            for frame in frames:
                 table = pa.Table.from_pandas(frame, preserve_index=False)
                 table = table.replace_schema_metadata({"mcsim": str(FORMAT)})
-                writer = writer or parquet.ParquetWriter(file, table.schema)
+                writer = writer or writing.enter_context(parquet.ParquetWriter(file, table.schema))
                 writer.write_table(table)
                 done += frame["replication"].nunique()
                 report(done)
-            if writer:
-                writer.close()
     except OSError as error:
         raise StorageError(
             f"Cannot write {path}: {error.strerror}. Make room, then run the same command again."

@@ -16,6 +16,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
+from pyarrow import parquet
 
 import mcsim
 from mcsim.runner import workers
@@ -154,6 +155,29 @@ def test_a_store_that_cannot_grow_keeps_its_blocks():
     assert failed.returncode == 1 and "disk is not full" in failed.stderr and "Traceback" not in failed.stderr
     assert query("SELECT count(*) FROM blocks") > 10
     pd.testing.assert_frame_equal(run("s.yaml", out="o").table, expected)
+
+
+def test_replications_that_do_not_fit_on_the_disk_give_one_error():
+    Path("s.yaml").write_text(json.dumps({**LONG, "replications": 120_000, "tests": ["t"]}))
+    expected = run("s.yaml", out="o").table
+    small_disk = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (4_000_000, 4_000_000))
+    failed = cli("run", "s.yaml", "--keep", "--jobs", 1, "--out", "o", preexec_fn=small_disk)
+    assert failed.returncode == 1 and "Make room" in failed.stderr and "Traceback" not in failed.stderr
+    pd.testing.assert_frame_equal(run("s.yaml", out="o").table, expected)
+
+
+def test_an_interrupt_while_replications_are_written_closes_their_writer(monkeypatch):
+    writers = []
+
+    def interrupt(writer, table):
+        writers.append(writer)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(parquet.ParquetWriter, "write_table", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        run(SMALL, out="o", keep=True)
+    assert [writer.is_open for writer in writers] == [False]  # left open, it prints a traceback when collected
+    assert not list(Path("o").rglob("*replications*"))
 
 
 def test_a_full_disk_leaves_the_earlier_results_whole(monkeypatch):
