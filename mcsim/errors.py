@@ -1,10 +1,14 @@
 """The errors and warnings that mcsim raises on purpose."""
 
 import difflib
+import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+
+_LISTED = 80  # choices in one message
 
 
 class McsimError(Exception):
@@ -84,11 +88,58 @@ def plural(count: int, noun: str, nouns: str = "") -> str:
     return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
 
 
+def _is_slip(typed: str, meant: str) -> bool:
+    """Whether one word is a slip of the fingers for another.
+
+    The shorter a word, the less it takes to make it another: lag is not log. Nor is a new first letter or digit a slip.
+    """
+    if re.findall(r"\d", typed) != re.findall(r"\d", meant):
+        return False
+    start = len(os.path.commonprefix([typed, meant]))
+    a, b = typed[start:], meant[start:]
+    if len(a) > 1 and a[1] + a[0] + a[2:] == b:  # two letters swapped
+        return True
+    if not start:
+        return False
+    length = max(len(typed), len(meant))
+    is_letter_more_or_less = length >= 4 and (a[1:] == b or a == b[1:])
+    is_other_letter = length >= 5 and a[1:] == b[1:]
+    is_long_and_close = length >= 8 and difflib.SequenceMatcher(None, typed, meant).ratio() >= 0.85
+    return is_letter_more_or_less or is_other_letter or is_long_and_close
+
+
+def misspelling_of(word: object, choices: Iterable[object]) -> str | None:
+    """The one choice that this word is a misspelling of, if there is just one.
+
+    They may differ in case and punctuation, or else by slips in the words that they are made of.
+    """
+
+    def words(name: object) -> list[str]:
+        return re.findall(r"[^\W_]+", str(name).lower())
+
+    def differs_by_slips(meant: list[str]) -> bool:
+        return len(meant) == len(typed) and all(a == b or _is_slip(a, b) for a, b in zip(typed, meant, strict=True))
+
+    typed, spelt = words(word), {str(choice): words(choice) for choice in choices}
+    if not any(map(str.isalpha, "".join(typed))):  # -1 is no misspelling of 1
+        return None
+    found = [name for name, meant in spelt.items() if "".join(meant) == "".join(typed)]
+    found = found or [name for name, meant in spelt.items() if differs_by_slips(meant)]
+    found = [name for name in found if re.findall(r"-?\d+", name) == re.findall(r"-?\d+", str(word))]
+    return found[0] if len(found) == 1 else None
+
+
+def list_choices(choices: Iterable[object]) -> str:
+    """A sentence with all the choices, unless they are as many as a wide table's columns."""
+    names = list(dict.fromkeys(map(str, choices)))
+    if not names:
+        return "There is none to choose from."
+    more = f", and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+    return f"Choose from: {', '.join(names[:_LISTED])}{more}."
+
+
 def suggest(word: object, choices: Iterable[object]) -> str:
-    """A sentence offering the choice nearest to a misspelt word, or else the choices."""
-    by_lower = {str(choice).lower(): str(choice) for choice in choices}
-    nearest = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
-    if nearest:
-        return f"Did you mean '{by_lower[nearest[0]]}'?"
-    names = list(by_lower.values())
-    return f"Choose from: {', '.join(names[:32])}{', ...' if len(names) > 32 else ''}."
+    """A sentence offering the choice that a word is a misspelling of, or else the choices."""
+    choices = list(choices)
+    meant = misspelling_of(word, choices)
+    return f"Did you mean '{meant}'?" if meant else list_choices(choices)

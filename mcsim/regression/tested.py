@@ -4,7 +4,8 @@ import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError, list_choices, suggest
+from mcsim.expressions.combination import weighted_names
 from mcsim.expressions.factors import Factor
 from mcsim.expressions.syntax import split_outside_brackets
 from mcsim.regression.levels import find_level
@@ -36,11 +37,17 @@ def _fits(piece: tuple[str, str | None], part: Part) -> bool:
 
 
 def mentioned(names: Sequence[str], factors: Iterable[Factor]) -> set[Factor]:
-    """The factors that these names may be about."""
+    """The factors that these names, or linear combinations of names, may be about."""
+    factors = list(factors)
+
+    def is_factor(text: str) -> bool:
+        return any(_names_factor(text, factor) for factor in factors)
+
     heads = []
-    for name in names:
-        before_level, _, _ = name.partition("[")
-        heads += [before_level, *(head for head, _ in _pieces(name))]
+    for written in names:
+        for name in written, *(name for _, name in weighted_names(written, is_factor)):
+            before_level, _, _ = name.partition("[")
+            heads += [before_level, *(head for head, _ in _pieces(name))]
     return {factor for factor in factors if any(_names_factor(head, factor) for head in heads)}
 
 
@@ -60,17 +67,39 @@ def _candidates(name: str, regressors: Mapping[str, Regressor]) -> list[str]:
     return [key for key, regressor in regressors.items() if _bare(regressor.name(released=True)) == _bare(name)]
 
 
+def _find(name: str, regressors: Mapping[str, Regressor]) -> str:
+    matches = _candidates(name, regressors)
+    if len(matches) == 1:
+        return matches[0]
+    if not regressors:
+        raise InputError(f"The formula has no regressor to test. Add {name} after the ~, and before any |.", "formula")
+    about = mentioned([name], set().union(*(each.factors for each in regressors.values())))
+    related = [key for key, each in regressors.items() if each.factors & about]
+    choices = list_choices(matches or related) if matches or related else suggest(name, regressors)
+    if re.fullmatch(r"[\d.]+", name):
+        choices = "A combination adds up numbers times regressors, and has no constant."
+    elif re.search(r"[\w\])] ?[-+] ?[^\W\d]", name):
+        choices += " In a combination, put spaces around + and -."
+    raise InputError(f"'{name}' is not one regressor of the formula. {choices}", "coef")
+
+
 def find_tested(names: Sequence[str], regressors: Mapping[str, Regressor]) -> list[str]:
-    """A categorical term with two levels can go by the term's name."""
-    found = []
-    for name in names:
-        matches = _candidates(name, regressors)
-        if len(matches) != 1:
-            about = mentioned([name], set().union(*(each.factors for each in regressors.values())))
-            related = [key for key, each in regressors.items() if each.factors & about]
-            choices = suggest("" if related else name, matches or related or regressors)
-            raise InputError(f"'{name}' is not one regressor of the formula. {choices}", "coef")
-        found += matches
+    """The keys of the regressors with these names. A categorical term with two levels can go by the term's name."""
+    found = [_find(name, regressors) for name in names]
     if len(set(found)) < len(found):
         raise InputError("A coefficient is named twice. Name each once.", "coef")
     return found
+
+
+def is_combination(name: str, regressors: Mapping[str, Regressor]) -> bool:
+    """Whether this is a linear combination of coefficients, and no regressor's own name."""
+    return not _candidates(name, regressors) and weighted_names(name, lambda text: False) != [(1, name.strip())]
+
+
+def weights_of(name: str, regressors: Mapping[str, Regressor]) -> dict[str, float]:
+    """Each regressor's weight in a linear combination, or 1 for the one that is named."""
+    weights: dict[str, float] = {}
+    for weight, part in weighted_names(name, lambda text: bool(_candidates(text, regressors))):
+        key = _find(part, regressors)
+        weights[key] = weights.get(key, 0) + weight
+    return weights
