@@ -27,6 +27,7 @@ FLOW = [
     "regression",
     "drawing",
     "dgp",
+    "estimators",
     "inference",
     "study",
     "runner",
