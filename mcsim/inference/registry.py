@@ -21,8 +21,8 @@ from mcsim.inference.randomization import Randomization, WildRandomization
 from mcsim.inference.rearrangement import Rearrangement
 from mcsim.inference.sign_changes import SignChanges
 from mcsim.inference.student import ClassicalT, ClusterT, Oracle, RobustT
-from mcsim.inference.two_way import TwoWay, TwoWayT, WildTwoWay
-from mcsim.inference.wald import HotellingWald, Wald, WildWald
+from mcsim.inference.two_way import TakesSecond, TwoWayT, WildTwoWay
+from mcsim.inference.wald import Cv1Wald, HotellingWald, WildWald
 from mcsim.inference.wild_cluster import JackknifeWildCluster, WildCluster
 from mcsim.inference.wild_ordinary import WildOrdinary
 
@@ -51,7 +51,7 @@ FAMILIES: tuple[type[Test], ...] = (
     TwoWayT,
     WildTwoWay,
     Oracle,
-    Wald,
+    Cv1Wald,
     HotellingWald,
     WildWald,
 )
@@ -111,7 +111,23 @@ def build_tests(specs: Sequence[Any], defaults: Mapping[str, Any], source: Sourc
 
 def with_second(tests: Mapping[str, Test], cluster2: str | None) -> dict[str, Test]:
     """The tests, told of the second dimension of clusters."""
-    return {label: test.with_second(cluster2) if isinstance(test, TwoWay) else test for label, test in tests.items()}
+    return {
+        label: test.with_second(cluster2) if isinstance(test, TakesSecond) else test for label, test in tests.items()
+    }
+
+
+def unused_second(tests: Mapping[str, Test], cluster2: str | None) -> str | None:
+    """A warning, if no test uses the second dimension of clusters, or if one joint test does and another does not."""
+    if not cluster2:
+        return None
+    if not any(isinstance(test, TakesSecond) for test in tests.values()):
+        return (
+            f"No test clusters by {cluster2}, the second dimension: each uses the first alone. "
+            "Add t_twoway or wcr_twoway, or wald for a joint test."
+        )
+    if one_way := [label for label, test in tests.items() if isinstance(test, HotellingWald)]:
+        return f"{', '.join(one_way)} clusters by the first dimension alone, and not by {cluster2}. wald uses both."
+    return None
 
 
 def columns_of(tests: Mapping[str, Test]) -> tuple[str, ...]:

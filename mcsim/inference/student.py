@@ -5,22 +5,32 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from mcsim.inference.base import Outcome, Sided, SumsTest
+from mcsim.inference.base import Outcome, Sided, SumsTest, Test
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
 from mcsim.sample.regressors import dot
 
-
-def cv1_factor(sample: Sample, count_nested: bool = True) -> Array:
-    """G(N − 1)/((G − 1)(N − k))."""
-    df = sample.regressors.residual_df
-    if not count_nested and sample.controls.absorbed:
-        df = df + sample.controls.nested_rank - 1
-    return sample.G / (sample.G - 1) * (sample.layout.N - 1) / df
+Factor = Literal["full", "clusters", "none"]
 
 
-def cv1_se(sample: Sample, count_nested: bool = True) -> Array:
-    return np.sqrt(cv1_factor(sample, count_nested) * sample.score_squares) / sample.regressors.zz
+def factor_for_coefficients(sample: Sample, nested: int, factor: Factor) -> Array:
+    """(R) (N − 1)/(N − k) if the factor is full, and else 1; nan where no degree of freedom is left.
+
+    k leaves out `nested` fixed effects, but for one that stands for the constant.
+    """
+    df = sample.regressors.residual_df + max(nested - 1, 0)
+    return (sample.layout.N - 1) / df if factor == "full" else np.where(np.isnan(df), np.nan, 1.0)
+
+
+def cv1_factor(sample: Sample, count_nested: bool = True, factor: Factor = "full") -> Array:
+    """(R) the small-sample factor: G(N − 1)/((G − 1)(N − k)), G/(G − 1) or 1."""
+    nested = sample.controls.nested_rank if not count_nested and sample.controls.absorbed else 0
+    for_clusters = 1.0 if factor == "none" else sample.G / (sample.G - 1)
+    return for_clusters * factor_for_coefficients(sample, nested, factor)
+
+
+def cv1_se(sample: Sample, count_nested: bool = True, factor: Factor = "full") -> Array:
+    return np.sqrt(cv1_factor(sample, count_nested, factor) * sample.score_squares) / sample.regressors.zz
 
 
 def residual_squares(sample: Sample) -> Array:
@@ -36,16 +46,23 @@ def degrees_of_freedom(df: str | float, sample: Sample) -> float:
     return {"normal": np.inf, "clusters": sample.G - 1.0}[df] if isinstance(df, str) else df
 
 
-class Cv1Test(Sided, SumsTest):
+class CountsNested(Test):
     count_nested: bool = True
     """Whether k counts fixed effects nested in clusters. reghdfe and fixest leave them out."""
 
+
+class ChoosesFactor(CountsNested):
+    factor: Factor = "full"
+    """The small-sample factor: full for G(N − 1)/((G − 1)(N − k)), clusters for G/(G − 1), or none."""
+
+
+class Cv1Test(CountsNested, Sided, SumsTest):
     def correction(self, sample: Sample) -> str:
         controls = sample.controls
         return "nested" if not self.count_nested and 0 < controls.absorbed < controls.nested_rank else ""
 
 
-class ClusterT(Cv1Test):
+class ClusterT(ChoosesFactor, Cv1Test):
     """The CV1 statistic against t(G − 1)."""
 
     names: ClassVar[tuple[str, ...]] = ("t",)
@@ -54,7 +71,8 @@ class ClusterT(Cv1Test):
     """Of the reference distribution: normal, clusters for G − 1, or a number."""
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        return self.against_t(sample, cv1_se(sample, self.count_nested), degrees_of_freedom(self.df, sample), cutoff)
+        se = cv1_se(sample, self.count_nested, self.factor)
+        return self.against_t(sample, se, degrees_of_freedom(self.df, sample), cutoff)
 
 
 class ClassicalT(Sided):

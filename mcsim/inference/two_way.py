@@ -13,16 +13,29 @@ from mcsim import limits
 from mcsim.inference.base import Outcome, Sided
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.jackknife import cv3_se
+from mcsim.inference.student import ChoosesFactor, factor_for_coefficients
 from mcsim.inference.wild_groups import Scheme, Variance, add_variances, bootstrap_groups
 from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, TIED
 from mcsim.kernels.jit import Array
-from mcsim.sample import Sample
+from mcsim.sample import Controls, Sample
 from mcsim.sample.labels import Groups, intersections, labels_of, reclustered, splits_rows, view_by
+from mcsim.sample.layout import is_nested
 
 
-class TwoWay(Sided):
-    max_se: bool = False
-    """Use the largest of the two-way and the two one-way standard errors."""
+def nested_in_either(sample: Sample, second: Groups) -> int:
+    """How many of the coefficients are of fixed effects that are nested in the clusters of either dimension."""
+    controls, layout = sample.controls, sample.layout
+    rows = layout.root[:, 0] > 0
+    nested = {
+        name: codes
+        for name, codes in controls.dummies.items()
+        if any(is_nested(codes[rows], clusters[rows]) for clusters in (layout.cluster, second.codes))
+    }
+    return int(Controls(layout, dummies=nested, groups=controls.groups).rank[0]) if nested else controls.absorbed
+
+
+class TakesSecond(ChoosesFactor):
+    """A CV1 test that clusters by a second dimension too, once `with_second` has named one."""
 
     _second: str = PrivateAttr("")
 
@@ -34,24 +47,43 @@ class TwoWay(Sided):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (self._second,)
+        return (self._second,) if self._second else ()
 
     def view(self, sample: Sample) -> Sample:
-        return view_by(sample, self._second)
+        return view_by(sample, self._second) if self._second else super().view(sample)
 
     def needs_observations(self, sample: Sample) -> bool:
-        return splits_rows(sample, self._second)
+        return bool(self._second) and splits_rows(sample, self._second)
 
     def refusal(self, sample: Sample) -> str | None:
-        return f"{self._second} has a single value" if labels_of(sample.layout, self._second).count < 2 else None
+        if self._second and labels_of(sample.layout, self._second).count < 2:
+            return f"{self._second} has a single value"
+        return super().refusal(sample)
 
     def terms(self, sample: Sample) -> list[Variance]:
-        """The first dimension, the second, and their intersections."""
+        """The first dimension, the second, and their intersections, each with its sign and its own G/(G − 1)."""
         layout = sample.layout
         groups = Groups(layout.cluster, layout.G), labels_of(layout, self._second), intersections(layout, self._second)
         return [
-            Variance(each, sign * each.count / (each.count - 1)) for each, sign in zip(groups, (1, 1, -1), strict=True)
+            Variance(each, sign if self.factor == "none" else sign * each.count / (each.count - 1))
+            for each, sign in zip(groups, (1, 1, -1), strict=True)
         ]
+
+    def common_factor(self, sample: Sample) -> Array:
+        """(R) the part of the small-sample factor that the three terms share: (N − 1)/(N − k), or 1."""
+        nested = 0 if self.count_nested else nested_in_either(sample, labels_of(sample.layout, self._second))
+        return factor_for_coefficients(sample, nested, self.factor)
+
+
+class TwoWay(TakesSecond, Sided):
+    """A test of one coefficient that cannot do without the second dimension."""
+
+    max_se: bool = False
+    """Use the largest of the two-way and the two one-way standard errors."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self._second,)
 
     def cv1_spread(self, sample: Sample) -> Array:
         """z′z times the standard error, without its factor for N and k."""
@@ -59,10 +91,6 @@ class TwoWay(Sided):
         squares = [term.factor * ((term.groups.adder @ scores) ** 2).sum(0) for term in self.terms(sample)]
         variance = add_variances(squares, self.max_se)
         return np.sqrt(np.where(variance > sample.rounding, variance, np.nan))
-
-
-def _root_factor(sample: Sample) -> Array:
-    return np.sqrt((sample.layout.N - 1) / sample.regressors.residual_df)
 
 
 class TwoWayT(TwoWay):
@@ -84,7 +112,7 @@ class TwoWayT(TwoWay):
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         first, second, both = (term.groups for term in self.terms(sample))
         if self.variance == "cv1":
-            se = self.cv1_spread(sample) * _root_factor(sample) / sample.regressors.zz
+            se = self.cv1_spread(sample) * np.sqrt(self.common_factor(sample)) / sample.regressors.zz
         else:
             views = sample, reclustered(sample, second), reclustered(sample, both)
             V_G, V_H, V_I = (np.nan_to_num(cv3_se(view, 0.0)) ** 2 for view in views)
@@ -111,7 +139,7 @@ class WildTwoWay(Wild, TwoWay):
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         spread = self.cv1_spread(sample)
-        root = _root_factor(sample)
+        root = np.sqrt(self.common_factor(sample))
         zz = sample.regressors.zz
         actual = (sample.estimate - sample.null) * zz / spread
         residuals = sample.residuals(sample.null)

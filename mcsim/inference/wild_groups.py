@@ -56,10 +56,9 @@ def _sums(sample: Sample, r: int, values: Array, groups: Groups) -> _Sums:
 
 
 def _scorer(
-    sample: Sample, r: int, residuals: Array, units: Groups, sums: _Sums, groups: Groups
+    sample: Sample, r: int, z: Array, residuals: Array, units: Groups, sums: _Sums, groups: Groups
 ) -> Callable[..., Array]:
-    """The function from weights (units, draws) to the groups' scores (groups, draws)."""
-    z = own(sample.regressors.z, r)
+    """The function from weights (units, draws) to the groups' scores (groups, draws) for the regressor z (C)."""
     direct = sparse.csr_array((z * residuals, (groups.codes, units.codes)), (groups.count, units.count))
     of_z = _sums(sample, r, z, groups)
     loadings = of_z.explicit @ own(sample.regressors.inverse, r)
@@ -76,11 +75,34 @@ def _statistics(
 ) -> Callable[[Array], tuple[Array, list[Array]]]:
     """The function from weights to the numerators and to each term of the variances."""
     sums = _sums(sample, r, residuals, units)
-    scorers = [_scorer(sample, r, residuals, units, sums, term.groups) for term in terms]
+    z = own(sample.regressors.z, r)
+    scorers = [_scorer(sample, r, z, residuals, units, sums, term.groups) for term in terms]
     if units.count > _FEW_UNITS:
         return lambda v: (sums.explicit[:, -1] @ v, [(scores(v) ** 2).sum(0) for scores in scorers])
     roots = [np.linalg.qr(scores(np.eye(units.count)), mode="r") for scores in scorers]
     return lambda v: (sums.explicit[:, -1] @ v, [((root @ v) ** 2).sum(0) for root in roots])
+
+
+def joint_scores(
+    sample: Sample, r: int, influence: Array, residuals: Array, units: Groups, groups: Groups
+) -> Callable[[Array], Array]:
+    """For q estimates whose errors are influence′u, with `influence` (C, q): the function from weights
+    (units, draws) to scores (rows, q, draws) that have the same cross products as the groups' own."""
+    sums = _sums(sample, r, residuals, units)
+    scorers = [_scorer(sample, r, z, residuals, units, sums, groups) for z in influence.T]
+
+    def scores(v: Array) -> Array:
+        return np.stack([scorer(v) for scorer in scorers], axis=1)
+
+    if units.count > _FEW_UNITS:
+        return scores
+    root = np.linalg.qr(scores(np.eye(units.count)).reshape(groups.count, -1), mode="r")
+    return lambda v: root.reshape(len(root), len(scorers), units.count) @ v
+
+
+def draws_at_a_time(units: Groups, terms: Sequence[Variance]) -> int:
+    largest = units.count if units.count <= _FEW_UNITS else max(units.count, *(term.groups.count for term in terms))
+    return 64 * max(_NUMBERS // (64 * largest), 1)
 
 
 def add_variances(terms: Sequence[Array], takes_largest: bool) -> Array:
@@ -109,8 +131,7 @@ def bootstrap_groups(sample: Sample, residuals: Array, scheme: Scheme, actual: A
     """Tallies (R, 4)."""
     units, terms, takes_largest = scheme
     tallies = np.zeros((sample.R, 4), np.int64)
-    largest = units.count if units.count <= _FEW_UNITS else max(units.count, *(term.groups.count for term in terms))
-    step = 64 * max(_NUMBERS // (64 * largest), 1)
+    step = draws_at_a_time(units, terms)
     for r in np.flatnonzero(~np.isnan(actual)).tolist():
         statistics = _statistics(sample, r, own(residuals, r), units, terms)
         tally = tallies[r]
