@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.config.code import is_reference
 from mcsim.errors import InputError, suggest
 from mcsim.expressions.evaluate import check_calls, evaluate
 from mcsim.expressions.syntax import names_in, parse
@@ -15,6 +16,18 @@ WHOLE_KEYS = ("G", "N", "cluster_size", "G1", "T", "start", "covariates", "df", 
 
 def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e18
+
+
+def is_count(key: str, values: Mapping[str, Any]) -> bool:
+    """Whether a key takes only whole numbers, in a cell with these `dgp` values.
+
+    A parameter of the user's is no count, whatever its name. Nor is `df` in a design that the user has written.
+    """
+    parameters, design = values.get("parameters"), values.get("design")
+    is_own = isinstance(parameters, Mapping) and key in parameters and key != "bootstraps"
+    if is_own or (key == "df" and (callable(design) or is_reference(design))):
+        return False
+    return key.removeprefix("option.") in WHOLE_KEYS
 
 
 def calculate(text: str, known: Mapping[str, Any]) -> Any:
@@ -56,6 +69,8 @@ def _implied(values: Mapping[str, Any]) -> dict[str, Any]:
         implied["G"] = sum(map(_clusters_in, sizes))
     if isinstance(treated, list):
         implied["G1"] = len(treated)
+    elif isinstance(cohorts := values.get("cohorts"), Mapping) and cohorts:
+        implied["G1"] = " + ".join(f"({count})" for count in cohorts.values())
     return implied
 
 

@@ -1,14 +1,17 @@
 """A study's settings, from a file or a mapping, with the user's overrides."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mcsim.config.arithmetic import names_used
 from mcsim.config.schema import Config, ExampleConfig
+from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
 from mcsim.config.yaml_file import parse_yaml, read_yaml
-from mcsim.errors import InputError
+from mcsim.errors import InputError, suggest
 
 
 class Read(NamedTuple):
@@ -34,6 +37,11 @@ def _products(sweep: Any) -> list[dict[str, Any]]:
     return [dict(item) for item in items if isinstance(item, Mapping)]
 
 
+def _with_entry(mapping: Any, name: str, value: Any) -> Any:
+    """Anything but a mapping is left for validation to explain."""
+    return {**(mapping or {}), name: value} if isinstance(mapping or {}, Mapping) else mapping
+
+
 def _override(values: dict[str, Any], key: str, value: Any, top_level: set[str]) -> list[KeyPath]:
     """Set a top-level key, `dgp.key`, `sweep.key`, or a bare dgp key wherever the study has it. Returns the places."""
     section, inner = key.split(".", 1) if key.startswith(("dgp.", "sweep.")) else ("", key)
@@ -41,8 +49,16 @@ def _override(values: dict[str, Any], key: str, value: Any, top_level: set[str])
     products = _products(values.get("sweep") or {})
     prefix, _, name = inner.partition(".")
     if name and prefix in ("variables", "parameters") and isinstance(dgp, Mapping):
-        values["dgp"] = {**dgp, prefix: {**(dgp.get(prefix) or {}), name: value}}
-        return [("dgp", prefix, name)]
+        values["dgp"] = {**dgp, prefix: _with_entry(dgp.get(prefix), name, value)}
+        for product in products:
+            if prefix in product:
+                product[prefix] = [_with_entry(each, name, value) for each in listed(product[prefix])]
+                values["sweep"] = products
+        is_given_by_name = prefix == "parameters" and any(name in each for each in (dgp, *products))
+        return [
+            ("dgp", prefix, name),
+            *(_override(values, f"dgp.{name}", value, top_level) if is_given_by_name else ()),
+        ]
     if name and prefix == "option":
         section = "sweep"
 
@@ -70,13 +86,41 @@ def _as_overridden(source: Source, paths: list[KeyPath]) -> Source:
     return replace(source, lines=kept | dict.fromkeys(paths, 0))
 
 
+def _words(value: Any) -> set[str]:
+    """All the words in the text of a setting, or of its parts."""
+    if isinstance(value, Mapping | list | tuple):
+        return set().union(*map(_words, value.values() if isinstance(value, Mapping) else value))
+    return {*re.findall(r"\w+", value), *names_used(value), value} if isinstance(value, str) else set()
+
+
+def _refuse_mistyped(
+    written: Mapping[str, Any], values: Mapping[str, Any], keys: Iterable[str], source: Source
+) -> None:
+    """An override may add a variable or a parameter to the `written` study only if something then mentions it."""
+    dgp = written.get("dgp")
+    if not isinstance(dgp, Mapping) or str(dgp.get("design")).lower() != "equations":
+        return
+    for key in keys:
+        prefix, _, name = key.removeprefix("dgp.").removeprefix("sweep.").partition(".")
+        if not name or prefix not in ("variables", "parameters"):
+            continue
+        known = dgp.get(prefix) or {}
+        if isinstance(known, Mapping) and name not in known and name not in _words(values):
+            fix = suggest(name, known) if known else "Use it in an equation."
+            raise source.error(
+                ("dgp", prefix, name), f"the study has no such {prefix[:-1]}, and nothing uses it. {fix}"
+            )
+
+
 def read_config(study: Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Read:
     values, source = (dict(study), Source()) if isinstance(study, Mapping) else read_yaml(study)
     model: Any = ExampleConfig if "models" in values else Config
+    written = dict(values)
     for key, value in (overrides or {}).items():
         if key.split(".")[-1] == "data" and isinstance(value, str | Path) and Path(value).exists():
             value = str(Path(value).absolute())  # not relative to the study's folder
         if model is Config or key != "replications":
             source = _as_overridden(source, _override(values, key, value, set(model.model_fields)))
+    _refuse_mistyped(written, values, overrides or {}, source)
     present = {key: value for key, value in values.items() if value is not None or key not in model.model_fields}
     return Read(source.validate(model, present), source)

@@ -1,11 +1,12 @@
 """From a sweep to its cells."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from mcsim import limits
-from mcsim.config.arithmetic import WHOLE_KEYS, Numbers, is_number, names_used
+from mcsim.config.arithmetic import Numbers, is_count, is_number, names_used
 from mcsim.config.schema import Config
 from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
@@ -39,7 +40,8 @@ def _by_steps(start: float, stop: float, step: float) -> list[Any]:
         raise InputError(f"the range from {start} to {stop} in steps of {step} is empty. Swap its ends.")
     if steps >= limits.CELLS:
         raise InputError(f"this range passes the limit of {limits.CELLS:,} cells. Use a larger step.")
-    return [round(start + i * step, 12) for i in range(int(steps) + 1)]
+    decimals = 12 if abs(step) >= 1e-9 else 12 - math.floor(math.log10(abs(step)))
+    return [round(start + i * step, decimals) for i in range(int(steps) + 1)]
 
 
 def spaced(start: float, stop: float, points: int, is_log: bool, is_whole: bool) -> list[Any]:
@@ -47,11 +49,13 @@ def spaced(start: float, stop: float, points: int, is_log: bool, is_whole: bool)
     shares = [i / (points - 1) for i in range(1, points - 1)]
     inner = [start * (stop / start) ** share if is_log else start + (stop - start) * share for share in shares]
     digits = 6 if is_log or abs(stop - start) > 1e-2 * abs(stop) else 12
-    rounded = [round(value) if is_whole else float(f"{round(value, 14):.{digits}g}") for value in inner]
+    is_tiny = min(abs(start), abs(stop)) < 1e-12 if is_log else abs(stop - start) < 1e-9
+    inner = inner if is_tiny else [round(value, 14) for value in inner]  # so that a range through 0 has it exactly
+    rounded = [round(value) if is_whole else float(f"{value:.{digits}g}") for value in inner]
     return list(dict.fromkeys([start, *rounded, stop]))
 
 
-def _range(spec: Mapping[str, Any], key: str, numbers: Numbers) -> list[Any]:
+def _range(spec: Mapping[str, Any], is_whole: bool, numbers: Numbers) -> list[Any]:
     if unknown := [name for name in spec if name not in _RANGE_KEYS]:
         raise InputError(f"unknown key '{unknown[0]}' in a range. {suggest(unknown[0], _RANGE_KEYS)}")
     if "from" not in spec or "to" not in spec:
@@ -72,14 +76,14 @@ def _range(spec: Mapping[str, Any], key: str, numbers: Numbers) -> list[Any]:
         raise InputError(f"points is {points!r}. Make it a whole number from 2 to {limits.CELLS:,}.")
     if scale == "log" and min(start, stop) <= 0:
         raise InputError(f"a logarithmic range cannot reach {min(start, stop):g}. Make both ends positive.")
-    return spaced(start, stop, int(points), scale == "log", key.removeprefix("option.") in WHOLE_KEYS)
+    return spaced(start, stop, int(points), scale == "log", is_whole and not (start % 1 or stop % 1))
 
 
-def _values(spec: Any, key: str, numbers: Numbers) -> list[Any]:
+def _values(spec: Any, is_whole: bool, numbers: Numbers) -> list[Any]:
     """A value, a range, or a list of either."""
     values: list[Any] = []
     for item in listed(spec):
-        values += _range(item, key, numbers) if is_range(item) else [item]
+        values += _range(item, is_whole, numbers) if is_range(item) else [item]
         if len(values) > limits.CELLS:
             raise InputError(f"these values pass the limit of {limits.CELLS:,} cells. Sweep fewer.")
     if not values:
@@ -93,7 +97,7 @@ def _product(fixed: dict[str, Any], axes: list[tuple[KeyPath, Any]], source: Sou
         return
     path, spec = axes[0]
     try:
-        values = _values(spec, str(path[-1]), Numbers(fixed))
+        values = _values(spec, is_count(str(path[-1]), fixed), Numbers(fixed))
     except InputError as error:
         raise source.error(path, str(error)) from None
     for value in values:
@@ -119,6 +123,12 @@ def _in_order_of_need(product: Mapping[str, Any], dgp: Mapping[str, Any]) -> lis
 
 def swept_keys(config: Config) -> list[str]:
     return list(dict.fromkeys(key for product in config.sweep for key in product))
+
+
+def names_in_ranges(config: Config) -> set[str]:
+    """The keys that the ends and steps of the sweep's ranges are worked out from."""
+    specs = [spec for product in config.sweep for spec in product.values()]
+    return names_used([item for spec in specs for item in listed(spec) if is_range(item)])
 
 
 def expand(config: Config, source: Source) -> list[Point]:

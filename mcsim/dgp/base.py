@@ -14,6 +14,13 @@ from mcsim.sample import Sample, Streams
 from mcsim.sample.arrays import as_frame
 from mcsim.sample.sample import Failure
 
+_NEEDS = {  # only to word a warning: whether a key is used is found by watching the design draw
+    "cluster2": "a two-way test, such as t_twoway",
+    "shock": "rho above 0 and several periods",
+    "ar": "rho above 0 and several periods",
+    "timing": "a range of starts and several treated clusters",
+}
+
 
 class DrawFailed(McsimError):
     """A user's function could not make this replication's data."""
@@ -46,8 +53,33 @@ class Design(Settings):
         return values
 
     def value_of(self, key: str) -> Any:
-        """A key's value as it was checked."""
+        """A key's value as it was checked. Looking it up this way does not count as using it."""
         return vars(self).get(key)
+
+    @property
+    def own_names(self) -> tuple[str, ...]:
+        """The parameters that the user has named."""
+        return ()
+
+    def inputs(self, swept: Iterable[str]) -> list[str]:
+        """The keys that the user expects to matter: those that are swept, or not at their defaults."""
+        fields, swept = type(self).model_fields, set(swept)
+        return [
+            key
+            for key, field in fields.items()
+            if not field.is_required() and (key in swept or vars(self)[key] != field.default)
+        ]
+
+    def inputs_used(self, read: set[str]) -> set[str]:
+        """The inputs that the samples depend on, given the keys that were `read` while some were drawn.
+
+        Override this where a key is read only by `prepare`, or is read whether or not it matters.
+        """
+        return read
+
+    def how_to_use(self, key: str) -> str:
+        """The fix for an input that nothing uses."""
+        return f"It needs {_NEEDS[key]}. Add that, or remove it." if key in _NEEDS else "Remove it."
 
     @property
     def tests_jointly(self) -> bool:
@@ -75,6 +107,16 @@ class Design(Settings):
     def why_impossible(self, sample: Sample) -> InputError:
         """For a sample like this one, if the effect can be estimated in none of the first."""
         return impossible("the treatment is collinear with the controls, or reaches no observation")
+
+    def why_no_residuals(self) -> InputError:
+        """For a design whose first samples are all fitted exactly."""
+        return InputError(
+            "the regression fits the outcome exactly, so no variance can be estimated. Add an error to it."
+        )
+
+    def measures_tag(self) -> str:
+        """Added to the store key of blocks that are measured against `effect`, if an earlier release misread that."""
+        return ""
 
     def review(self, sample: Sample) -> None:
         """Warn of anything in a first sample that the user should know."""

@@ -66,7 +66,7 @@ class NormalErrors(Settings):
             subtract_groups(errors, layout.bounds, -np.sqrt(self.rho) * factor, shocks)
         elif self.rho:
             shocks = self.innovations(streams, "shock", layout.G * layout.T).reshape(layout.G, layout.T, -1)
-            if self.ar:
+            if layout.T > 1 and self.ar:
                 for t in range(1, layout.T):
                     shocks[:, t] = self.ar * shocks[:, t - 1] + np.sqrt(1 - self.ar**2) * shocks[:, t]
             errors += np.sqrt(self.rho) * factor * shocks.reshape(layout.G * layout.T, -1)[layout.cell]

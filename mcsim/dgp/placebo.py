@@ -14,9 +14,10 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, PrivateAttr
 
 from mcsim.config.settings import listed
-from mcsim.dgp.assignment import Assignment, Rule, Timing, assign, number_as_list
+from mcsim.dgp.assignment import Rule, Timing, number_as_list
 from mcsim.dgp.base import Design
 from mcsim.dgp.from_data import FromData
+from mcsim.dgp.stacked_windows import stack_windows
 from mcsim.errors import InputError
 from mcsim.kernels.draws import choose
 from mcsim.regression.build import build_regression
@@ -77,13 +78,13 @@ def _rolling(variables: Variables, length: int) -> list[Variables]:
     return windows
 
 
-class Placebo(FromData, Assignment, Timing):
+class Placebo(FromData, Timing):
     names: ClassVar[tuple[str, ...]] = ("placebo",)
 
     treated: Annotated[Literal["each"] | Rule, BeforeValidator(number_as_list)] = "random"  # type: ignore[assignment]
     """As in the other designs, or each: every cluster in turn, in every window."""
     window: Annotated[int, Field(ge=2)] | None = None
-    """With treated: each, use every run of this many periods. The start defaults to its middle."""
+    """Use a run of this many periods: drawn in each replication or, with treated: each, every one in turn."""
     start_at: Label | tuple[Label, Label] | None = None
     """As start, in the period column's own values."""
     G: Annotated[int, Field(ge=2)] | None = None
@@ -102,16 +103,17 @@ class Placebo(FromData, Assignment, Timing):
     def start_range(self) -> tuple[int, int]:
         if self._starts:
             return self._starts
-        if self.start is None and (self.window or not self.period):
+        if self.start is None and not self.cohorts and (self.window or not self.period):
             middle = (self.window or 0) // 2 + 1
             return middle, middle
         return super().start_range
 
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
-        if self.window and self.treated != "each":
-            raise InputError("windows are for treating each cluster in turn. Add treated: each.", "window")
         if self.treated == "each" and self.G1 not in (None, 1):
             raise InputError("treated: each treats one cluster at a time. Remove G1.", "G1")
+        if self.cohorts and (self.treated == "each" or self.start_at is not None):
+            other = "treated: each" if self.treated == "each" else "start_at"
+            raise InputError(f"cohorts do not go with {other}. Keep one.", "cohorts")
         variables = self.variables(folder, shared)
         key = (self.source_key(), self.window, self.aggregate)
         if key not in shared:
@@ -124,15 +126,25 @@ class Placebo(FromData, Assignment, Timing):
             )
         self.take_note(self._windows[0].notes, any(window.is_delicate for window in self._windows))
         layout = self._windows[0].data.controls.layout
-        self._check_subset(layout.G)
-        self.check_assignment(self.G or layout.G)
+        fewest = min(len(window.clusters) for window in self._windows)
+        self._check_subset(fewest, len(variables.cluster_labels))
+        self.check_assignment(self.G or fewest)
         if self.start_at is not None:
             self._starts = self._positions_of_starts(variables.period_labels.tolist())
         self.check_timing(layout.T)
 
-    def _check_subset(self, G: int) -> None:
-        if self.G and self.G > G:
-            raise InputError(f"{self.G} is more than the {G} clusters that the data have. Lower it.", "G")
+    def inputs_used(self, read: set[str]) -> set[str]:
+        return super().inputs_used(read) | {"aggregate", "window", "start_at", "G1"}
+
+    def _check_subset(self, fewest: int, in_all: int) -> None:
+        """Given the clusters in the window that has the fewest, and in all of the data."""
+        if self.G and self.G > fewest:
+            which = "that the data have" if fewest == in_all else "that are seen throughout one of the windows"
+            raise InputError(f"{self.G} is more than the {fewest} clusters {which}. Lower it.", "G")
+        if isinstance(self.treated, tuple) and fewest < in_all:
+            raise InputError(
+                "some windows lack some clusters, so they cannot be named. Use treated: random.", "treated"
+            )
         if self.G and (self.treated == "each" or isinstance(self.treated, tuple)):
             raise InputError("clusters that are drawn cannot be named or taken in turn. Remove G, or treated.", "G")
 
@@ -161,34 +173,60 @@ class Placebo(FromData, Assignment, Timing):
 
     @property
     def _firsts(self) -> np.ndarray:
-        """With treated: each, the first replication of each window, then the number of replications."""
+        """The clusters in all earlier windows, for each window and then in all.
+
+        With treated: each, that is the window's first replication.
+        """
         return np.cumsum([0, *(len(window.clusters) for window in self._windows)])
 
     def most_replications(self) -> int | None:
         return int(self._firsts[-1]) if self.treated == "each" else None
 
     def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
-        if self.G:
-            return None if self._subsets.are_alike and not needs_observations else 1
+        if self._draws_rows:
+            return None if self._stacked and not needs_observations else 1
         return int(self._firsts[self._firsts > first][0]) - first if self.treated == "each" else None
 
     def probes(self) -> list[int]:
-        return list(range(20)) if self.G and not self._subsets.are_alike else self._firsts[:-1].tolist()
+        if self._draws_rows:
+            return [0] if self._stacked else list(range(20))
+        return self._firsts[:-1].tolist()
+
+    @property
+    def _draws_rows(self) -> bool:
+        """Whether each replication draws its own part of the data: its clusters, its window or both."""
+        return bool(self.G or (self.window and self.treated != "each"))
 
     @cached_property
-    def _subsets(self) -> Subsets:
-        return Subsets(self._windows[0].data)
+    def _stacked(self) -> Subsets | None:
+        """The clusters of all the windows, if any choice of them can share a batch with any other."""
+        if not self.G and len({len(window.clusters) for window in self._windows}) > 1:
+            return None
+        return stack_windows([window.data for window in self._windows])
 
-    def _chosen(self, streams: Streams) -> np.ndarray:
-        """(G, R) the clusters of each replication, in the order of their labels."""
-        window = self._windows[0]
-        return window.by_label[np.sort(choose(streams.words("clusters", self.G or 0), len(window.clusters)), axis=0)]
+    def _window_numbers(self, streams: Streams) -> np.ndarray:
+        """(R) the window of each replication."""
+        if self.treated == "each":
+            return np.searchsorted(self._firsts, streams.first + np.arange(streams.count), side="right") - 1
+        if len(self._windows) == 1:
+            return np.zeros(streams.count, np.int64)
+        return streams.integers("window", 1, 0, len(self._windows) - 1)[0]
 
-    def _window_number(self, replication: int) -> int:
-        return int(np.searchsorted(self._firsts, replication, side="right")) - 1 if self.treated == "each" else 0
+    def _chosen(self, streams: Streams, numbers: np.ndarray) -> np.ndarray:
+        """(G, R) the clusters of each replication, in the order of their labels, as numbered within its window."""
+        sizes = np.diff(self._firsts)[numbers]
+        if not self.G:
+            ranks = np.arange(sizes[0])[:, None]
+        else:
+            words = streams.words("clusters", self.G)
+            ranks = np.empty(words.shape, np.int64)
+            for size in np.unique(sizes):
+                ranks[:, sizes == size] = choose(np.ascontiguousarray(words[:, sizes == size]), size)
+            ranks.sort(axis=0)
+        return np.concatenate([window.by_label for window in self._windows])[self._firsts[numbers] + ranks]
 
     def _law(self, streams: Streams) -> tuple[_Window, Treatment]:
-        index = self._window_number(streams.first)
+        index = self._window_numbers(streams)[0]
         window = self._windows[index]
         layout = window.data.controls.layout
         if self.treated == "each":
@@ -197,23 +235,28 @@ class Placebo(FromData, Assignment, Timing):
             clusters = self.treated_clusters(layout.by_cluster(layout.represents), streams)
         if self.treated == "first" or isinstance(self.treated, tuple):
             clusters = window.by_label[clusters]
-        return window, assign(clusters, layout.G, layout.T, self.start_range, self.timing == "staggered", streams)
+        return window, self.treat(clusters, layout.G, layout.T, streams)
 
     def draw(self, streams: Streams) -> Sample:
-        if self.G:
-            chosen = self._chosen(streams)
-            layout = self._windows[0].data.controls.layout
-            clusters = self.treated_clusters(layout.by_cluster(layout.represents)[chosen, 0], streams)
-            treatment = assign(clusters, self.G, layout.T, self.start_range, self.timing == "staggered", streams)
-            return self._subsets.sample(chosen, treatment, self.effect, streams)
-        window, treatment = self._law(streams)
-        return window.data.sample(treatment, self.effect, streams)
+        if not self._draws_rows:
+            window, treatment = self._law(streams)
+            return window.data.sample(treatment, self.effect, streams)
+        numbers = self._window_numbers(streams)
+        chosen = self._chosen(streams, numbers)
+        if streams.count > 1 and self._stacked:
+            subsets, chosen = self._stacked, chosen + self._firsts[numbers]
+        else:
+            subsets = Subsets(self._windows[numbers[0]].data)
+        layout = subsets.data.controls.layout
+        clusters = self.treated_clusters(layout.by_cluster(layout.represents)[chosen, 0], streams)
+        return subsets.sample(chosen, self.treat(clusters, len(chosen), layout.T, streams), self.effect, streams)
 
     def frame(self, streams: Streams) -> pd.DataFrame:
         frame = super().frame(streams)
-        window = self._windows[self._window_number(streams.first)]
-        if self.G:
-            chosen = self._chosen(streams)[:, 0]
+        numbers = self._window_numbers(streams)
+        window = self._windows[numbers[0]]
+        if self._draws_rows:
+            chosen = self._chosen(streams, numbers)[:, 0]
             rows = rows_of_clusters(window.data.original.controls.layout, chosen)
             originals = {name: values[rows] for name, values in window.originals.items()}
             window = window._replace(clusters=window.clusters[chosen], originals=originals)

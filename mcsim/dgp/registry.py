@@ -1,8 +1,11 @@
 """Every design by name, and the way from a cell's values to a design."""
 
+import inspect
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
+
+import numpy as np
 
 from mcsim.config.arithmetic import WHOLE_KEYS, Numbers, is_number
 from mcsim.config.code import CodeLoader, is_reference
@@ -16,7 +19,7 @@ from mcsim.dgp.equations.design import Equations
 from mcsim.dgp.observed import Observed
 from mcsim.dgp.placebo import Placebo
 from mcsim.dgp.treatment_designs import Did, Pure
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError, misspelling_of, suggest
 
 FAMILIES: tuple[type[Design], ...] = (Pure, Did, Continuous, Equations, Placebo, Observed)
 DESIGNS = {name: family for family in FAMILIES for name in family.names}
@@ -37,7 +40,7 @@ def _with_arithmetic(family: type[Design], values: dict[str, Any]) -> dict[str, 
             number = numbers.number(value)
         except InputError as error:
             raise InputError(str(error), key) from None
-        if key in WHOLE_KEYS and number % 1:
+        if key in (*WHOLE_KEYS, "cohorts") and number % 1:
             raise InputError(
                 f"'{value}' is {number:g} here, and must be whole. Divide with //, or use floor(...).", key
             )
@@ -70,17 +73,25 @@ def _refuse_foreign_keys(name: str, values: dict[str, Any]) -> None:
             raise InputError(f"the {name} design has no such key. Remove it, or use design: {owners[0]}.", key)
 
 
+def _effect_in(function: Callable[..., Any], values: Mapping[str, Any]) -> float:
+    """The effect that a user's function gets: the study's, or else its own default. 0 if that is not a number."""
+    own = inspect.signature(function).parameters.get("effect")
+    effect = values.get("effect", own.default if own else 0)
+    effect = effect.item() if isinstance(effect, np.generic) else effect
+    return effect if is_number(effect) else 0
+
+
 def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
     values = dict(point.values)
     name = values.pop("design", None)
     if callable(name) or is_reference(name):
         try:
-            function, effect = code.load(name), values.get("effect", 0)
+            function = code.load(name)
         except InputError as error:
             raise InputError(str(error), "design") from None
-        return CustomDesign.of(function, values, effect if is_number(effect) else 0)
+        return CustomDesign.of(function, values, _effect_in(function, values))
     if name is None:
-        misspelt = next((key for key in values if suggest(key, ["design"]).startswith("Did")), None)
+        misspelt = next((key for key in values if misspelling_of(key, ["design"])), None)
         if misspelt:
             raise InputError("unknown key. Did you mean 'design'?", misspelt)
         raise InputError(f"this key is required. Add one of: {', '.join(DESIGNS)}.", "design")

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from mcsim import limits
 from mcsim.config.settings import Settings, listed
-from mcsim.errors import InputError
+from mcsim.errors import InputError, warn
 from mcsim.kernels.jit import Array
 from mcsim.sample import Layout, Rows, Streams
 from mcsim.sample.layout import bounds_of
@@ -134,6 +134,14 @@ class Sizes(Settings):
         if self.most_observations(T) > limit:
             key = next(key for key in ("N", "cluster_size", "cell_sizes", "sizes") if getattr(self, key))
             raise InputError(f"this passes the limit of {limit:,} observations{reason}. Lower it.", key)
+
+    def warn_of_empty_periods(self, T: int) -> None:
+        if self.fixed_sizes is not None and (largest := int(self.fixed_sizes.max())) < T:
+            empty = f"Period {T} has" if largest + 1 == T else f"Periods {largest + 1} to {T} have"
+            warn(
+                f"{empty} no observation: a cluster's size counts all of its periods, and the largest is {largest}. "
+                f"For {largest} observations in each period, write cluster_size: {largest} * T."
+            )
 
     def cells(self, T: int, streams: Streams) -> Layout:
         """A row for each cluster and period that has observations. Observation i is in period i mod T."""

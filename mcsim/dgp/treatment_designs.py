@@ -91,32 +91,35 @@ class Did(_Treated, Timing):
 
     @property
     def treatment_is_fixed(self) -> bool:
-        return super().treatment_is_fixed and self.has_one_start
+        return super().treatment_is_fixed and self.has_fixed_starts
 
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         super().prepare(folder, shared)
         self.check_timing(self.T)
+        self.warn_of_empty_periods(self.T)
         low, high = self.start_range
-        if low == 1 and self.fixed_effects != "period" and (self.timing == "common" or high == 1):
+        is_common = self.timing == "common" and not self.cohorts
+        if low == 1 and self.fixed_effects != "period" and (is_common or high == 1):
             raise InputError(
                 "treatment from period 1 leaves nothing before it, so its effect cannot be estimated. "
                 "Start in period 2 or later.",
-                "start",
+                "cohorts" if self.cohorts else "start",
             )
-        if self.treated_count == self.clusters and (self.timing == "common" or low == high):
+        if self.treated_count == self.clusters and (is_common or low == high):
             raise InputError(
                 f"with all {self.clusters} clusters treated at once, the effect cannot be estimated. "
                 "Treat at most G - 1, or use timing: staggered with a range of starts.",
-                "treated" if self.G1 is None else "G1",
+                "cohorts" if self.cohorts else "treated" if self.G1 is None else "G1",
             )
 
     def treatment(self, layout: Layout, streams: Streams) -> Treatment:
         clusters = self.treated_clusters(layout.sizes, streams)
-        return assign(clusters, layout.G, self.T, self.start_range, self.timing == "staggered", streams)
+        return self.treat(clusters, layout.G, self.T, streams)
 
     def draw_micro(self, streams: Streams) -> Sample:
         """If nothing but the start tells periods apart, a cluster is two rows: before it, and after."""
-        poolable = self.fixed_effects in ("none", "cluster") and self.timing == "common" and self.shock == "cluster"
+        is_common = self.value_of("timing") == "common" and self.value_of("shock") == "cluster"
+        poolable = is_common and self.fixed_effects in ("none", "cluster") and not self.cohorts
         if not (poolable and self.from_sums and self.T > 2) or self.cell_sizes or self.aggregate:
             return super().draw_micro(streams)
         cells = self._fixed_controls

@@ -58,6 +58,23 @@ def ancestors(nodes: Iterable[Node], stop: Callable[[Node], bool] = lambda node:
     return sorted(found, key=lambda node: node.number)
 
 
+def is_dummy(node: Node) -> bool:
+    """Whether a node is sure to be 0 or 1 wherever it is not nan."""
+    dummies: set[Node] = set()
+    for each in ancestors([node]):
+        operands = each.arguments[1:] if each.operation == "where" else each.arguments
+        keeps_dummies = each.operation in ("where", "minimum", "maximum", "multiply") or (
+            each.operation == "subtract" and operands[0].constant == 1
+        )
+        if each.values is not None:
+            is_one = bool(((each.values == 0) | (each.values == 1) | np.isnan(each.values)).all())
+        else:
+            is_one = each.operation in ("less", "at_most", "equal") or (keeps_dummies and dummies.issuperset(operands))
+        if is_one:
+            dummies.add(each)
+    return node in dummies
+
+
 class Graph:
     """Makes nodes. What is the same in every replication is computed at once, and nothing is computed twice."""
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import joblib
 
+from mcsim.config.schema import Config
 from mcsim.errors import InputError, collecting_warnings, warn
 from mcsim.results import tidy
 from mcsim.results.overview import failures_in_words
@@ -35,6 +36,16 @@ class Execution:
         return joblib.cpu_count() if self.jobs is None or self.jobs == -1 else self.jobs
 
 
+def _warn_of_empty_measures(config: Config, found: set[str]) -> None:
+    """For each of `measures` and `densities` that has given no row of the results."""
+    rows = {name: "rate_by_size" if name == "by_size" else name for name in config.measures}
+    rows |= {f"the density of the {name}": f"{name}_density" for name in config.densities}
+    for name, row in rows.items():
+        if row not in found:
+            cause = "exact: true simulates nothing" if config.exact else "none of these tests gives it here"
+            warn(f"The results lack {name}, as {cause}. Remove it.")
+
+
 def execute(study: Study, store: Store, how: Execution, keep: Path | None = None) -> Results:
     """With `keep`, every replication's numbers are written to that file too."""
     with collecting_warnings() as raised, simulator(Keys(study.config), store, how.workers, how.scheduler) as runner:
@@ -44,6 +55,7 @@ def execute(study: Study, store: Store, how: Execution, keep: Path | None = None
         facts = tidy.facts(study, tallies)
         for failure in failures_in_words(facts["errors"]):
             warn(failure)
+        _warn_of_empty_measures(study.config, set(measures["measure"]))
         if keep:
             write_replications(study, runner, keep, facts["core_seconds"], how.progress)
     warnings = [*study.warnings, *raised]

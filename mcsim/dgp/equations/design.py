@@ -1,7 +1,7 @@
 """The equations design: its keys, and the way from them to samples."""
 
 import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
@@ -10,15 +10,15 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from mcsim import limits
 from mcsim.config.schema import Keys, Text
-from mcsim.dgp.assignment import Assignment, Timing, assign
+from mcsim.dgp.assignment import Timing
 from mcsim.dgp.base import Design
 from mcsim.dgp.equations.laws import fix_for_range
 from mcsim.dgp.equations.regression import Regression, build_regression
-from mcsim.dgp.equations.scope import GIVEN, TREATMENT, Scope
+from mcsim.dgp.equations.scope import GIVEN, TIMING, TREATMENT, Scope
 from mcsim.dgp.equations.variance import Variance, linear_in_errors, slope
 from mcsim.dgp.sizes import Sizes
 from mcsim.drawing.compiler import Program, compile_program
@@ -32,6 +32,9 @@ from mcsim.kernels.jit import Array
 from mcsim.sample import Controls, Sample, Streams, Treatment
 from mcsim.sample.moving import Moving, with_columns
 from mcsim.sample.sample import Failure
+
+_YIELDING_KEYS = ("cohorts",)  # added since the first releases, so a parameter of the user's may have their name
+_TREATMENT_KEYS = ("G1", "treated", "start", "timing", "cohorts")
 
 
 class _Built(NamedTuple):
@@ -48,7 +51,7 @@ def _blaming(key: str) -> Iterator[None]:
         raise InputError(str(error), error.key or key) from None
 
 
-class Equations(Design, Sizes, Assignment, Timing):
+class Equations(Design, Sizes, Timing):
     names: ClassVar[tuple[str, ...]] = ("equations",)
 
     T: Annotated[int, Field(ge=1, le=limits.PERIODS)] = 1
@@ -64,12 +67,16 @@ class Equations(Design, Sizes, Assignment, Timing):
     weights: str | None = None
     """A variable, for weighted least squares."""
 
+    _fingerprint: str = PrivateAttr("")
+
     @classmethod
     def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
         parameters = values.get("parameters")
         if not isinstance(parameters, Mapping):
             return values
-        if clashes := [name for name in parameters if name in (*cls.model_fields, *GIVEN)]:
+        if clashes := [
+            name for name in parameters if name in (*cls.model_fields, *GIVEN) and name not in _YIELDING_KEYS
+        ]:
             raise InputError("the design already uses this name. Rename the parameter.", f"parameters.{clashes[0]}")
         rest = {key: value for key, value in values.items() if key not in parameters}
         return rest | {"parameters": {name: values.get(name, value) for name, value in parameters.items()}}
@@ -78,16 +85,50 @@ class Equations(Design, Sizes, Assignment, Timing):
         return self.parameters.get(key, super().value_of(key))
 
     @property
+    def own_names(self) -> tuple[str, ...]:
+        return tuple(self.parameters)
+
+    def inputs(self, swept: Iterable[str]) -> list[str]:
+        keys = [key for key in super().inputs(swept) if key != "parameters"]
+        return [*keys, *self.parameters, *(f"variables.{name}" for name in self.variables)]
+
+    def inputs_used(self, read: set[str]) -> set[str]:
+        """The given names are made whether or not they are needed, so their keys count only if the names are used."""
+        scope = self._built.scope
+        names = scope.used
+        variables = names & set(self.variables)
+        used = (read - {"effect", "cluster2", *_TREATMENT_KEYS}) | (names - variables - set(TIMING))
+        used |= names & set(self.parameters)
+        if treatment := names & scope.from_treatment - variables:
+            used |= read & ({"G1", "treated", "cohorts"} if treatment == {"ever"} else set(_TREATMENT_KEYS))
+        if treatment and self.T > 1:
+            used |= read & {"start"}  # it is required
+        return used | {f"variables.{name}" for name in variables}
+
+    def how_to_use(self, key: str) -> str:
+        if key == "effect":
+            fix = f"Write effect in the outcome's equation, as the coefficient of {self.coef[-1]}"
+            return f"{fix}; or, if a parameter is that coefficient, add effect: NAME." if self.parameters else f"{fix}."
+        if key in self.parameters or key.startswith("variables."):
+            return "Use it in the formula or in one of its variables, or remove it."
+        if key in _TREATMENT_KEYS and self._built.scope.used.isdisjoint(self._built.scope.from_treatment):
+            return "It acts through d, ever, exposure, start and event: use one of them, or remove it."
+        return super().how_to_use(key)
+
+    def fingerprint(self) -> str:
+        return self._fingerprint
+
+    @property
     def is_treated(self) -> bool:
-        return self.G1 is not None or isinstance(self.treated, tuple)
+        return self.G1 is not None or self.cohorts is not None or isinstance(self.treated, tuple)
 
     @property
     def start_range(self) -> tuple[int, int]:
-        return (1, 1) if self.start is None and self.T == 1 else super().start_range
+        return (1, 1) if self.start is None and not self.cohorts and self.T == 1 else super().start_range
 
     @property
     def treatment_is_fixed(self) -> bool:
-        return not (self.is_random or self.cell_sizes) and self.has_one_start
+        return not (self.is_random or self.cell_sizes) and self.has_fixed_starts
 
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         for key in "variables", "parameters":
@@ -101,9 +142,21 @@ class Equations(Design, Sizes, Assignment, Timing):
             self.check_timing(self.T)
         elif unused := self.model_fields_set & {"treated", "start", "timing"}:
             raise InputError("no cluster is treated. Add G1, or remove this key.", min(unused))
+        self.warn_of_empty_periods(self.T)
         for message in parse_formula(self.formula).warnings:
             warn(message)
-        self._build()
+        self._warn_of_pooled_units()
+        if self._build().scope.has_logic_on_numbers:  # earlier releases took & for a minimum, and | for a maximum
+            self._fingerprint += "logical"
+
+    def _warn_of_pooled_units(self) -> None:
+        formula = parse_formula(self.formula)
+        categories = [[ast.unparse(factor.tree) for factor in term if factor.coding] for term in formula.terms]
+        if any("unit" in names and "cluster" not in names for names in [*formula.effects, *categories]):
+            warn(
+                "unit counts from 1 in each cluster, so its effects in the formula pool the clusters' first units, "
+                "their second, and so on. For an effect for each unit, as per=unit draws, write cluster^unit."
+            )
 
     def _trees(self) -> dict[str, ast.expr]:
         trees, operations = {}, 0
@@ -121,6 +174,8 @@ class Equations(Design, Sizes, Assignment, Timing):
         """All the variables, given each cluster's first treated period."""
         numbers = {"effect": effect, "G": self.clusters, "T": self.T, **self.parameters}
         scope = Scope(graph, numbers | ({"G1": self.treated_count} if start else {}), start, units)
+        if start:
+            scope.add_timing([*self.variables, *self.parameters])
         trees = self._trees()
         for i, (name, tree) in enumerate(trees.items()):
             with _blaming(f"variables.{name}"):
@@ -137,7 +192,7 @@ class Equations(Design, Sizes, Assignment, Timing):
         return scope.graph.apply("where", scope.graph.apply("less", 0, weight), weight, np.nan)
 
     def _labels(self, scope: Scope) -> dict[str, Node]:
-        labels = {name: scope.nodes[name] for name in self.label_names if name in scope.nodes and name != "period"}
+        labels = {name: scope.lookup(name) for name in self.label_names if name in scope.nodes and name != "period"}
         with _blaming("cluster2"):
             scope.lookup(self.cluster2 or "period")
         if drawn := [name for name, node in labels.items() if not node.is_fixed]:
@@ -187,8 +242,7 @@ class Equations(Design, Sizes, Assignment, Timing):
 
     def _treatment(self, sizes: Array, streams: Streams) -> Treatment:
         clusters = self.treated_clusters(sizes, streams)
-        staggered = self.timing == "staggered"
-        return assign(clusters, self.clusters, self.T, self.start_range, staggered, streams)
+        return self.treat(clusters, self.clusters, self.T, streams)
 
     def _batch(self, streams: Streams) -> Batch:
         scope, model = self._built.scope, self._built.regression.model
@@ -271,13 +325,14 @@ class Equations(Design, Sizes, Assignment, Timing):
         """The columns of a sample's frame, and a program for them and for the laws' arguments."""
         scope = self._built.scope
         names = ["cluster", "period", "unit", "size", *(TREATMENT if self.is_treated else ()), *self.variables]
+        names += [name for name in TIMING if self.is_treated and name not in (*self.variables, *self.parameters)]
         nodes = [*(scope.nodes[name] for name in names), *(each.node for each in scope.laws.ranges)]
         return names, compile_program(scope.graph, [(node, Level.OBSERVATION) for node in nodes])
 
     def frame(self, streams: Streams) -> pd.DataFrame:
         names, program = self._shown
         frame = pd.DataFrame(dict(zip(names, self._values(program, streams), strict=False)))
-        return frame.astype({name: int for name in names if name in GIVEN})
+        return frame.astype({name: int for name in names if name not in self.variables})
 
     def _fault(self, streams: Streams) -> InputError:
         """What first goes wrong in a replication whose values are not all finite."""
@@ -309,6 +364,14 @@ class Equations(Design, Sizes, Assignment, Timing):
             f"{', '.join(self.coef)} cannot be estimated, being constant or collinear with the other regressors and "
             "fixed effects. Remove whichever absorbs it.",
             "formula",
+        )
+
+    def why_no_residuals(self) -> InputError:
+        outcome = parse_formula(self.formula).outcome.text
+        return InputError(
+            f"the formula fits {outcome} exactly: its equation has no error that the regressors and fixed effects "
+            "leave over. Add one, such as normal().",
+            f"variables.{outcome}" if outcome in self.variables else "formula",
         )
 
     def review(self, sample: Sample) -> None:

@@ -70,9 +70,7 @@ class Laws:
         name = function_name(call)
         per = next((each.value for each in call.keywords if each.arg == "per"), None)
         if per is None:
-            if name == "mean":
-                raise InputError("mean needs to know over what. Write mean(x, per=cluster).")
-            return Level.CLUSTER if name == "ar1" else Level.OBSERVATION
+            return {"mean": Level.SAMPLE, "ar1": Level.CLUSTER}.get(name, Level.OBSERVATION)
         written = ast.unparse(per).replace(" ", "").replace("**", "^").strip("'")
         choices = ["cluster", "unit"] if name == "ar1" else list(_PER)
         if written not in choices:
@@ -82,14 +80,18 @@ class Laws:
     def call(self, call: ast.Call, translate: Callable[[ast.expr], Node]) -> Node:
         name = function_name(call)
         wanted = LAWS[name]
-        keywords = [each for each in call.keywords if each.arg != "per"]
+        where = next((each for each in call.keywords if each.arg == "where" and name == "mean"), None)
+        keywords = [each for each in call.keywords if each.arg != "per" and each is not where]
         given = [*call.args, *(each.value for each in keywords)]
         if len(given) != bool(wanted) or any(each.arg != wanted for each in keywords):
             form = f"{name}({wanted}) or {name}({wanted}{', ' if wanted else ''}per=cluster)"
             rescale = f" To shift and scale it, write {_RESCALE[name]}." if name in _RESCALE else ""
+            form += ", perhaps with where=d" if name == "mean" else ""
             raise InputError(f"{ast.unparse(call)} has the wrong arguments. Write {form}.{rescale}")
         level = self._level(call)
         argument = translate(given[0]) if given else None
+        if argument and where:
+            return self._mean_where(argument, translate(where.value), level)
         if argument and name == "mean":
             return self._mean(argument, level)
         if argument and not argument.level.is_within(level):
@@ -168,6 +170,14 @@ class Laws:
             node = graph.apply("where", self.present, node, 0)
         count = graph.apply("maximum", graph.total(self.present or graph.node(1), level), 1)
         return graph.apply("divide", graph.total(node, level), count)
+
+    def _mean_where(self, node: Node, condition: Node, level: Level) -> Node:
+        """The mean over the observations where the condition is not 0; nan if there are none."""
+        graph = self.graph
+        if self.present:
+            condition = graph.apply("where", self.present, condition, 0)
+        total, count = (graph.total(graph.apply("where", condition, each, 0), level) for each in (node, 1))
+        return graph.apply("divide", total, count)
 
 
 def fix_for_range(high: float) -> str:

@@ -1,19 +1,20 @@
 """From the expressions of a study to the nodes of a graph."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial, reduce
 
 import numpy as np
 
 from mcsim.dgp.equations.laws import LAWS, Laws
-from mcsim.drawing.graph import Graph, Node, Value
+from mcsim.drawing.graph import Graph, Node, Value, is_dummy
 from mcsim.drawing.grid import Level
 from mcsim.errors import InputError, suggest
 from mcsim.expressions.evaluate import as_float, check_call
 from mcsim.expressions.syntax import function_name, names_in
 
 TREATMENT = ("ever", "d", "exposure")
+TIMING = ("start", "event")  # given too, unless the user has a variable or a parameter of that name
 GIVEN = ("cluster", "period", "unit", "size", *TREATMENT, "effect", "G", "G1", "T")
 _OPERATIONS: dict[type, str] = {
     ast.Add: "add",
@@ -21,8 +22,6 @@ _OPERATIONS: dict[type, str] = {
     ast.Mult: "multiply",
     ast.Div: "divide",
     ast.Pow: "power",
-    ast.And: "minimum",
-    ast.Or: "maximum",
     ast.Lt: "less",
     ast.LtE: "at_most",
     ast.Eq: "equal",
@@ -30,7 +29,11 @@ _OPERATIONS: dict[type, str] = {
 
 
 class Scope:
-    """The names that are known so far, and their nodes."""
+    """The names that are known so far, and their nodes.
+
+    It records which names each variable is made from. A name that is looked up outside `define`, as by `translate`
+    for a formula, counts as used, and so does all that it is made from.
+    """
 
     def __init__(self, graph: Graph, numbers: Mapping[str, Value], start: Node | None, units: Node | None) -> None:
         """`start` is each cluster's first treated period, from 0, and `units` its number of them if that is drawn."""
@@ -50,6 +53,27 @@ class Scope:
             self.nodes["exposure"] = graph.apply("maximum", graph.apply("subtract", period, start), 0)
         self.from_treatment = set(TREATMENT)  # the names whose values change if other clusters are treated
         self.laws = Laws(graph, self.present)
+        self.has_logic_on_numbers = False  # whether & or | met anything that may be other than 0 and 1
+        self._made_from: dict[str, set[str]] = {}
+        self._looked_up: set[str] = set()
+
+    def add_timing(self, taken: Collection[str]) -> None:
+        """Give `start` and `event`, but for the names that the user has `taken`."""
+        assert self.start
+        graph, nodes = self.graph, self.nodes
+        start = graph.add(self.start, 1)
+        event = graph.apply("where", nodes["ever"], graph.apply("subtract", nodes["period"], start), -1)
+        timing = {name: node for name, node in zip(TIMING, (start, event), strict=True) if name not in taken}
+        self.nodes |= timing
+        self.from_treatment |= set(timing)
+
+    @property
+    def used(self) -> set[str]:
+        """The names that anything outside the variables depends on."""
+        used = set(self._looked_up)
+        for name in reversed(self._made_from):
+            used |= self._made_from[name] if name in used else set()
+        return used
 
     def define(self, name: str, tree: ast.expr, later: list[str]) -> None:
         """`later` are this variable and those below it."""
@@ -57,7 +81,9 @@ class Scope:
             fix = "Use another name on one side" if early == name else f"Move {early} above {name}"
             raise InputError(f"{early} is used before it is defined. {fix}.")
         self.laws.begin(name)
+        outside, self._looked_up = self._looked_up, set()
         self.nodes[name] = self.translate(tree)
+        self._made_from[name], self._looked_up = self._looked_up, outside
         if self.moves(tree):
             self.from_treatment.add(name)
 
@@ -66,8 +92,9 @@ class Scope:
 
     def lookup(self, name: str) -> Node:
         if name in self.nodes:
+            self._looked_up.add(name)
             return self.nodes[name]
-        if name in (*TREATMENT, "G1"):
+        if name in (*TREATMENT, *TIMING, "G1"):
             raise InputError(f"{name} needs treated clusters. Add G1 to dgp.")
         if name in LAWS:
             raise InputError(f"{name} is a function. Call it: {name}(...).")
@@ -85,7 +112,8 @@ class Scope:
             case ast.BinOp(left, op, right) | ast.Compare(left, [op], [right]):
                 return self._binary(type(op), self.translate(left), self.translate(right))
             case ast.BoolOp(op, operands):
-                return reduce(partial(apply, _OPERATIONS[type(op)]), map(self.translate, operands))
+                truths = [self._truth(self.translate(operand)) for operand in operands]
+                return reduce(partial(apply, "minimum" if isinstance(op, ast.And) else "maximum"), truths)
             case ast.Call() if function_name(tree) in LAWS:
                 return self.laws.call(tree, self.translate)
             case ast.Call(_, arguments):
@@ -93,6 +121,13 @@ class Scope:
                 nodes = [self.translate(argument) for argument in arguments]
                 return nodes[0] if function_name(tree) == "I" else apply(function_name(tree), *nodes)
         raise InputError(f"{ast.unparse(tree)} is not a number. Use numbers, with a decimal point, and names.")
+
+    def _truth(self, node: Node) -> Node:
+        """1 where a value is not 0, as in R; nan stays nan."""
+        if is_dummy(node):
+            return node
+        self.has_logic_on_numbers = True
+        return self.graph.apply("where", node, 1, 0)
 
     def _binary(self, sign: type, a: Node, b: Node) -> Node:
         apply = self.graph.apply
