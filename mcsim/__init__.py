@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from mcsim.workflow.results import Results
     from mcsim.workflow.solution import Solution
 
+__version__ = "1.1.0"
+
 __all__ = [
     "Audit",
     "Data",
@@ -52,8 +54,6 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `mcsim --help` need not wait for numba."""
-    if name == "__version__":
-        return import_module("importlib.metadata").version("mcsim")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"mcsim.{module}"), name)

@@ -1,19 +1,19 @@
-"""numba's cache of compiled kernels, made to survive a folder that is read-only, full or damaged."""
+"""Keeping compiled kernels on disk: when one is out of date, and what the user is told."""
 
 import multiprocessing
-import pickle
+import re
 import sys
 import zlib
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
-from numba.core import caching
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
-
 from mcsim.errors import warn
-from mcsim.kernels import ahead
+from mcsim.kernels import ahead, internals
+
+_FOLDER = Path(__file__).parent
+_IMPORT = re.compile(rb"mcsim\.kernels(?:\.(\w+)| import (\([^)]*\)|.*))")
 
 
 @cache
@@ -29,67 +29,40 @@ def _announce_once() -> None:
         print("mcsim: compiling, once. Later runs skip this.", file=sys.stderr, flush=True)
 
 
-class _CheckedFiles(caching.IndexDataCacheFile):
-    """Machine code with a checksum: a damaged byte in it would crash the process, or change a result."""
-
-    def _save_data(self, name: str, data: Any) -> None:
-        content = dumps(data)
-        super()._save_data(name, (zlib.crc32(content), content))
-
-    def _load_data(self, name: str) -> Any:
-        checksum, content = super()._load_data(name)
-        return pickle.loads(content) if zlib.crc32(content) == checksum else None
-
-    def _load_index(self) -> dict[Any, str]:
-        with suppress(Exception):
-            return super()._load_index()
-        return {}
-
-    def save(self, key: Any, data: Any) -> None:
-        super().save(key, (repr(key), data))
-
-    def load(self, key: Any) -> Any:
-        """An index that was written anew may point at a file which still holds another entry."""
-        saved_key, data = super().load(key) or (None, None)
-        return data if saved_key == repr(key) else None
+def _before_compiling(name: str) -> None:
+    _announce_once()
+    ahead.wait_for(name)
 
 
-class _TolerantCache(caching.FunctionCache):
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file.__class__ = _CheckedFiles
-
-    def _load(self, signature: Any, context: Any) -> Any:
-        with suppress(Exception):  # the kernel is then compiled, and saved over the damage
-            # numba's own way first imports all of its compiler, which takes half a second and is not needed to load.
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        return None
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if found := self._load(signature, context):
-            return found
-        _announce_once()
-        ahead.wait_for(self._py_func.__name__)
-        return self._load(signature, context)
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except OSError:
-            _warn_once()
+@cache
+def _read(file: Path) -> tuple[int, frozenset[Path]]:
+    """A source file's checksum, and the files of this package that it names. Parsing it would slow every start."""
+    source = file.read_bytes() if file.is_file() else b""
+    names = {name for found in _IMPORT.findall(source) for name in re.findall(rb"\w+", b" ".join(found))}
+    return zlib.crc32(source), frozenset(_FOLDER / f"{name.decode()}.py" for name in names)
 
 
-class _NoCache(caching.NullCache):
-    def load_overload(self, signature: Any, context: Any) -> None:
-        _announce_once()
+@cache
+def source_key(file: Path) -> int:
+    """A checksum of a file and of the kernel files that it imports, directly or not. Paths and dates play no part."""
+    reached, waiting = {file}, [file]
+    while waiting:
+        new = _read(waiting.pop())[1] - reached
+        reached |= new
+        waiting += new
+    return zlib.crc32(repr(sorted(_read(each)[0] for each in reached)).encode())
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        _warn_once()
 
-
-def cache_for(function: Any) -> Any:
+def cached(function: Any, njit: Callable[..., Any]) -> Any:
+    """`njit(function)`, with its machine code kept on disk."""
+    # numba would notice a change to the kernel's own file, but not to a helper's.
+    function.__qualname__ += f"_{source_key(Path(function.__code__.co_filename)):08x}"
+    compiled = njit(function)
+    if internals.attach_cache(compiled, partial(_before_compiling, function.__name__), _warn_once):
+        return compiled
+    function.__qualname__ += "_plain"  # numba's own files have no checksum, so they need other names
     try:
-        return _TolerantCache(function)
-    except (RuntimeError, OSError):  # none of numba's folders can be written
-        return _NoCache()
+        return njit(function, cache=True)
+    except RuntimeError:  # none of numba's folders can be written
+        _warn_once()
+        return njit(function)

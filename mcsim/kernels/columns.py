@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 
 from mcsim.kernels.jit import Array, allocator, helper, intrinsic, subroutine
 from mcsim.kernels.lanes import (
@@ -12,6 +12,7 @@ from mcsim.kernels.lanes import (
     Lanes,
     buffer,
     convert,
+    declare,
     element_address,
     extract,
     lane_numbers,
@@ -85,9 +86,9 @@ def _prefetch(typing: Any, array: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = element_address(context, builder, array, *values)
         word = ir.IntType(32)
-        address = builder.bitcast(address, cgutils.voidptr_t)
+        address = builder.bitcast(address, ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = declare(builder, kind, "llvm.prefetch.p0")
         builder.call(function, [address, word(0), word(2), word(1)])  # to read data, into the second cache
 
     return types.void(array, types.intp), emit

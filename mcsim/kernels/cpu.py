@@ -4,8 +4,9 @@ from functools import cache
 from typing import Any
 
 from llvmlite import binding
-from numba.core import types
+from numba import types
 
+from mcsim.kernels.internals import target_cpu
 from mcsim.kernels.jit import intrinsic
 
 _PROBE = "define <16 x i32> @f(<16 x i32> %a, <16 x i32> %b) { %c = mul <16 x i32> %a, %b\n ret <16 x i32> %c }"
@@ -24,9 +25,9 @@ def _vector_unit(triple: str, cpu: str, features: str) -> str:
     return "avx2" if "vpmulld\t%ymm" in assembly else "other"
 
 
-def vector_unit(context: Any) -> str:
-    """avx512, avx2, neon or other."""
-    return _vector_unit(*context.codegen().magic_tuple())
+def vector_unit(context: Any = None) -> str:
+    """avx512, avx2, neon or other. While types are inferred there is no context, and numba's default is taken."""
+    return _vector_unit(*target_cpu(context))
 
 
 @intrinsic

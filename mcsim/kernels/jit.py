@@ -1,57 +1,52 @@
 """How kernels are compiled."""
 
-import zlib
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from functools import partial
+from typing import Any, TypeVar
 
 import numba
 import numba.extending
 from numpy.typing import NDArray
 
-from mcsim.kernels.cache import cache_for
-from mcsim.kernels.parts import LaneCompiler, LoopCompiler, PartCompiler, ignore_constants
+from mcsim.errors import InputError
+from mcsim.kernels.cache import cached
+from mcsim.kernels.internals import LaneCompiler, LoopCompiler, PartCompiler, compile_options, ignore_constants
 
 Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+if getattr(numba.config, "DISABLE_JIT", False):  # lanes exist only in compiled code
+    raise InputError("mcsim cannot run with NUMBA_DISABLE_JIT set, for its kernels must be compiled. Unset it.")
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    njit: Any = numba.njit
-    return cast(Function, njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+def _njit(compiler: type, counts_references: bool = True, **options: Any) -> Callable[..., Any]:
+    return partial(numba.njit, error_model="numpy", **options, **compile_options(compiler, counts_references))
 
 
 def _compile_part(function: Function, **options: Any) -> Function:
-    return ignore_constants(_compile(function, no_cpython_wrapper=True, pipeline_class=PartCompiler, **options))
-
-
-def _entry_point(function: Function, compiler: type) -> Function:
-    function.__qualname__ += f"_{_SOURCES:08x}"  # numba's cache would not notice a change to a helper's file
-    compiled: Any = _compile(function, nogil=True, pipeline_class=compiler)
-    compiled._cache = cache_for(function)
+    compiled = _njit(PartCompiler, **options)(function)
+    ignore_constants(compiled)
     return compiled
 
 
 def kernel(function: Function) -> Function:
     """An entry point from Python, cached on disk. Division by zero gives inf or nan."""
-    return _entry_point(function, LaneCompiler)
+    return cached(function, _njit(LaneCompiler, nogil=True))
 
 
 def loop_kernel(function: Function) -> Function:
     """A kernel that has no lanes, but innermost loops over the replications."""
-    return _entry_point(function, LoopCompiler)
+    return cached(function, _njit(LoopCompiler, nogil=True))
 
 
 def helper(function: Function) -> Function:
     """A step of a kernel, inlined. It cannot allocate, and so pays for no reference counting."""
-    return _compile_part(function, _nrt=False, forceinline=True)
+    return _compile_part(function, counts_references=False, forceinline=True)
 
 
 def subroutine(function: Function) -> Function:
     """A helper that is long enough to be called rather than copied into each caller."""
-    return _compile_part(function, _nrt=False)
+    return _compile_part(function, counts_references=False)
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from mcsim.kernels.jit import Array, allocator, intrinsic
@@ -115,11 +115,16 @@ for _function, _symbol in (operator.lt, "<"), (operator.gt, ">"), (operator.ge, 
     _define_comparison(_function, _symbol)
 
 
+def declare(builder: Any, signature: ir.FunctionType, name: str) -> Any:
+    """One of LLVM's own functions, declared once in the module that is being built."""
+    return builder.module.globals.get(name) or ir.Function(builder.module, signature, name)
+
+
 def _call(builder: Any, name: str, lanes: LanesType, operands: list[Any]) -> Any:
     signature = ir.FunctionType(lanes.vector, [lanes.vector] * len(operands))
     kind = "f" if isinstance(lanes.dtype, types.Float) else "i"
     full_name = f"llvm.{name}.v{lanes.width}{kind}{lanes.dtype.bitwidth}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), operands)
+    return builder.call(declare(builder, signature, full_name), operands)
 
 
 def element_address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:

@@ -7,7 +7,7 @@ this changes no result.
 from typing import Any, NamedTuple
 
 from llvmlite import ir
-from numba.core import registry, types
+from numba import types
 
 from mcsim.kernels.cpu import vector_unit
 from mcsim.kernels.jit import Array, constant_intrinsic, helper
@@ -23,7 +23,7 @@ class Strip(NamedTuple):
 @constant_intrinsic
 def strips_for(typing: Any, sums: Any, lanes: Any) -> Any:
     """For a constant number of sums of such lanes: zeros as wide as a strip, and how many strips there are."""
-    registers = 32 * 512 if vector_unit(registry.cpu_target.target_context) == "avx512" else 16 * 256  # bits
+    registers = 32 * 512 if vector_unit() == "avx512" else 16 * 256  # bits
     width = lanes.width
     while sums.literal_value * width * lanes.dtype.bitwidth > 0.75 * registers:
         width //= 2

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 
 from mcsim.kernels.cpu import has_avx512, vector_unit
 from mcsim.kernels.jit import Array, helper, intrinsic
@@ -17,6 +17,7 @@ from mcsim.kernels.lanes import (
     WIDTH,
     Lanes,
     LanesType,
+    declare,
     each_lane,
     fma,
     halves,
@@ -35,7 +36,7 @@ _FLOATS = LanesType(types.float32)
 
 def _call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
     signature = ir.FunctionType(result, [operand.type for operand in operands])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), operands)
+    return builder.call(declare(builder, signature, name), operands)
 
 
 def _with_avx2(builder: Any, table: Any, words: Any) -> Any:

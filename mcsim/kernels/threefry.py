@@ -6,7 +6,7 @@ function of a key and a counter, so any replication can be drawn without drawing
 
 from typing import Any
 
-from numba.core import types
+from numba import types
 
 from mcsim.kernels.jit import Array, helper, intrinsic, subroutine
 from mcsim.kernels.lanes import Lanes, as_vectors, lane_numbers, store

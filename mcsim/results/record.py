@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from mcsim import __version__
 from mcsim.config import catalog
 from mcsim.config.code import name_of
 from mcsim.config.schema import Config, ExampleConfig
@@ -19,7 +20,7 @@ from mcsim.errors import InputError, StorageError
 FORMAT = 1
 MEASURE_COLUMNS = ["test", "level", "measure", "size_group", "at", "value", "se", "replications"]
 NEARLY, STAND_IN, INVENTED_DATA = "nearly the paper's data", "stand-in data", "invented data"
-_PACKAGES = ("mcsim", "numpy", "numba", "scipy", "pandas", "joblib", "matplotlib")
+_PACKAGES = ("numpy", "numba", "scipy", "pandas", "joblib", "matplotlib")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")  # a spreadsheet would run such a cell
 
 
@@ -36,7 +37,9 @@ def plain(value: Any) -> Any:
 
 @cache
 def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {package: version(package) for package in _PACKAGES}
+    return {"python": platform.python_version(), "mcsim": __version__} | {
+        package: version(package) for package in _PACKAGES
+    }
 
 
 def _guard(value: Any) -> Any:
