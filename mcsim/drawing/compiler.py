@@ -5,15 +5,18 @@ A sum over observations needs a pass of its own, so the stages repeat for whatev
 stage needs go in tables; observations never do, and are drawn again from the same streams.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.drawing.graph import DRAWS, Graph, Node, ancestors
 from mcsim.drawing.grid import LEVELS, Level
+from mcsim.drawing.interruptible import run_interruptibly
 from mcsim.kernels.instructions import OPERAND, OPERATIONS, Machine
 from mcsim.kernels.jit import Array
 from mcsim.kernels.lanes import WIDTH
@@ -23,6 +26,7 @@ from mcsim.sample import Streams
 
 TILE = 32  # rows at a time, whose registers stay in cache. A multiple of 8, since normals come in eights
 _SPARE = 7  # entries after a table, which its last eight draws may overrun
+_LONG_RUN = 10_000_000  # operations, which take some tenths of a second
 
 
 class Operand(NamedTuple):
@@ -60,6 +64,13 @@ class Program:
     reduction: Reduction
     C: int
 
+    @cached_property
+    def _operations(self) -> int:
+        """Roughly how many vector operations one pass takes, the reduction's included."""
+        stages = self.code.stages
+        reducing = stages["rows"][-1:].sum() * self.reduction.m**2 // 8
+        return int((stages["rows"] * (stages["stop"] - stages["first"])).sum() + reducing)
+
     def run(self, streams: Streams, inputs: Mapping[str, Array]) -> Output:
         """`inputs` are (entries of their level, R or 1)."""
         R, m = streams.count, self.reduction.m
@@ -71,7 +82,15 @@ class Program:
         weighted_rows = self.C if self.reduction.is_weighted else 0
         reduced = Reduced(np.empty((m, self.C, R)), np.zeros((self.C, R)), np.zeros((2, weighted_rows, R)))
         machine = Machine(self.memory, self.maps, self.fixed, keys, stored)
-        run_program(self.code, machine, given, self.reduction, reduced, streams.first)
+        arguments = given, self.reduction, reduced, streams.first
+        if self._operations * math.ceil(R / WIDTH) < _LONG_RUN:
+            run_program(self.code, machine, *arguments)
+        else:
+            # A run that is cancelled has no instructions left, and winds down in a memory that nothing else uses.
+            stages, memory = self.code.stages.copy(), _aligned_lanes(len(self.memory))
+            memory[:] = self.memory
+            call = partial(run_program, self.code._replace(stages=stages), machine._replace(memory=memory), *arguments)
+            run_interruptibly(call, cancel=lambda: stages["stop"].fill(0))
         return Output([stored[place] for place in self.stored], reduced)
 
 
