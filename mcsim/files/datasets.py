@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.files.download import MissingData, fetch
-from mcsim.files.typed import read_rds
+from mcsim.files.rds import read_rds
 
 
 def _dummy(is_true: pd.Series) -> pd.Series:

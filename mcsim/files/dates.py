@@ -1,4 +1,4 @@
-"""The order in time of periods that are written as text."""
+"""The order in time of periods that are written as text, and the days that such text stands for."""
 
 import re
 from collections.abc import Sequence
@@ -16,6 +16,8 @@ _MONTHS = ["%Y %m", "%m %Y", "%b %Y", "%Y %b"]
 _FORMATS = [f"{day}{time}" for day in _DAYS for time in ("", " %H %M", " %H %M %S")] + _MONTHS
 _ISO = r"\d{4}-\d\d(-\d\d([ T][\d:.+Z-]*)?)?"  # years like 2010-11 too
 _YEAR_FIRST = r"\d{4}\D[\d\W_TQqMm]*"
+_NAMED = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
+DAY = rf"(?:\d{{1,4}}[-/. ]+\d\d?[-/. ]+|\d\d?[-/. ]*{_NAMED}[-/., ]*|{_NAMED} \d\d?,? )\d{{1,4}}(?:[ T][\d:]+)?"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 
 
@@ -34,6 +36,15 @@ def _readings(texts: Sequence[str]) -> list[pd.Series]:
     spaced = pd.Series([re.sub(_MONTH, r"\1", " ".join(parts)) for parts in fields])
     readings = (pd.to_datetime(spaced, format=form, errors="coerce") for form in _FORMATS)
     return [dates for dates in readings if dates.notna().all()]
+
+
+def possible_days(texts: Sequence[str]) -> list[dict[str, pd.Timestamp]]:
+    """Each way to read the texts that look like a day and are written alike, as 15/01/2021 and 1/4/2021 are."""
+    by_shape: dict[str, list[str]] = {}
+    for text in texts:
+        if re.fullmatch(DAY, text):
+            by_shape.setdefault(re.sub(r"[a-zA-Z]+", "a", re.sub(r"\d\d?", "0", text)), []).append(text)
+    return [dict(zip(alike, days, strict=True)) for alike in by_shape.values() for days in _readings(alike)]
 
 
 def _are_alike(texts: Sequence[str], pattern: str) -> bool:

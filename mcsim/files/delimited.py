@@ -7,10 +7,9 @@ import gzip
 import io
 import itertools
 import lzma
-import re
 import zipfile
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -23,11 +22,11 @@ from charset_normalizer import from_bytes
 
 from mcsim import limits
 from mcsim.errors import InputError, warn
-from mcsim.files.header import SEARCHED_ROWS, column_names, column_places, header_row
+from mcsim.files.header import SEARCHED_ROWS, column_places
+from mcsim.files.layout import find_layout, split_rows
 from mcsim.files.table import Table
 
 _PART = 1 << 24  # bytes at a time
-_SEPARATORS = ",\t;|"
 _MARKS = (
     (b"\xef\xbb\xbf", "utf-8-sig"),
     (b"\xff\xfe\0\0", "utf-32"),
@@ -88,21 +87,6 @@ def _as_utf8(raw: bytes, path: Path, encoding: str | None) -> bytes:
     return _recode(raw, guess)
 
 
-def _layout(lines: list[str]) -> tuple[str, list[list[str]]]:
-    """The separator that gives the most lines the same number of fields, and those lines split."""
-
-    def agreement(separator: str) -> tuple[int, bool, int]:
-        rows = list(csv.reader(lines, delimiter=separator))
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        width, times = widths.most_common(1)[0] if widths else (0, 0)
-        return times, separator != ",", width
-
-    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
-    separator = declared[1] if declared else max(_SEPARATORS, key=agreement)
-    rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"), []) for line in lines]
-    return separator, [[] if declared and i == 0 else row for i, row in enumerate(rows)]
-
-
 class _Body(NamedTuple):
     """The rows of a file, below its header."""
 
@@ -141,10 +125,24 @@ def _read_regular(body: _Body) -> pd.DataFrame | None:
     return _as_frame({name: table[str(i)] for name, i in body.places.items()}, lines)
 
 
-def _rows(body: _Body, path: Path) -> Iterator[tuple[int, list[str]]]:
-    """Each row and its line. One with fields missing or to spare would shift values into the wrong columns."""
-    text = io.TextIOWrapper(pa.BufferReader(body.content), "utf-8")
-    reader = csv.reader(text, delimiter=body.separator, skipinitialspace=body.separator != "\t", strict=True)
+def _with_paired_quotes(lines: Iterable[str]) -> Iterator[str]:
+    for line in lines:
+        if line.count('"') % 2:
+            raise csv.Error("a quotation is not closed")
+        yield line
+
+
+def _rows(body: _Body, path: Path, quoting: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row and its line. One with fields missing or to spare would shift values into the wrong columns.
+
+    A quotation mark inside a quoted field is `doubled`, `escaped` with a backslash as by R, or `bare`.
+    """
+    lines: Iterable[str] = io.TextIOWrapper(pa.BufferReader(body.content), "utf-8")
+    if quoting == "escaped":
+        lines = (line.replace('\\"', '""') for line in lines)
+    elif quoting == "bare":
+        lines = _with_paired_quotes(lines)
+    reader = split_rows(lines, body.separator, strict=quoting != "bare")
     for row in reader:
         line = body.first_line + reader.line_num - 1
         if not any(row) or (len(row) == 1 and not row[0].strip()):
@@ -157,15 +155,35 @@ def _rows(body: _Body, path: Path) -> Iterator[tuple[int, list[str]]]:
         yield line, row
 
 
-def _read_irregular(body: _Body, path: Path) -> pd.DataFrame:
+def _read_rows(body: _Body, path: Path, quoting: str) -> pd.DataFrame:
     """Row by row, which is slower but knows the line of any fault."""
-    rows, lines = _rows(body, path), [np.zeros(0, np.int64)]
+    rows, lines = _rows(body, path, quoting), [np.zeros(0, np.int64)]
     chunks: dict[str, list[Any]] = {name: [] for name in body.places}
     while part := list(itertools.islice(rows, 10_000)):
         lines.append(np.array([line for line, _ in part]))
         for name, i in body.places.items():
             chunks[name].append(pa.array([row[i] for _, row in part], pa.string()))
     return _as_frame({name: pa.chunked_array(own, pa.string()) for name, own in chunks.items()}, np.concatenate(lines))
+
+
+def _read_irregular(body: _Body, path: Path) -> pd.DataFrame:
+    """With the standard's quoting, or else with another that makes every row whole."""
+    try:
+        return _read_rows(body, path, "doubled")
+    except (csv.Error, InputError):
+        for quoting in "escaped", "bare":
+            with suppress(csv.Error, InputError):
+                return _read_rows(body, path, quoting)
+        raise
+
+
+@contextmanager
+def _fields_of_any_length() -> Iterator[None]:
+    usual = csv.field_size_limit(2**31 - 1)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(usual)
 
 
 def _last_byte(content: bytes, separator: str) -> int:
@@ -175,6 +193,7 @@ def _last_byte(content: bytes, separator: str) -> int:
     return len(content) if end < 0 else end
 
 
+@_fields_of_any_length()
 def read_delimited(path: Path, encoding: str | None, wanted: set[str] | None) -> Table:
     """Every cell as text, for `Table` to say what is a number. The index is the line number."""
     content = _as_utf8(_read_bytes(path), path, encoding)
@@ -183,16 +202,12 @@ def read_delimited(path: Path, encoding: str | None, wanted: set[str] | None) ->
         raise InputError(f"{path} is not a text table. Use CSV, TSV, Stata, Parquet, Feather, .rds or Excel.")
     lines = content[:1_000_000].split(b"\n")[:SEARCHED_ROWS]
     try:
-        separator, rows = _layout([line.decode(errors="ignore") for line in lines])
-        top = header_row(rows, wanted)
-        if top is None:
-            raise InputError(f"{path} has no row of column names separated by commas, semicolons or tabs. Add one.")
-        names = column_names(rows[top])
-        start = sum(len(line) + 1 for line in lines[: top + 1])
+        separator, names, header_lines = find_layout([line.decode(errors="ignore") for line in lines], wanted, path)
+        start = sum(len(line) + 1 for line in lines[:header_lines])
         end = _last_byte(content, separator)
         places = column_places(names, wanted, path)
         count = content.count(b"\n", start, end) + 1
-        body = _Body(memoryview(content)[start:end], top + 2, count, separator, len(names), places)
+        body = _Body(memoryview(content)[start:end], header_lines + 1, count, separator, len(names), places)
         quotes_are_paired = content.count(b'"', start) % 2 == 0
         frame = _read_regular(body) if quotes_are_paired and places else None
         frame = _read_irregular(body, path) if frame is None else frame

@@ -1,5 +1,6 @@
 """Columns of ids and categories. A label is its value, to the last digit."""
 
+import itertools
 import unicodedata
 
 import numpy as np
@@ -8,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcsim.errors import plural, warn
-from mcsim.files.text import NO_NUMBER, NUMBER, Text, as_text, first, is_text, matches, substitute, to_floats
+from mcsim.files.dates import DAY, possible_days
+from mcsim.files.text import INFINITE, NO_NUMBER, NUMBER, Text, as_text, first, is_text, matches, substitute, to_floats
 from mcsim.kernels.jit import Array
 
 _IMMATERIAL = r"[\x{300}-\x{36f}\p{Cf}]|\x1b\[[\d;]*m|</?[a-z]+/?>|\*\*|\.+$"
@@ -32,6 +34,18 @@ def _warn_of_lookalikes(text: Text, name: str) -> None:
         _warn_of_twins(name, *text.filter((plain == plain[repeated].iloc[0]).to_numpy())[:2].to_pylist())
 
 
+def _warn_of_days_spelt_twice(text: Text, name: str) -> None:
+    days = text.filter(matches(text, DAY))
+    if len(pc.unique(substitute(days, r"\d\d?|[a-zA-Z]+", "0"))) < 2:  # all are written alike
+        return
+    readings = possible_days(days.to_pylist())
+    for one, other in itertools.combinations(readings, 2):
+        spelling = {day: written for written, day in one.items()}
+        if one.keys() != other.keys() and (twin := next((each for each in other if other[each] in spelling), None)):
+            _warn_of_twins(name, spelling[other[twin]], twin)
+            return
+
+
 def _warn_of_rounding(name: str, example: object) -> None:
     warn(
         f"Column '{name}' has ids like {example}, which may have lost their last digits, so that different ids count "
@@ -45,9 +59,10 @@ def _numeric_labels(text: Text, is_number: Array, name: str) -> pd.Series:
     spellings = text.to_pandas().where(is_number)
     if (shortened := matches(text, r"\d\.\d{1,5}E\+\d\d")).any():
         _warn_of_rounding(name, first(text, shortened))
-    is_long = values.abs().max() >= 2**53 and (matches(text, r"[-+]?\d+") == is_number).all()
-    if is_long:
-        values = pd.Series([int(each) if pd.notna(each) else None for each in spellings], dtype=object)
+    is_finite = np.isfinite(values)
+    if values[is_finite].abs().max() >= 2**53 and (matches(text, r"[-+]?\d+") == is_finite).all():
+        values = values.astype(object)
+        values[is_finite] = pd.Series(map(int, spellings[is_finite]), values.index[is_finite], object)
     distinct = values[is_number & ~spellings.duplicated()]
     if (repeated := distinct.duplicated()).any():
         _warn_of_twins(name, *spellings[distinct.index[distinct == distinct[repeated].iloc[0]]].iloc[:2])
@@ -58,15 +73,18 @@ def _numeric_labels(text: Text, is_number: Array, name: str) -> pd.Series:
 def _read_labels(text: Text, counts: Array, name: str) -> pd.Series:
     """Only an empty cell or a dot is missing, for NA may be a name, unless the rest are numbers."""
     is_number = matches(text, NUMBER)
-    if is_number.any() and (is_number | matches(text, NO_NUMBER)).all():
-        return _numeric_labels(text, is_number, name)
+    is_numeric = is_number | matches(text, INFINITE)
+    if is_number.any() and (is_numeric | matches(text, NO_NUMBER)).all():
+        return _numeric_labels(text, is_numeric, name)
     for i in np.flatnonzero(matches(text, _MAYBE_MISSING)):
         warn(
             f"Column '{name}' has '{text[i]}' in {plural(counts[i], 'row')}, and it counts as a name like the others. "
             f"If it means a missing value, say so with --missing={text[i]}."
         )
     is_present = ~matches(text, r"\.?")
-    _warn_of_lookalikes(pa.array(pc.unique(text.filter(is_present))), name)
+    distinct = pa.array(pc.unique(text.filter(is_present)))
+    _warn_of_lookalikes(distinct, name)
+    _warn_of_days_spelt_twice(distinct, name)
     return text.to_pandas().where(is_present)
 
 
@@ -74,6 +92,11 @@ def _check_floats(column: pd.Series) -> None:
     largest = column[np.isfinite(column)].abs().max()
     if pd.notna(largest) and largest > 2.0 ** (24 if column.dtype.itemsize == 4 else 53):
         _warn_of_rounding(str(column.name), f"{largest:.0f}")
+
+
+def with_infinite_levels(numbers: pd.Series) -> pd.Series:
+    """Floats that stand for categories. Inf is one like the others, as for those who are never treated."""
+    return numbers.astype(float).astype("category") if np.isinf(numbers).any() else numbers
 
 
 def as_labels(column: pd.Series, keep_order: bool = False) -> pd.Series:
@@ -91,6 +114,7 @@ def as_labels(column: pd.Series, keep_order: bool = False) -> pd.Series:
     else:
         if pd.api.types.is_float_dtype(column):
             _check_floats(column)
+            return with_infinite_levels(column)
         return column
     labels = pd.Series(distinct)
     if is_text(labels):

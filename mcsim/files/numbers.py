@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mcsim.errors import InputError
-from mcsim.files.text import NO_NUMBER, NUMBER, Text, as_text, first, matches, substitute, to_floats
+from mcsim.files.text import INFINITE, NO_NUMBER, NUMBER, Text, as_text, first, matches, substitute, to_floats
 from mcsim.kernels.jit import Array
 
 _SPACE = r"[ '’\x{a0}\x{202f}\x{2009}]"
@@ -88,8 +88,10 @@ def read_numbers(column: pd.Series, separator: str | None, place: Callable[[int]
     text = _with_decimal_points(original, name, separator)
     text = substitute(substitute(text, "^(?i:true)$", "1"), "^(?i:false)$", "0")
     is_number, is_absent = matches(text, NUMBER), matches(text, NO_NUMBER)
-    if (is_number | is_absent).all():
-        return np.append(to_floats(text, is_number), np.nan)[codes]
+    is_infinite = matches(text, INFINITE)
+    if (is_number | is_infinite | is_absent).all():
+        return np.append(to_floats(text, is_number | is_infinite), np.nan)[codes]
+    is_absent |= is_infinite
     unit = _unit(text, ~is_absent)
     if not (unit or is_number.any() or matches(text, _DRESSED).any()):
         return None

@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 
 from mcsim import limits
 from mcsim.config.schema import DataFile
-from mcsim.errors import InputError, McsimError, suggest
+from mcsim.errors import InputError, McsimError, suggest, warn
 from mcsim.files import typed
 from mcsim.files.datasets import DATASETS
 from mcsim.files.delimited import read_delimited
+from mcsim.files.rds import read_rds
 from mcsim.files.table import Marks, Table
 from mcsim.files.workbook import read_workbook
 
@@ -22,7 +23,9 @@ _TYPED = {
     ".pq": typed.read_parquet,
     ".feather": typed.read_feather,
     ".arrow": typed.read_feather,
-    ".rds": typed.read_rds,
+    ".arrows": typed.read_feather,
+    ".ipc": typed.read_feather,
+    ".rds": read_rds,
 }
 _WORKBOOKS = (".xlsx", ".xlsm")
 _UNREADABLE = (".xls", ".ods", ".sav", ".rdata", ".rda", ".json", ".sas7bdat", ".pkl")
@@ -46,12 +49,19 @@ def _kind(path: Path) -> str:
     return ".dta" if path.name.lower().endswith(".dta.gz") else path.suffix.lower()
 
 
+def _warn_of_encoding(reading: Reading) -> None:
+    if reading.encoding:
+        warn("Only a text file has an encoding, and these data are not one. Leave the encoding out.")
+
+
 def _read_file(path: Path, reading: Reading, wanted: set[str] | None) -> Table:
     if path.stat().st_size > limits.DATA_BYTES:
         raise InputError(f"{path} passes the limit of {limits.DATA_BYTES:,} bytes. Keep fewer columns.")
     kind = _kind(path)
     if kind in _UNREADABLE:
         raise InputError(f"{kind} files cannot be read. Save {path} as CSV, Stata, Parquet, Feather, .rds or .xlsx.")
+    if kind in _WORKBOOKS or kind in _TYPED:
+        _warn_of_encoding(reading)
     try:
         if kind in _WORKBOOKS:
             return read_workbook(path, reading.sheet, wanted)
@@ -75,10 +85,12 @@ def read_table(
     if isinstance(data, Table):
         table = data
     elif not is_name:
+        _warn_of_encoding(reading)
         table = typed.from_frame(data, wanted)
     elif (path := reading.folder / Path(data).expanduser()).is_file():
         table = _read_file(path, reading, wanted)
     elif str(data) in DATASETS:
+        _warn_of_encoding(reading)
         table = typed.from_frame(DATASETS[str(data)](), wanted)
     else:
         raise InputError(f"'{data}' is neither a file nor a known data set. {suggest(data, DATASETS)}", "data")

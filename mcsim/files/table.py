@@ -77,7 +77,8 @@ class Table:
     def require(self, names: Iterable[str]) -> None:
         for name in names:
             if name not in self.frame.columns:
-                raise InputError(f"The data have no column '{name}'. {suggest(name, self.names)}")
+                fix = "For infinity, write x == 'Inf'." if name == "Inf" else suggest(name, self.names)
+                raise InputError(f"The data have no column '{name}'. {fix}")
             if isinstance(self.frame[name], pd.DataFrame):
                 raise InputError(f"The data have two columns called '{name}'. Rename one.")
 
@@ -89,10 +90,15 @@ class Table:
         by_column = marks if isinstance(marks, Mapping) else {"*": marks}
         if unknown := [name for name in by_column if name not in ("*", *self.names)]:
             raise InputError(f"missing names no column '{unknown[0]}'. {suggest(unknown[0], self.names)}", "missing")
+        for name in by_column:
+            if name not in ("*", *frame.columns):
+                warn(f"missing names the column '{name}', which the model does not use. Leave it out.")
         for name, column in self.frame.items():
             if own := [*by_column.get("*", ()), *by_column.get(name, ())]:
                 exact = column.convert_dtypes() if pd.api.types.is_integer_dtype(column) else column
                 frame[name] = exact.mask(_is_marked(column, own))
+        if set(by_column) <= {"*", *frame.columns} and frame.count().sum() == self.frame.count().sum():
+            warn("No cell that the model uses has a value that missing names. Check the values, or leave it out.")
         return self.with_frame(frame)
 
     def labels(self, name: str, keep_order: bool = False) -> pd.Series:

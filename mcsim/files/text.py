@@ -13,7 +13,8 @@ from mcsim.kernels.jit import Array
 Text: TypeAlias = Any  # an Arrow array of strings
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-NO_NUMBER = r"(?i:\.[a-z]?|n/?a|nan|[-+]?inf|null|none|#n/a|<na>|)"  # how programs write a missing number
+INFINITE = r"[-+]?(?i:inf)"
+NO_NUMBER = r"(?i:\.[a-z]?|n/?a|nan|null|none|#n/a|<na>|)"  # how programs write a missing number
 
 
 def is_text(column: pd.Series) -> bool:

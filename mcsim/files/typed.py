@@ -1,6 +1,6 @@
-"""Sources whose columns have types: Stata, Parquet, Feather, R, and data frames. Only the values are taken."""
+"""Sources whose columns have types: Stata, Parquet, Feather, and data frames. Only the values are taken."""
 
-import warnings
+import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -32,44 +32,39 @@ def _from_file(frame: pd.DataFrame, wanted: set[str] | None, names: Iterable[str
 
 def read_stata(path: Path, wanted: set[str] | None) -> Table:
     """Value labels and date formats say how to show a number, so they are ignored."""
-    return _from_file(pd.read_stata(path, convert_categoricals=False, convert_dates=False), wanted)
+    with pd.read_stata(path, convert_categoricals=False, convert_dates=False, iterator=True) as reader:
+        names = list(reader.variable_labels())
+        return _from_file(reader.read(columns=_chosen(names, wanted) or names[:1]), wanted, names)
+
+
+def _from_arrow(table: Any, wanted: set[str] | None, names: list[str]) -> Table:
+    """The other columns go first, and what pandas noted of them, since pandas may not know their types."""
+    table = table.select([i for i, name in enumerate(table.column_names) if wanted is None or name in wanted])
+    if notes := table.schema.pandas_metadata:
+        kept = table.column_names
+        notes["columns"] = [each for each in notes["columns"] if each.get("field_name", each["name"]) in kept]
+        notes["index_columns"] = [each for each in notes["index_columns"] if isinstance(each, dict) or each in kept]
+        table = table.replace_schema_metadata({"pandas": json.dumps(notes)})
+    return _from_file(table.to_pandas(types_mapper=_EXACT.get), wanted, names)
 
 
 def read_parquet(path: Path, wanted: set[str] | None) -> Table:
     from pyarrow import parquet
 
-    names = parquet.read_schema(path).names
-    table = parquet.read_table(path, columns=_chosen(names, wanted), use_pandas_metadata=True)
-    return _from_file(table.to_pandas(types_mapper=_EXACT.get), wanted, names)
+    with parquet.ParquetFile(path) as file:
+        names = file.schema_arrow.names
+        return _from_arrow(file.read(_chosen(names, wanted)), wanted, names)
 
 
 def read_feather(path: Path, wanted: set[str] | None) -> Table:
+    """Feather, which is Arrow's file format, or an Arrow stream."""
     from pyarrow import feather
 
-    return _from_file(feather.read_table(path).to_pandas(types_mapper=_EXACT.get), wanted)
-
-
-def _long_integers(values: Any, attributes: Any) -> Any:
-    """R's bit64 package keeps them in the bits of doubles, with the lowest for a missing one."""
-    bits = np.ascontiguousarray(values, np.float64).view(np.int64)
-    return pd.arrays.IntegerArray(bits, bits == np.iinfo(np.int64).min)
-
-
-def read_rds(path: Path, wanted: set[str] | None) -> Table:
-    import rdata  # slow to import
-
-    classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "integer64": _long_integers,
-        "Date": lambda days, attributes: pd.to_datetime(np.ma.filled(1.0 * days, np.nan), unit="D").to_numpy(),
-    }
-    with warnings.catch_warnings(action="ignore"):  # of classes, such as tibbles, that it reads as their base class
-        frame = rdata.read_rds(path, constructor_dict=classes, default_encoding="utf-8")
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"{path} does not hold a data frame. In R, save one with saveRDS(as.data.frame(x), ...).")
-    table = _from_file(frame.rename(columns=str), wanted)
-    table.first_day = "1970-01-01"
-    return table
+    with path.open("rb") as file:
+        is_stream = not file.read(6).startswith((b"ARROW1", b"FEA1"))
+        file.seek(0)
+        table = pa.ipc.open_stream(file).read_all() if is_stream else feather.read_table(path)
+    return _from_arrow(table, wanted, table.column_names)
 
 
 def from_frame(data: Any, wanted: set[str] | None) -> Table:
@@ -78,7 +73,7 @@ def from_frame(data: Any, wanted: set[str] | None) -> Table:
         return _from_pandas(data, wanted)
     if isinstance(data, Mapping):
         try:
-            return _from_pandas(pd.DataFrame(data), wanted)
+            return Table(pd.DataFrame({name: data[name] for name in _chosen(data, wanted)}), data)
         except ValueError as error:
             raise InputError(f"The dict is not a table: {error}. Give columns of one length.") from None
     import narwhals

@@ -15,6 +15,8 @@ def level_name(level: Any) -> str:
         return str(level).removesuffix(" 00:00:00")
     if not isinstance(level, float | np.floating):
         return str(level)
+    if np.isinf(level):
+        return "Inf" if level > 0 else "-Inf"
     if float(level).is_integer() and abs(float(level)) < 1e18:
         return str(int(level))
     with np.errstate(over="ignore"):
