@@ -38,7 +38,8 @@ class Settings(BaseModel):
 
         def tidy(item: Any) -> Any:
             if isinstance(item, bool) and not any(kind is bool or kind is Any or kind is False for kind in allowed):
-                raise ValueError(f"got {str(item).lower()}; give a value, not a yes or no")
+                as_name = ", and put a name like no in quotation marks" if str in allowed else ""
+                raise ValueError(f"got {str(item).lower()}; give a value, not a yes or no{as_name}")
             return item.lower() if isinstance(item, str) and item.lower() in allowed else item
 
         return [tidy(item) for item in value] if isinstance(value, list) else tidy(value)

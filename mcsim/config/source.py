@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from mcsim.config.settings import leaves
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError, plural, suggest
 
 KeyPath = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
+_PAIR = "a list here has two values, as a range has its two ends. Write it like [low, high]."
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,13 @@ def _explain(model: type[BaseModel], values: Any, errors: list[Any]) -> tuple[Ke
     kind = error["type"]
     value = error["input"]
     choices = [leaf for leaf in allowed if isinstance(leaf, str)]
+    if (error["loc"][-1:] == ("[key]",) or kind == "invalid_key") and (value is None or isinstance(value, bool)):
+        words = {True: "yes and true", False: "no and false", None: "null and ~"}[value]
+        return path, f"YAML does not read {words} as names. Choose another name, or quote it wherever it stands."
     if kind in ("extra_forbidden", "invalid_key"):
         return path, f"unknown key. {suggest(path[-1], siblings)}"
+    if kind == "missing" and isinstance(error["loc"][-1], int):
+        return path, f"got {repr(value)[:60]}, but {_PAIR}"
     if kind == "missing":
         return path, "this key is required. Add it."
     if kind == "value_error":
@@ -91,6 +97,12 @@ def _explain(model: type[BaseModel], values: Any, errors: list[Any]) -> tuple[Ke
     if choices and isinstance(value, str):
         return path, f"'{value}' is not a choice here. {suggest(value, choices)}"
     shown = "nothing" if value is None else repr(value)[:60]
+    if kind == "too_long" and error["ctx"]["max_length"] == 2:
+        return path, f"got {shown}, but {_PAIR}"
+    if kind == "too_long":
+        return path, f"got {shown}, but it takes at most {plural(error['ctx']['max_length'], 'value')}. Remove some."
+    if kind == "too_short":
+        return path, f"got {shown}, but it takes at least {plural(error['ctx']['min_length'], 'value')}. Add to it."
     hint = " Write numbers with a decimal point and no commas or units." if kind.endswith("_parsing") else ""
     return path, f"got {shown}, but it {_requirement(kind, error['msg'])}.{hint}"
 
