@@ -2,13 +2,13 @@
 
 import ast
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.errors import InputError, plural, suggest
+from mcsim.errors import InputError, list_choices, plural, suggest
 from mcsim.expressions.syntax import function_name
 
 
@@ -25,6 +25,11 @@ def _normal_cdf(x: Any) -> Any:
 
 def _where(test: Any, chosen: Any, otherwise: Any) -> Any:
     return np.where(np.isnan(test), np.nan, np.where(test != 0, chosen, otherwise))
+
+
+def _truth(x: Any) -> Any:
+    """1 for any number but 0, and nan for nan."""
+    return np.abs(np.sign(x))
 
 
 FUNCTIONS = {
@@ -45,8 +50,8 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Mod: np.mod,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-    ast.And: np.minimum,
-    ast.Or: np.maximum,
+    ast.And: lambda a, b: np.minimum(_truth(a), _truth(b)),
+    ast.Or: lambda a, b: np.maximum(_truth(a), _truth(b)),
 }
 COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
@@ -67,17 +72,21 @@ def check_call(call: ast.Call, others: Iterable[str] = ()) -> None:
     """`others` are further functions that the caller knows, to suggest."""
     name = function_name(call)
     if name not in FUNCTIONS:
-        raise InputError(f"there is no function '{name}'. {suggest(name, [*FUNCTIONS, *others])}")
+        known = [*FUNCTIONS, *others]
+        is_another_function = name in dir(np)  # arcsin is no misspelling of arcsinh
+        choices = list_choices(known) if is_another_function else suggest(name, known)
+        raise InputError(f"there is no function '{name}'. {choices}")
     if call.keywords or len(call.args) != FUNCTIONS[name].arguments:
         raise InputError(f"{name} takes {plural(FUNCTIONS[name].arguments, 'argument')}, by position. Change the call.")
 
 
-def check_calls(tree: ast.expr) -> None:
+def check_calls(tree: ast.expr, others: Collection[str] = ()) -> None:
+    """`others` are further functions, whose calls the caller checks."""
     for node in ast.walk(tree):
         if isinstance(node, ast.List | ast.Tuple):
             raise InputError("a list has no meaning here. Write one value, with a decimal point if it needs one.")
-        if isinstance(node, ast.Call):
-            check_call(node)
+        if isinstance(node, ast.Call) and function_name(node) not in others:
+            check_call(node, others)
 
 
 def as_float(number: Any) -> np.float64:

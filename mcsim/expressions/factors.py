@@ -1,6 +1,7 @@
 """The factors of a formula: a column or an expression, perhaps inside C() or i()."""
 
 import ast
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -27,6 +28,11 @@ class Factor:
         return list(names_in(self.tree))
 
     @property
+    def means(self) -> list[ast.Call]:
+        """Its calls of mean(), each before those inside it."""
+        return [node for node in ast.walk(self.tree) if isinstance(node, ast.Call) and function_name(node) == "mean"]
+
+    @property
     def name(self) -> str | None:
         """The column, if the values are just that."""
         return self.tree.id if isinstance(self.tree, ast.Name) else None
@@ -43,6 +49,10 @@ def _level(node: ast.expr) -> Any:
             return value
         case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() as value)):
             return -value
+        case ast.Name("Inf" | "inf"):
+            return math.inf
+        case ast.UnaryOp(ast.USub(), ast.Name("Inf" | "inf")):
+            return -math.inf
     raise InputError("a reference level is a number, or text in quotation marks.")
 
 
@@ -80,7 +90,11 @@ def _indicators(factor: Factor, call: ast.Call) -> Factor:
 
 
 def _checked(factor: Factor) -> Factor:
-    check_calls(factor.tree)
+    check_calls(factor.tree, ["mean"])
+    for call in factor.means:
+        options = [keyword.arg for keyword in call.keywords]
+        if len(call.args) != 1 or len(set(options) & {"per", "where"}) < len(options):
+            raise InputError("write mean(x), mean(x, per=state) or mean(x, per=state^year, where=d == 0).")
     if not factor.columns:
         raise InputError("it uses no column. Remove it.")
     return factor
