@@ -1,7 +1,12 @@
-"""The public interface as a list of names. `interface.json` is what commit 7d46687 gives when this file is run."""
+"""The public interface as a list of names.
+
+`interface.json` has what commit 7d46687 gives, and `interface2.json` what commit 1767c37 gives. To record a release,
+run this file with it on PYTHONPATH and with the name of the file to write.
+"""
 
 import inspect
 import json
+import sys
 from pathlib import Path
 
 import typer
@@ -44,5 +49,21 @@ def names():
     yield from _nested("metadata", audit.results.metadata)
 
 
+def later_names():
+    """Of what the first release did not have."""
+    study = {"tests": "t", "dgp": {"design": "pure", "G": 10, "cluster_size": 5, "G1": 5}}
+    solution = mcsim.solve(study, "effect", (0, 3), reps=200, jobs=1, out=None, progress=False)
+    yield from _attributes(solution)
+    yield from (f"Solution column {column}" for column in solution.table)
+    yield from (f"Solution curve {column}" for column in solution.curve)
+    yield from _nested("solution", solution.to_list()[0])
+    yield from (f"replications column {column}" for column in mcsim.replications(study, reps=2))
+    yield from (f"sample column {column}" for column in mcsim.load(study).sample())
+    yield from (f"Data.{name}" for name in inspect.signature(mcsim.Data).parameters)
+    model = {"cluster": ["state", "year"], "coef": "x", "tests": "t, t_twoway"}
+    inference = mcsim.infer(SURVEY, "y ~ d + x", **model).to_dict()
+    yield from _nested("two-way", inference)
+
+
 if __name__ == "__main__":
-    Path(__file__).with_suffix(".json").write_text(json.dumps(sorted(set(names())), indent=0) + "\n")
+    Path(sys.argv[1]).write_text(json.dumps(sorted({*names(), *later_names()}), indent=0) + "\n")

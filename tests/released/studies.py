@@ -1,4 +1,4 @@
-"""Studies of every design and test that version 1.0 has.
+"""Studies of every design and test that the first release has.
 
 `counts.csv` and `store.sql.xz` are what commit 7d46687 made of them, with Python 3.11. They must never be made again
 with later code. To add a study, check that commit out elsewhere and run this file with it on PYTHONPATH.
