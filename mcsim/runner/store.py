@@ -13,6 +13,9 @@ from mcsim.runner.lock import lock
 from mcsim.runner.tally import Tally
 
 FORMAT = 1
+_WAIT_SECONDS = 5  # for another connection's lock
+_LOCKED = sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL
+_DAMAGED = None, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_TOOBIG
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE IF NOT EXISTS blocks (
@@ -62,11 +65,18 @@ class _File(NamedTuple):
 
     def open(self) -> sqlite3.Connection:
         if self.has_locks:
-            return sqlite3.connect(self.path)
+            return sqlite3.connect(self.path, timeout=_WAIT_SECONDS)
         return sqlite3.connect(f"{self.path.absolute().as_uri()}?nolock=1", uri=True)
 
 
+def _cause(error: sqlite3.Error) -> int | None:
+    """SQLite's primary result code. None if it is Python that could not make sense of the contents."""
+    code = getattr(error, "sqlite_errorcode", None)
+    return None if code is None else code & 255
+
+
 def _is_sound(file: _File) -> bool:
+    """False only if the contents are at fault. A lock, a full disk or a lack of permission raises its error."""
     try:
         with closing(file.open()) as connection:
             version = connection.execute("PRAGMA user_version").fetchone()[0]
@@ -76,11 +86,7 @@ def _is_sound(file: _File) -> bool:
             connection.execute("SELECT * FROM blocks LIMIT 1" if version else "SELECT 1")
             return sound
     except sqlite3.DatabaseError as error:
-        if getattr(error, "sqlite_errorcode", 0) & 255 in (
-            sqlite3.SQLITE_FULL,
-            sqlite3.SQLITE_IOERR,
-            sqlite3.SQLITE_CANTOPEN,
-        ):
+        if _cause(error) not in _DAMAGED:
             raise
         return False
     except UnicodeDecodeError:
@@ -129,6 +135,11 @@ def open_store(out: Path | None) -> Iterator[Store]:
             with closing(_connect(_File(out / ".mcsim/store.sqlite", has_locks))) as connection:
                 yield Store(connection)
         except sqlite3.Error as error:
+            if _cause(error) in _LOCKED:
+                raise StorageError(
+                    f"The store in {out / '.mcsim'} is locked by another program, such as a database browser or a "
+                    "backup. Finished blocks are kept. Close that program, then run the same command to resume."
+                ) from None
             raise StorageError(
                 f"Cannot use the store in {out / '.mcsim'}: {error}. Finished blocks are kept. "
                 "Check that the disk is not full and can be written, then run the same command to resume."

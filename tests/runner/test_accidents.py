@@ -19,7 +19,7 @@ import pytest
 from pyarrow import parquet
 
 import mcsim
-from mcsim.runner import workers
+from mcsim.runner import store, workers
 from mcsim.runner.store import open_store
 from tests.helpers import COMMAND, PURE, cli, run
 
@@ -117,7 +117,7 @@ def test_an_interrupt_between_two_blocks_cancels_the_rest_quietly(monkeypatch, r
 
 ABORTED = """
 import os, threading, time
-from mcsim.runner import workers
+from mcsim.runner import store, workers
 
 class SlowToSend:
     def __init__(self, number):
@@ -208,6 +208,20 @@ def test_a_damaged_store_is_set_aside_and_salvaged(damage, recovered):
     with pytest.warns(mcsim.McsimWarning, match=f"store was damaged.*; {recovered} blocks were recovered"):
         pd.testing.assert_frame_equal(run(SMALL, out="o").table, expected)
     assert STORE.with_suffix(".damaged1").read_bytes() == damaged
+
+
+@pytest.mark.parametrize("holder", ["BEGIN EXCLUSIVE", "BEGIN IMMEDIATE", "BEGIN"], ids=["whole", "writer", "reader"])
+def test_a_locked_store_is_left_alone_and_used_once_it_is_free(holder, monkeypatch):
+    study = SMALL | {"sweep": {}}
+    run(study, out="o")
+    before = STORE.read_bytes()
+    monkeypatch.setattr(store, "_WAIT_SECONDS", 0.05)
+    with closing(sqlite3.connect(STORE)) as other:
+        other.execute(holder).execute("SELECT * FROM blocks").fetchall()
+        with pytest.raises(mcsim.StorageError, match="locked by another program"):
+            run(study, reps=300, out="o")
+    assert STORE.read_bytes() == before and not list(STORE.parent.glob("*damaged*"))
+    pd.testing.assert_frame_equal(run(study, reps=300, out="o").table, run(study, reps=300).table)
 
 
 def test_an_altered_block_is_noticed():
