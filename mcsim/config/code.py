@@ -4,28 +4,19 @@ import functools
 import importlib
 import runpy
 import sys
-import sysconfig
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mcsim.config.libraries import is_users
 from mcsim.errors import InputError, suggest
 
-_LIBRARIES = (Path(sysconfig.get_path("stdlib")).resolve(), Path(__file__).resolve().parents[1])
 _STARTED = time.time()
 _at_first: set[str] = set()  # the modules that were there before any study's
 _homes: set[Path] = set()  # the folders of studies' code
 _added: list[str] = []  # those of them that were put on the path
-
-
-@functools.cache
-def is_users(file: str | None) -> bool:
-    """Whether a source file is the user's own, and not Python's, mcsim's or an installed package's."""
-    if not file or file.startswith("<frozen") or "-packages" in file:
-        return False
-    return not any(Path(file).resolve().is_relative_to(folder) for folder in _LIBRARIES)
 
 
 def _is_outdated(module: Any) -> bool:

@@ -23,8 +23,9 @@ from typing import Any
 import joblib
 import numpy as np
 
-from mcsim.config.code import is_users, name_of
-from mcsim.config.signature import counts_as_library, names_used, signature
+from mcsim.config.code import name_of
+from mcsim.config.libraries import is_users
+from mcsim.config.signature import is_known_by_name, names_used, signature
 
 _ATOMS = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
 _WRAPPED = ("__func__", "__self__", "__wrapped__", "py_func", "func", "fget", "fset")
@@ -157,7 +158,7 @@ class _Reach:
         scope = function.__globals__
         used = names_used(function.__code__)
         self.add_file(code.co_filename, scope.get("__name__"))
-        self.is_plain &= not counts_as_library(function) and set(vars(function)) <= {"__wrapped__"}
+        self.is_plain &= not is_known_by_name(function) and set(vars(function)) <= {"__wrapped__"}
         if used & _INDIRECT:
             self.add_folder(code.co_filename)
         read = [(name, scope[name]) for name in sorted(used & set(scope))]
