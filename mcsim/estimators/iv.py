@@ -1,0 +1,143 @@
+"""Two-stage least squares, with one endogenous regressor x and q instruments Z.
+
+With the controls W taken out of y, x and Z, and x̂ the fit of x on Z,
+
+    β̂ = x̂′y / x̂′x,    ψ_g = x̂_g′(y_g − β̂·x_g) / x̂′x.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.estimators.base import Estimator, Fit, Need, WildStatistics
+from mcsim.estimators.draw import Draw
+from mcsim.estimators.instrument_products import CrossProducts, Totals, X, Y, Z
+from mcsim.estimators.instrument_rows import products_of_observations
+from mcsim.estimators.instrument_wald import OnInstruments
+from mcsim.estimators.iv_bootstrap import raw_statistics, restricted_fit
+from mcsim.kernels.blocks import Plan
+from mcsim.kernels.iv import bootstrap_iv
+from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import COLLINEAR
+
+WEAK = 10  # an effective F below this is cautioned against, by Staiger and Stock's rule of thumb
+
+_NO_INSTRUMENT = (
+    "the first stage is singular, as every instrument is constant or collinear with the controls and fixed effects; "
+    "remove whichever absorbs them, or use another instrument"
+)
+_NO_REGRESSOR = (
+    "the first stage is singular, as the endogenous regressor is constant or collinear with the controls and fixed "
+    "effects"
+)
+_NO_RELEVANCE = "the first stage is singular, as the instruments explain none of the endogenous regressor"
+_NO_CONTROL = "the tested regressor is collinear with the other controls and fixed effects; remove whichever absorbs it"
+
+
+class _Stages(NamedTuple):
+    """For R samples. All but π̂ are nan where one of the failures applies."""
+
+    pi: Array  # (q, R) the first stage's coefficients
+    explained: Array  # x̂′x
+    beta: Array  # x's coefficient
+    estimate: Array  # the tested coefficient
+    failures: dict[str, Array]
+
+
+def _two_stages(totals: Totals) -> _Stages:
+    VV, on_tested = totals.VV, totals.on_tested
+    pi = np.einsum("ijr,jr->ir", totals.ZZ_inverse, VV[Z, X])
+    explained = np.einsum("ir,ir->r", pi, VV[Z, X])
+    failures = {
+        _NO_INSTRUMENT: ~totals.kept.any(0),
+        _NO_REGRESSOR: VV[X, X] <= COLLINEAR * totals.scale[X],
+        _NO_RELEVANCE: explained <= COLLINEAR**2 * totals.scale[X],
+    }
+    if on_tested is not None:
+        failures[_NO_CONTROL] = np.isnan(on_tested[Y]) & ~np.isnan(VV[Y, Y])
+    explained = np.where(np.any(list(failures.values()), axis=0), np.nan, explained)
+    beta = np.einsum("ir,ir->r", pi, VV[Z, Y]) / explained
+    return _Stages(pi, explained, beta, beta if on_tested is None else on_tested[Y] - beta * on_tested[X], failures)
+
+
+def _shares(data: CrossProducts, stages: _Stages) -> tuple[Array, Array]:
+    """ψ_g (G, R), and the size (R) below which Σψ_g² is nothing but rounding error."""
+    totals, residuals = data.totals, OnInstruments(data, -stages.beta, 1.0)
+    shares = np.einsum("ir,gir->gr", stages.pi, residuals.Zu) / stages.explained
+    precision = 1 / stages.explained  # the variance that independent errors of variance 1 would give
+    if totals.on_tested is not None:  # its own least-squares share, less what x's error passes on to it
+        shares = np.einsum("kr,gkr->gr", data.WW_inverse[-1], residuals.Wu) - totals.on_tested[X] * shares
+        precision = data.WW_inverse[-1, -1] + totals.on_tested[X] ** 2 * precision
+    return shares, 1e-20 * stages.estimate**2 + 1e-26 * precision * (totals.scale[Y] + stages.beta**2 * totals.scale[X])
+
+
+@dataclass(eq=False)
+class IvFit(Fit):
+    """The fit, and the cross products that its tests work on."""
+
+    data: CrossProducts = field(kw_only=True)
+
+    def leave_one_out(self) -> Array:
+        estimates = _two_stages(self.data.without_each_cluster()).estimate.reshape(self.data.G, -1)
+        return np.where(np.isnan(self.estimate), np.nan, estimates)
+
+    def _null(self, null: Array) -> Array:
+        return np.where(np.isnan(self.estimate), 0.0, null)
+
+    def wild_statistics(self, name: str, null: Array) -> WildStatistics:
+        restricted = restricted_fit(self.data, self._null(null))
+        root = np.broadcast_to(np.sqrt(self.factor), self.data.R)
+        return lambda r, v: raw_statistics(restricted, r, v) / root[r]
+
+    def wild_tallies(self, name: str, null: Array, plan: Plan) -> Array:
+        assert self.variance is not None
+        actual = (self.estimate - null) / np.sqrt(self.variance)
+        return bootstrap_iv(restricted_fit(self.data, self._null(null)), actual, plan)
+
+
+class Iv(Estimator):
+    """Two-stage least squares, for a formula like `y ~ w | effects | x ~ z1 + z2`."""
+
+    provides: ClassVar[frozenset[Need]] = frozenset(
+        {Need.STANDARD_ERROR, Need.SHARES, Need.REFITS, Need.WILD, Need.INSTRUMENTS}
+    )
+
+    def view(self, draw: Draw) -> CrossProducts:
+        if not draw.observations.instruments:
+            raise InputError("iv needs at least one instrument. Write the formula like 'y ~ w | x ~ z'.", "formula")
+        return products_of_observations(draw.observations)
+
+    def fit(self, data: CrossProducts) -> IvFit:
+        stages = _two_stages(data.totals)
+        shares, rounding = _shares(data, stages)
+        variance = np.einsum("gr,gr->r", shares, shares)
+        first_stage = OnInstruments(data, 1.0, 0.0)
+        first_factor = np.where(np.isnan(stages.estimate), np.nan, data.factor(data.totals.kept.sum(0)))
+        return IvFit(
+            stages.estimate,
+            shares,
+            np.where(variance > rounding, variance, np.nan),
+            factor=data.factor(1),
+            factor_without_nested=data.factor(1, count_nested=False),
+            df=data.G - 1.0,
+            failures=stages.failures,
+            diagnostics={
+                "first_stage_f": first_stage.raw_F / first_factor,
+                "effective_f": first_stage.raw_effective_F / first_factor,
+            },
+            data=data,
+        )
+
+    def notes(self, data: CrossProducts, fit: Fit) -> Iterator[str]:
+        if dropped := [name for name, kept in zip(data.instruments, data.totals.kept[:, 0], strict=True) if not kept]:
+            yield f"Dropped as collinear with the controls and the other instruments: {', '.join(dropped)}."
+        if np.isnan(fit.diagnostics["first_stage_f"][0]) and not np.isnan(fit.estimate[0]):
+            yield "The first stage has no F: it fits exactly, or there are too few clusters for its instruments."
+
+    def cautions(self, data: CrossProducts, fit: Fit) -> Iterator[str]:
+        if (F := fit.diagnostics["effective_f"][0]) < WEAK:
+            robust = "" if data.tests_a_control else " anderson_rubin_wcr does not need strong ones."
+            yield f"The effective F is {F:.3g}, below {WEAK}: the instruments may be weak, and t may mislead.{robust}"
