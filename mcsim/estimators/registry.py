@@ -10,6 +10,7 @@ ESTIMATORS = {  # a file in this package, and a class in it
     "sun_abraham": "sun_abraham.SunAbraham",
     "imputation": "imputation.Imputation",
     "stacked": "stacked.Stacked",
+    "iv": "iv.Iv",
 }
 
 
