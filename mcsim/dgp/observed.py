@@ -25,7 +25,7 @@ def treated_clusters(regression: Regression) -> Array | None:
     """(G, 1) the clusters where the treatment, or else a 0/1 regressor, is ever 1; None if it takes other values."""
     v = regression.variables
     x = v.variants.on if v.variants else list(v.tested.values())[-1]
-    if not np.isin(x, (0, 1)).all():
+    if v.is_combination or not np.isin(x, (0, 1)).all():
         return None
     return np.maximum.reduceat(x, regression.controls.layout.bounds[:-1])[:, None] == 1
 
@@ -52,7 +52,7 @@ def _as_cells(regression: Regression) -> _Cells:
     states = v.variants.states.values() if v.variants else ()
     splits = any((values[order] != values[first][codes_of(bounds)]).any() for values in states)
     rows = (layout.observed.layout, order) if splits else (layout, first)
-    reassigner = Reassigner(regression, rows) if v.variants else None
+    reassigner = Reassigner(regression, rows) if v.variants or v.is_combination else None
     regressors = Regressors(controls, full.x[first] * np.sqrt(counts), full.treatment)
     return _Cells(regressors, treated_clusters(regression), reassigner, splits)
 

@@ -150,7 +150,8 @@ def regression_on_rows(rows: Variables, layout: Layout, observed: Variables, mov
     a dummy for the ever-treated is kept apart from it, so that randomization inference can move it.
     """
     v, further = rows, {}
-    treatment = read_treatment(next(iter(v.tested.values())), layout) if len(v.tested) == 1 else None
+    is_one_regressor = len(v.tested) == 1 and not v.is_combination
+    treatment = read_treatment(next(iter(v.tested.values())), layout) if is_one_regressor else None
     if moves and treatment and (rest := without_ever_treated(v, treatment, layout)):
         v, further = rest, {EVER_TREATED: 1.0 * treatment.treated[v.cluster, 0]}
     effects = _fixed_effects(v, layout)

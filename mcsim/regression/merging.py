@@ -151,7 +151,7 @@ def _unmerged(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
 
 def sample_of(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
     """A user's regression and its sample, on merged rows where that saves work."""
-    merged = None if v.variants else _merge(v)
+    merged = None if v.variants or v.is_combination else _merge(v)
     if merged is None:
         return _unmerged(v, streams)
     regression, spread = merged

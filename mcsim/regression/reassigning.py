@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array
 from mcsim.regression.build import Regression, read_treatment, regression_on_rows, without_ever_treated
+from mcsim.regression.combinations import UNMOVABLE
 from mcsim.regression.variants import NEVER, NOT_YET, TREATED
 from mcsim.sample import Controls, Layout, Sample, Treatment
 from mcsim.sample.layout import bounds_of, codes_of
@@ -54,6 +55,8 @@ class Reassigner:
 
     def tell(self, sample: Sample, on_observations: bool = False) -> None:
         """Let a sample of this regression know how its treatment moves, or why it cannot."""
-        if variants := self.regression.variables.variants:
+        if self.regression.variables.is_combination:
+            sample.unmovable = UNMOVABLE
+        elif variants := self.regression.variables.variants:
             sample.unmovable = variants.obstacle
             sample.moving = None if variants.obstacle else Moving(self.treatment, self.under, on_observations)

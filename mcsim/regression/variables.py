@@ -16,6 +16,7 @@ from mcsim.files.dates import time_ranks
 from mcsim.files.table import Table
 from mcsim.kernels.jit import Array
 from mcsim.regression.codes import Coded, combine_codes, encode
+from mcsim.regression.combinations import UNMOVABLE, with_combinations
 from mcsim.regression.factors import Values, evaluate_factors, is_numbers
 from mcsim.regression.levels import find_level, level_name
 from mcsim.regression.rows import total_row, usable_rows
@@ -44,6 +45,7 @@ class Variables:
     released_names: dict[str, str]  # of the regressors, as version 1.0 had them
     labels: dict[str, Array] = field(default_factory=dict)  # codes of the columns that tests group rows by
     variants: Variants | None = None  # if randomization inference has more to move than x
+    is_combination: bool = False  # if so, x is no treatment, whatever its values
 
     @property
     def columns(self) -> list[Array]:
@@ -202,6 +204,10 @@ def read_variables(table: Table, spec: Specification) -> Variables:
     regressors, effects = expand_terms(formula, values, about, cluster)
     codes = {name: cluster if name == spec.cluster else encode(labels[name]).codes for name in formula.effect_columns}
     absorbed = {"^".join(names): combine_codes(*(codes[name] for name in names)) for names in formula.effects}
+    combined = with_combinations(spec.tested, regressors)
+    if combined and spec.treatment:
+        raise InputError(f"No treatment can be reassigned: {UNMOVABLE}. Leave the treatment out.", "treatment")
+    regressors = combined or regressors
     tested = find_tested(spec.tested, regressors)
     scaled = np.ones(len(cluster)) if weights is None else (weights[keep] / weights[keep].mean()).to_numpy()
     v = Variables(
@@ -218,7 +224,8 @@ def read_variables(table: Table, spec: Specification) -> Variables:
         notes=(*notes, *notes_on_dummies(formula, values)),
         released_names={name: regressor.name(released=True) for name, regressor in regressors.items()},
         labels={name: encode(labels[spec.column_of(name)]).codes for name in spec.labels},
+        is_combination=bool(combined),
     )
-    if not spec.may_move:
+    if combined or not spec.may_move:
         return v
     return replace(v, variants=_variants(table.with_frame(table.frame[keep]), spec, values, regressors, v))

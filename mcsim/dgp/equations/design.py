@@ -29,6 +29,7 @@ from mcsim.errors import InputError, warn
 from mcsim.expressions.formula import parse_formula
 from mcsim.expressions.syntax import parse
 from mcsim.kernels.jit import Array
+from mcsim.regression.combinations import UNMOVABLE
 from mcsim.sample import Controls, Sample, Streams, Treatment
 from mcsim.sample.moving import Moving, with_columns
 from mcsim.sample.sample import Failure
@@ -253,7 +254,8 @@ class Equations(Design, Sizes, Timing):
             treatment = self._treatment(sizes, streams)
             inputs["start"] = treatment.starts
             is_dummy = model.x is scope.nodes["d"] or (model.x is scope.nodes["ever"] and treatment.window.last == 0)
-            treatment = treatment if is_dummy and not model.joint else None
+            is_alone = not model.joint and not self._built.regression.is_combination
+            treatment = treatment if is_dummy and is_alone else None
         batch = Batch(streams, inputs, treatment)
         if self._variance is None:
             return batch
@@ -283,7 +285,9 @@ class Equations(Design, Sizes, Timing):
     def draw(self, streams: Streams) -> Sample:
         batch, regression = self._batch(streams), self._built.regression
         sample = self._built.sampler.draw(batch)
-        if sample.treatment is None:
+        if regression.is_combination:
+            sample.unmovable = UNMOVABLE
+        elif sample.treatment is None:
             sample.unmovable = "it needs the treatment as the tested regressor: G1 in dgp, and coef: d"
         elif regression.moving or self.weights in self._built.scope.from_treatment:
             sample.unmovable = self._obstacle

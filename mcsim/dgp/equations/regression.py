@@ -19,6 +19,7 @@ from mcsim.expressions.factors import Factor
 from mcsim.expressions.formula import Formula, Term
 from mcsim.kernels.jit import Array
 from mcsim.regression.codes import combine_codes
+from mcsim.regression.combinations import with_combinations
 from mcsim.regression.terms import Part, Regressor, left_out
 from mcsim.regression.tested import find_tested, mentioned
 from mcsim.sample.controls import EVER_TREATED
@@ -29,6 +30,7 @@ class Regression(NamedTuple):
     model: Model
     moving: list[str]  # the terms, besides x and the ever-treated dummy, that are made from the treatment
     optional: set[str]  # the dummies of levels that a replication may lack
+    is_combination: bool = False  # if so, x is no treatment, even if it is d
 
 
 def _possible_values(node: Node, inputs: dict[str, Array]) -> Array | None:
@@ -144,6 +146,8 @@ def build_regression(
             moving += expanded
         _check_size(len(regressors))
 
+    if combined := with_combinations(coef, regressors, graph.add, graph.multiply):
+        regressors, moving = combined, []
     *joint, tested = find_tested(coef, regressors)
     has_constant = formula.intercept or bool(formula.effects)
     nodes_of = {
@@ -159,4 +163,4 @@ def build_regression(
     y = scope.translate(formula.outcome.tree)
     model = Model(y, x, columns, dummies, absorbed, joint=tuple(joint), weight=weight, present=scope.present)
     optional = {name for name, each in regressors.items() if each.is_of_a_level}
-    return Regression(model, [name for name in moving if name not in (tested, ever)], optional)
+    return Regression(model, [name for name in moving if name not in (tested, ever)], optional, bool(combined))
