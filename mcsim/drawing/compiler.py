@@ -86,10 +86,8 @@ class Program:
         if self._operations * math.ceil(R / WIDTH) < _LONG_RUN:
             run_program(self.code, machine, *arguments)
         else:
-            # A run that is cancelled has no instructions left, and winds down in a memory that nothing else uses.
-            stages, memory = self.code.stages.copy(), _aligned_lanes(len(self.memory))
-            memory[:] = self.memory
-            call = partial(run_program, self.code._replace(stages=stages), machine._replace(memory=memory), *arguments)
+            stages = self.code.stages.copy()  # to cancel the run is to leave these without instructions
+            call = partial(run_program, self.code._replace(stages=stages), machine, *arguments)
             run_interruptibly(call, cancel=lambda: stages["stop"].fill(0))
         return Output([stored[place] for place in self.stored], reduced)
 
