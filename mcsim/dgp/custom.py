@@ -3,7 +3,7 @@
 import inspect
 import itertools
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -11,8 +11,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
+from mcsim.config.arithmetic import is_number
 from mcsim.config.code import name_of
 from mcsim.config.fingerprint import beyond_signature
+from mcsim.config.reading import ignored_parameters
 from mcsim.config.signature import signature
 from mcsim.dgp.base import Design, DrawFailed, Failure
 from mcsim.errors import InputError, suggest
@@ -178,6 +180,25 @@ class CustomDesign(Design):
                     f"{self.design} has no such parameter. {suggest(unknown, accepted)}", unknown
                 ) from None
             raise InputError(f"{self.design}{call} cannot be called: {error}. Add it to dgp.", "design") from None
+
+    @property
+    def own_names(self) -> tuple[str, ...]:
+        return tuple(inspect.signature(self.function).parameters)[1:]
+
+    def inputs(self, swept: Iterable[str]) -> list[str]:
+        return [*self.parameters, *(["cluster2"] if self.cluster2 == "period" else [])]
+
+    def inputs_used(self, read: set[str]) -> set[str]:
+        return {*self.parameters, *self.own_names} - ignored_parameters(self.function)
+
+    def how_to_use(self, key: str) -> str:
+        if key == "effect":
+            return f"Give {self.design} a parameter effect, and make it the coefficient of x."
+        return super().how_to_use(key) if key == "cluster2" else f"Use it in {self.design}, or remove it."
+
+    def measures_tag(self) -> str:
+        """Earlier releases measured against 0 unless the study gave `effect`, as a plain number."""
+        return f" effect {self.effect!r}" if self.effect and not is_number(self.parameters.get("effect")) else ""
 
     def identity(self) -> str:
         second = {"cluster2": self.cluster2} if self.cluster2 else {}

@@ -48,6 +48,10 @@ class FromData(Design, DataFile):
         data = str(self.data) if isinstance(self.data, str | Path) else id(self.data)
         return json.dumps([data, repr(self.specification()), repr(Reading.of(self))])
 
+    def inputs_used(self, read: set[str]) -> set[str]:
+        """`prepare` has worked the keys that describe the data into them, so drawing does not read those."""
+        return read | {*DataFile.model_fields, "period", "weights", "treatment"}
+
     def variables(self, folder: Path, shared: dict[Any, Any]) -> Variables:
         key, spec = self.source_key(), self.specification()
         if key not in shared:
