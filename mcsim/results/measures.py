@@ -133,7 +133,8 @@ def _count_modes(density: Array, se: Array) -> int:
     """Peaks that stand out by a tenth of the highest, and by more than the noise."""
     from scipy.signal import find_peaks  # slow to import
 
-    peaks, _ = find_peaks(np.pad(density, 1), prominence=max(0.1 * density.max(), 6 * se.max()))
+    tilted = density * (1 + 1e-9 * np.arange(len(density)))  # or each of several equal peaks would stand out
+    peaks, _ = find_peaks(np.pad(tilted, 1), prominence=max(0.1 * density.max(), 6 * se.max()))
     return len(peaks)
 
 
@@ -146,11 +147,14 @@ def distribution(histogram: Histogram | None, of: str) -> Iterator[Value]:
     low = max(low, first - 4 * (third - first))
     high = min(high, third + 4 * (third - first))
     grid, step = np.linspace(low - (high - low) / 30, high + (high - low) / 30, _POINTS, retstep=True)
+    if not step > 0:
+        return
     mass = histogram.cdf(grid + 2 * step) - histogram.cdf(grid - 2 * step)
     density = mass / (4 * step)
     se = np.sqrt(mass * (1 - mass) / n) / (4 * step)
+    digits = max(6, int(np.log10(np.abs(grid).max() / step)) + 4)  # enough to keep the points evenly spaced
     for at, value, error in zip(grid, density, se, strict=True):
-        yield Value(f"{of}_density", value, error, n, at=at)
+        yield Value(f"{of}_density", value, error, n, at=float(f"{at:.{digits}g}"))
     a, b = np.diff(histogram.quantile(np.array([[0.2, 0.3], [0.7, 0.8]])))[:, 0] / 0.1  # 1/density
     yield Value(f"{of}_iqr", third - first, np.sqrt((3 * a * a + 3 * b * b - 2 * a * b) / (16 * n)), n)
     yield Value(f"{of}_modes", _count_modes(density, se), 0.0, n)

@@ -82,7 +82,7 @@ def measures_table(study: Study, tallies: Tallies) -> pd.DataFrame:
         for value in _values(study, cell, label, tally, nulls.get(but_effect(cell), {}).get(label))
     ]
     frame = _sorted(rows, cell_values(study), MEASURE_COLUMNS, ["test", "measure", "level"])
-    return rounded(frame, ["at", "value", "se"], 6).astype({"replications": int})
+    return rounded(frame, ["value", "se"], 6).astype({"replications": int, "at": float})
 
 
 def facts(study: Study, tallies: Tallies) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 from mcsim.dgp.base import Design
 from mcsim.inference.base import Outcome, Test
 from mcsim.kernels.jit import Array
+from mcsim.runner.histogram import Axis
 from mcsim.runner.tally import Request, Tally, count_batch, count_failure, count_pairs
 from mcsim.sample import Sample, Streams
 from mcsim.sample.sample import Failure
@@ -30,6 +31,7 @@ class Task(NamedTuple):
     effect: float  # the true coefficient
     shift: float  # what is still to be added to the coefficient of the block's design
     rival: Test | None  # to compare with, replication by replication
+    axes: tuple[tuple[str, Axis], ...] = ()  # of the histograms that are not on the plain one
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,7 @@ def _count(block: Block, batch: Sample | Failure, tallies: dict[str, Tally]) -> 
 
 def run_block(block: Block) -> dict[str, Tally]:
     began = time.thread_time()
-    tallies = {key: Tally() for key in block.tasks}
+    tallies = {key: Tally(axes=dict(task.axes)) for key, task in block.tasks.items()}
     with _prepare_process().limit(limits=1):
         for batch in _batches(block):
             _count(block, batch, tallies)

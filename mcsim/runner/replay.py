@@ -4,8 +4,8 @@ import numpy as np
 
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
-from mcsim.runner.block import Batches
-from mcsim.runner.histogram import Histogram, bin_of
+from mcsim.runner.histogram import Histogram
+from mcsim.runner.pilot import outcomes
 from mcsim.sample import Streams
 from mcsim.study import Cell
 
@@ -17,11 +17,9 @@ def bootstrap_at_quantile(cell: Cell, test: Test, actual: Histogram, share: floa
     if not isinstance(test, Resampling):
         return None
     target = actual.bins[np.searchsorted(actual.counts.cumsum(), share * actual.n)]
-    for batch in Batches(cell.design, cell.identity, [test]).between(0, cell.replications):
-        if isinstance(batch, tuple):
-            continue
-        statistics = test.run(test.view(batch), 1e-9).statistic
-        for r in np.flatnonzero(~np.isnan(statistics) & (bin_of(np.nan_to_num(statistics)) == target)):
+    for batch, outcome in outcomes(cell.design, cell.identity, test, 0, cell.replications):
+        statistics = outcome.statistic
+        for r in np.flatnonzero(~np.isnan(statistics) & (actual.axis.bin_of(np.nan_to_num(statistics)) == target)):
             sample = test.view(cell.design.model_copy().draw(Streams(cell.identity, batch.streams.first + int(r))))
             many = (
                 test.model_copy(update={"bootstraps": _DRAWS})
@@ -30,5 +28,5 @@ def bootstrap_at_quantile(cell: Cell, test: Test, actual: Histogram, share: floa
             )
             draws = many.run(sample, keep=True).kept
             assert draws is not None
-            return Histogram(*np.unique(bin_of(draws[~np.isnan(draws)]), return_counts=True))
+            return Histogram.of(draws[~np.isnan(draws)])
     return None

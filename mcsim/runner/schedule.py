@@ -11,6 +11,8 @@ from mcsim.dgp.custom import CustomDesign
 from mcsim.inference.base import Test
 from mcsim.inference.custom import CustomTest
 from mcsim.runner.block import Block, Task
+from mcsim.runner.histogram import Axis
+from mcsim.runner.pilot import density_axes
 from mcsim.runner.store import Store
 from mcsim.runner.tally import Request, Tally
 from mcsim.study import Cell
@@ -28,6 +30,7 @@ class Keys:
         self._known: dict[int, str] = {}
         self._alive: list[object] = []  # so that no other object gets a known id
         self._code: set[str] = set()
+        self._axes: dict[tuple[str, ...], tuple[tuple[str, Axis], ...]] = {}
 
     @property
     def code(self) -> str:
@@ -42,6 +45,20 @@ class Keys:
                 self._code.add(self._known[id(thing)])
         return self._known[id(thing)]
 
+    def _axes_of(self, cell: Cell, test: Test) -> tuple[tuple[str, Axis], ...]:
+        if not self.config.densities or not cell.replications:
+            return ()
+        name = cell.key, self._identity(cell.design), self._identity(test)
+        if name not in self._axes:
+            self._axes[name] = tuple(density_axes(cell.design, cell.identity, test, self.request.tables).items())
+        return self._axes[name]
+
+    def look_at_code(self, cells: Sequence[Cell]) -> None:
+        """Before a pilot runs any of it, which could change what it refers to."""
+        for cell in cells:
+            for thing in cell.design, *cell.tests.values():
+                self._identity(thing)
+
     def block(self, cell: Cell) -> tuple[Block, dict[str, str]]:
         """All of a cell's replications as one block, and the key of each test's task."""
         design, effect, rival = cell.design, cell.design.effect, self.config.compare_with
@@ -50,9 +67,10 @@ class Keys:
             compared = [label, rival] if rival is not None and rival != label else [label]
             tests = " against ".join(self._identity(cell.tests[each]) + cell.corrections[each] for each in compared)
             parts = [ENGINE, cell.key, self._identity(design), tests, self.request.levels, self.request.tables]
-            keys[label] = hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+            axes = self._axes_of(cell, test)
+            keys[label] = hashlib.sha256(json.dumps([*parts, *axes]).encode()).hexdigest()[:32]
             other = None if rival is None or rival == label else cell.tests[rival]
-            tasks[keys[label]] = Task(test, effect, effect if cell.is_shifted else 0.0, other)
+            tasks[keys[label]] = Task(test, effect, effect if cell.is_shifted else 0.0, other, axes)
         drawn = design.model_copy(update={"effect": 0.0}) if cell.is_shifted else design
         return Block(drawn, cell.identity, tasks, self.request, 0, cell.replications), keys
 
@@ -70,6 +88,7 @@ class Schedule:
         self.keys: list[dict[str, str]] = []
         self.totals: dict[str, Tally] = {}
         missing: dict[tuple[object, ...], Block] = {}
+        keys.look_at_code(cells)
         for cell in cells:
             whole, own = keys.block(cell)
             self.keys.append(own)

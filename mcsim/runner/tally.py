@@ -9,7 +9,7 @@ import numpy as np
 from mcsim.config.schema import Config
 from mcsim.inference.base import Outcome, Test
 from mcsim.kernels.jit import Array
-from mcsim.runner.histogram import Histogram, bin_of
+from mcsim.runner.histogram import PLAIN, Axis, Histogram
 from mcsim.sample import Sample
 from mcsim.sample.sample import Failure
 
@@ -48,6 +48,7 @@ class Tally:
     tables: dict[str, Sums] = field(default_factory=dict)
     error: Failure | None = None  # the first exception of a user's function
     seconds: float = 0.0  # of processor time
+    axes: dict[str, Axis] = field(default_factory=dict)  # of the histograms that are not on the plain one
 
     def add(self, name: str, keys: Array | None, rows: Array) -> None:
         """Add rows (n, m) to the sums under their keys (n), or under 0."""
@@ -68,6 +69,7 @@ class Tally:
             self.add(name, keys, rows)
         self.note(other.error)
         self.seconds += other.seconds
+        self.axes |= other.axes
 
     def note(self, error: Failure | None) -> None:
         self.error = min(filter(None, [self.error, error]), default=None)
@@ -76,17 +78,21 @@ class Tally:
         return self.tables[name].rows.sum(0)
 
     def histogram(self, name: str) -> Histogram | None:
-        return Histogram(self.tables[name].keys, self.tables[name].rows[:, 0]) if name in self.tables else None
+        if name not in self.tables:
+            return None
+        return Histogram(self.tables[name].keys, self.tables[name].rows[:, 0], self.axes.get(name, PLAIN))
 
     def to_json(self) -> str:
         tables = {name: [keys.tolist(), rows.tolist()] for name, (keys, rows) in self.tables.items()}
-        return json.dumps({"tables": tables, "error": self.error, "seconds": self.seconds})
+        axes = {"axes": self.axes} if self.axes else {}
+        return json.dumps({"tables": tables, "error": self.error, "seconds": self.seconds, **axes})
 
     @classmethod
     def from_json(cls, text: str) -> "Tally":
         saved = json.loads(text)
         tables = {name: Sums(np.array(keys), np.array(rows)) for name, (keys, rows) in saved["tables"].items()}
-        return cls(tables, saved["error"] and Failure(*saved["error"]), saved["seconds"])
+        axes = {name: Axis(*axis) for name, axis in saved.get("axes", {}).items()}
+        return cls(tables, saved["error"] and Failure(*saved["error"]), saved["seconds"], axes)
 
 
 def _counts(p: Array, levels: tuple[float, ...]) -> Array:
@@ -146,4 +152,4 @@ def _count_values(
     evidence = -np.log(np.clip(outcome.p[valid], 1e-300, 1))
     for name, values in (("estimate", estimate), ("statistic", outcome.statistic[valid]), ("evidence", evidence)):
         if name in request.tables and not np.isnan(values).any():
-            tally.add(name, bin_of(values), np.ones((len(values), 1)))
+            tally.add(name, tally.axes.get(name, PLAIN).bin_of(values), np.ones((len(values), 1)))
