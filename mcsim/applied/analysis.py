@@ -29,7 +29,9 @@ class Analysis:
     regression: Regression
     sample: Sample
     choice: Choice
-    level: float
+    options: Options
+    cluster2: str | None
+    given: frozenset[str]  # the arguments to warn of if nothing reads them
     warnings: list[str]  # about the data and the formula
 
 
@@ -114,4 +116,7 @@ def analyse(model: Model, options: Options) -> Analysis:
         regression, sample = sample_of(variables, Streams(f"real data, seed {options.seed}"))
     sample = sample.with_null(options.null)
     choice = choose_tests(model.tests, options, sample)
-    return Analysis(regression, sample, choice, options.level, [*model.warnings, *warnings])
+    columns = {"period": model.spec.period, "treatment": model.spec.treatment}
+    numbers = options.model_dump(include={"bootstraps", "seed", "level"}, exclude_defaults=True)
+    given = frozenset(name for name, value in (columns | numbers).items() if value is not None)
+    return Analysis(regression, sample, choice, options, model.cluster2, given, [*model.warnings, *warnings])

@@ -66,11 +66,25 @@ def _without_the_slow(choice: Choice, sample: Sample) -> Choice:
     return Choice(quick, choice.skipped | dict.fromkeys(slow, "it would be slow here; name it to include it"))
 
 
-def _as_spec(label: str, test: Test, draws: int | None) -> dict[str, Any]:
-    draws = draws or (_SIMULATED_WILD_SAMPLES if isinstance(test, WildRandomization) else _SIMULATED_DRAWS)
+def _as_spec(label: str, test: Test, options: Options) -> dict[str, Any]:
+    """The test as a study would list it. It draws fewer samples there, unless the user has said how many."""
     if isinstance(test, CustomTest):
         return {"label": label, "function": test.function, **test.options}
-    return {"label": label} | test.model_dump() | ({"bootstraps": draws} if isinstance(test, Resampling) else {})
+    spec = {"label": label} | test.model_dump()
+    is_given = "bootstraps" in (*options.model_fields_set, *options.options)
+    if not isinstance(test, Resampling) or is_given or test.bootstraps != options.bootstraps:
+        return spec
+    return spec | {"bootstraps": _SIMULATED_WILD_SAMPLES if isinstance(test, WildRandomization) else _SIMULATED_DRAWS}
+
+
+def _cases(fitted: Errors, scenarios: Mapping[str, Mapping[str, Any]]) -> dict[str, Errors]:
+    """The errors of each scenario, the fitted ones first."""
+    if not isinstance(scenarios, Mapping) or not all(isinstance(change, Mapping) for change in scenarios.values()):
+        raise InputError('scenarios maps names to changes. Write {"name": {"rho": 0.3}}.', "scenarios")
+    cases = {name: fitted | dict(change) for name, change in {"fitted": {}, **scenarios}.items()}
+    for name, case in cases.items():
+        Source("audit").validate(ObservedErrors, case, ("scenarios", name))
+    return cases
 
 
 def _sweep_and_figures(
@@ -99,8 +113,9 @@ def run_audit(
 ) -> Audit:
     if len(options.coef) != 1:
         raise InputError("audit takes one coefficient. Name just one.")
-    source, spec, table = Source("audit"), model.spec, model.table
+    spec, table = model.spec, model.table
     analysis = analyse(model, options)
+    analysis = replace(analysis, given=analysis.given & {"bootstraps"})  # the simulation reads the others
     sample = analysis.sample
     if skips_slow:
         analysis = replace(analysis, choice=_without_the_slow(analysis.choice, sample))
@@ -110,15 +125,12 @@ def run_audit(
     labels = list(tests)
     if scenarios is None:
         scenarios = _usual_changes(fitted, (inference.treated_clusters or sample.G) < sample.G)
-    cases = {name: fitted | dict(change) for name, change in {"fitted": {}, **scenarios}.items()}
-    for name, case in cases.items():
-        source.validate(ObservedErrors, case, ("scenarios", name))
-    draws = options.bootstraps if "bootstraps" in options.model_fields_set else None
+    cases = _cases(fitted, scenarios)
     names = {"formula": spec.formula, "cluster": spec.cluster, "period": spec.period, "weights": spec.weights}
     names |= {"treatment": spec.treatment, "cluster2": model.cluster2}
     settings = _sweep_and_figures(sample.observations, cases, labels, model.cluster2) | {
         "title": f"Power for {inference.coef} in {spec.formula}",
-        "tests": [_as_spec(label, test, draws) for label, test in tests.items()],
+        "tests": [_as_spec(label, test, options) for label, test in tests.items()],
         "levels": options.level,
         "replications": reps,
         "common_draws": True,

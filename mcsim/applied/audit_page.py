@@ -1,21 +1,17 @@
 """An audit as a section of an HTML page."""
 
-from typing import TYPE_CHECKING
-
 from mcsim.applied import audit_words
+from mcsim.applied.audit_findings import Findings, size_limits
 from mcsim.applied.infer_result import heading, remarks
 from mcsim.plots.figures import draw
 from mcsim.plots.page import Section, pictures
 from mcsim.plots.report import record_details
 from mcsim.plots.sizes import draw_sizes
 
-if TYPE_CHECKING:
-    from mcsim.applied.audit_result import Audit
 
-
-def audit_section(audit: "Audit") -> Section:
+def audit_section(audit: Findings) -> Section:
     ranked = audit.sizes.loc[audit.table.sort_values("rank").index]
-    sizes = draw_sizes(ranked, audit.inference.level, audit_words.size_limits(audit))
+    sizes = draw_sizes(ranked, audit.inference.level, size_limits(audit))
     tables = {grid.title: grid for grid in audit_words.full_grids(audit)}
     return Section(
         title=audit.results.config.title.removeprefix("Power for "),

@@ -1,29 +1,17 @@
 """How an audit reads: the answer first, and the full tables on request."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mcsim.applied.audit_findings import HOLDS, POWER, TOO_OFTEN, TOO_SELDOM, UNDEFINED, Findings, size_limits
 from mcsim.applied.infer_result import counts_in_words, heading, interval_in_words, interval_name, p_in_words, remarks
 from mcsim.errors import plural
 from mcsim.results import screen
 from mcsim.results.grid import Grid
 
-if TYPE_CHECKING:
-    from mcsim.applied.audit_result import Audit
-
-HOLDS, TOO_OFTEN, TOO_SELDOM, UNDEFINED = "holds its size", "rejects too often", "rejects too seldom", "undefined"
-POWER = 0.8
-_LOWEST, _HIGHEST = 0.5, 1.5  # the multiples of the level between which a size holds
 _MOST_ROWS = 12  # of the tests to use, in the short answer
-
-
-def size_limits(audit: "Audit") -> tuple[float, float]:
-    """With few replications the upper one makes room for simulation error."""
-    level = audit.inference.level
-    reps = audit.results.table["replications"].max()
-    return _LOWEST * level, max(_HIGHEST * level, level + 3 * float(np.sqrt(level * (1 - level) / reps)))
 
 
 class _Ranked(NamedTuple):
@@ -31,7 +19,7 @@ class _Ranked(NamedTuple):
     others: pd.DataFrame
 
 
-def _ranked(audit: "Audit") -> _Ranked:
+def _ranked(audit: Findings) -> _Ranked:
     table = audit.table.sort_values("rank")
     is_usable = table["fitted_size"].between(*size_limits(audit))
     return _Ranked(table[is_usable], table[~is_usable])
@@ -41,11 +29,11 @@ def _number(value: float, form: str = ".3f") -> str:
     return "" if np.isnan(value) else f"{value:{form}}"
 
 
-def _detectable(audit: "Audit", row: Any) -> str:
+def _detectable(audit: Findings, row: Any) -> str:
     return _number(row.mde, ".3g") or f"> {audit.power.columns[-1]:g}"
 
 
-def conclusion(audit: "Audit") -> list[str]:
+def conclusion(audit: Findings) -> list[str]:
     usable = _ranked(audit).usable
     if trusted := usable.index[usable["verdict"] == HOLDS].tolist():
         return [f"Of those tried, these tests hold their size: {', '.join(trusted)}."]
@@ -55,7 +43,7 @@ def conclusion(audit: "Audit") -> list[str]:
     return [verdict, f"If the fitted errors are right, these do: {', '.join(usable.index)}."]
 
 
-def usable_grids(audit: "Audit", most_rows: int | None = None) -> list[Grid]:
+def usable_grids(audit: Findings, most_rows: int | None = None) -> list[Grid]:
     """The tests to use, best first, with what they say of the actual data."""
     usable = _ranked(audit).usable[:most_rows]
     tests = audit.inference.tests
@@ -72,7 +60,7 @@ def usable_grids(audit: "Audit", most_rows: int | None = None) -> list[Grid]:
     return grids
 
 
-def reasons(audit: "Audit") -> list[str]:
+def reasons(audit: Findings) -> list[str]:
     """Why the tests that do not hold their size fail."""
     usable, others = _ranked(audit)
     lowest, highest = size_limits(audit)
@@ -95,7 +83,7 @@ def reasons(audit: "Audit") -> list[str]:
     return [*lines, f"{UNDEFINED} on this design: {', '.join(undefined)}."] if len(undefined) else lines
 
 
-def method(audit: "Audit") -> str:
+def method(audit: Findings) -> str:
     lowest, highest = size_limits(audit)
     reps = audit.results.table["replications"].max()
     return (
@@ -105,7 +93,7 @@ def method(audit: "Audit") -> str:
     )
 
 
-def full_grids(audit: "Audit") -> list[Grid]:
+def full_grids(audit: Findings) -> list[Grid]:
     order = audit.table.sort_values("rank").index
 
     def summary(row: Any) -> list[str]:
@@ -127,7 +115,7 @@ def full_grids(audit: "Audit") -> list[Grid]:
     ]
 
 
-def answer(audit: "Audit", full: bool = False) -> str:
+def answer(audit: Findings, full: bool = False) -> str:
     """For a terminal."""
     result = audit.inference
     left_out = len(_ranked(audit).usable) - _MOST_ROWS

@@ -17,6 +17,7 @@ DEFAULT_TESTS = ("t", "t_gstar", "t_cv2", "t_cv3", "wcr", "wcu", "ri_beta", "ri_
 TWO_WAY_TESTS = ("t_twoway", "wcr_twoway")
 DEFAULT_JOINT_TESTS = ("wald", "wald_wcr", "wald_wcu")
 JOINT_TESTS = {"t": "wald", "t_cv2": "wald_htz", "wcr": "wald_wcr", "wcu": "wald_wcu"}
+TWO_WAY_JOINT_TESTS = {"t_twoway": "wald", "wcr_twoway": "wald_wcr"}
 
 
 class Options(DataFile):
@@ -43,7 +44,8 @@ class Choice(NamedTuple):
 def _specs(options: Options, is_two_way: bool) -> Sequence[Any]:
     is_joint = len(options.coef) > 1
     if options.tests and options.names_tests:
-        return [JOINT_TESTS.get(s.lower(), s) if is_joint and isinstance(s, str) else s for s in options.tests]
+        joint = JOINT_TESTS | (TWO_WAY_JOINT_TESTS if is_two_way else {})
+        return [joint.get(s.lower(), s) if is_joint and isinstance(s, str) else s for s in options.tests]
     if is_joint:
         return list(JOINT_TESTS.values()) if options.tests else DEFAULT_JOINT_TESTS
     every = [name for name, family in TESTS.items() if name != "oracle" and not issubclass(family, Wald | TwoWay)]

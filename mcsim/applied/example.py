@@ -1,7 +1,7 @@
 """Empirical examples: a config that lists regressions to test on one data set."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -11,12 +11,13 @@ import pandas as pd
 from mcsim.applied.analysis import Analysis, analyse, model_of
 from mcsim.applied.choice import Options, build_choices
 from mcsim.applied.infer import run_tests
+from mcsim.applied.unused import unread_arguments
 from mcsim.config import schema
 from mcsim.config.code import CodeLoader
 from mcsim.config.schema import ExampleConfig
 from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
-from mcsim.errors import InputError, collecting_warnings
+from mcsim.errors import InputError, collecting_warnings, warn
 from mcsim.files.read import Reading, read_table
 from mcsim.inference.registry import columns_of
 from mcsim.regression.specification import Specification
@@ -33,6 +34,7 @@ class Example:
     config: ExampleConfig
     models: dict[str, Analysis]
     source: Source
+    warnings: list[str]  # about the keys that its models share
 
 
 @contextmanager
@@ -54,6 +56,18 @@ def _options(config: ExampleConfig, model: schema.Model) -> Options:
     return Options(coef=model.coef, tests=model.tests or config.tests, bootstraps=config.bootstraps, seed=config.seed)
 
 
+def _warn_of_unused_keys(config: ExampleConfig, analyses: Mapping[str, Analysis]) -> None:
+    """A key for all the models is in use if one of them reads it."""
+    unread = {label: unread_arguments(analysis) for label, analysis in analyses.items()}
+    for key in "bootstraps", "seed", "period", "treatment":
+        takers = [model.label for model in config.models if not getattr(model, key, None)]
+        is_given = getattr(config, key) != ExampleConfig.model_fields[key].default
+        if is_given and takers and all(key in unread[label] for label in takers):
+            warn(unread[takers[0]][key])
+    if config.treatment and all(model.treatment for model in config.models):
+        warn("treatment is not used: each model has its own. Leave it out.")
+
+
 def build_example(name: str, config: ExampleConfig, source: Source, allow_code: bool) -> Example:
     columns: set[str] = set()
     code = CodeLoader(source.folder, allow_code)
@@ -73,14 +87,22 @@ def build_example(name: str, config: ExampleConfig, source: Source, allow_code: 
             with collecting_warnings() as about_rows:
                 rows = select_rows(table, model.where)
             opened = model_of(rows, *_specification(config, model), options, source, code, about_file + about_rows)
-            analyses[model.label] = analyse(opened, options)
-    return Example(name, config, analyses, source)
+            own_keys = frozenset(["treatment"] if model.treatment else [])
+            analyses[model.label] = replace(analyse(opened, options), given=own_keys)
+    with collecting_warnings() as about_keys:
+        _warn_of_unused_keys(config, analyses)
+    return Example(name, config, analyses, source, about_keys)
 
 
 def run_example(example: Example) -> Results:
     """The table has a row for each model and test, and the measures hold the same numbers."""
     began = time.perf_counter()
-    results = {label: run_tests(model) for label, model in example.models.items()}
+    results, raised = {}, []
+    for label, model in example.models.items():
+        with collecting_warnings() as about_tests:
+            results[label] = run_tests(model)
+        raised += [f"{label}: {text}" for text in about_tests]
+    about_data = [text for model in example.models.values() for text in model.warnings]
     table = pd.concat({label: result.table for label, result in results.items()}, names=["model"]).reset_index()
     numbers = ["estimate", "se", "statistic", "df", "p", "p_other", "ci_low", "ci_high"]
     table = rounded(table, numbers).sort_values(["model", "test"], ignore_index=True)
@@ -96,7 +118,7 @@ def run_example(example: Example) -> Results:
         "stand_in": example.config.data == example.config.stand_in,
         "errors": [],
         "notes": {label: [*result.notes, *result.warnings] for label, result in results.items()},
-        "warnings": list(dict.fromkeys(text for model in example.models.values() for text in model.warnings)),
+        "warnings": list(dict.fromkeys([*about_data, *example.warnings, *raised])),
         "core_seconds": round(time.perf_counter() - began, 1),
     }
     measures = rounded(measures, ["se"]).sort_values(["model", "test", "measure"], ignore_index=True)

@@ -8,11 +8,13 @@ import numpy as np
 from mcsim.applied.analysis import Analysis
 from mcsim.applied.diagnostics import cautions, conventions, diagnose
 from mcsim.applied.infer_result import Inference
+from mcsim.applied.unused import option_notes, option_warnings, unread_arguments
 from mcsim.errors import collecting_warnings, warn
 from mcsim.inference.base import Outcome, Test
 from mcsim.inference.custom import CustomTest
 from mcsim.inference.ferman_pinto import ConleyTaber, ResidualBootstrap
 from mcsim.inference.intervals import interval
+from mcsim.inference.registry import unused_second
 from mcsim.inference.wald import Wald
 from mcsim.runner.progress import Step
 from mcsim.sample import Sample
@@ -49,17 +51,22 @@ def _row(test: Test, sample: Sample, outcome: Outcome, level: float) -> dict[str
 
 
 def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Inference:
-    regression, sample, (tests, skipped), level = analysis.regression, analysis.sample, analysis.choice, analysis.level
+    regression, sample, (tests, skipped) = analysis.regression, analysis.sample, analysis.choice
+    level = analysis.options.level
     outcomes, rows = {}, {}
-    with collecting_warnings() as failures:
+    with collecting_warnings() as raised:
         for i, (label, test) in enumerate(tests.items()):
             step(label, (i + 1) / (len(tests) + 1))
             outcomes[label] = _outcome(test, sample)
             step(f"the interval of {label}", (i + 1.3) / (len(tests) + 1))
             rows[label] = _row(test, sample, outcomes[label], level)
+        unread = [text for name, text in unread_arguments(analysis).items() if name in analysis.given]
+        second = unused_second(tests, analysis.cluster2)
+        for text in filter(None, [second, *unread, *option_warnings(analysis, outcomes)]):
+            warn(text)
     diagnostics = diagnose(regression, sample)
     estimate = float(sample.estimate[0])
-    warnings = [*analysis.warnings, *failures, *cautions(sample, diagnostics, tests, outcomes, level)]
+    warnings = [*analysis.warnings, *raised, *cautions(sample, diagnostics, tests, outcomes, level)]
     *others, last = regression.variables.tested
     coefficients = (sample.fit.coefficients - estimate * sample.regressors.fit.coefficients)[:, 0]
     joint = {name: float(coefficients[sample.controls.position(name)]) for name in others}
@@ -70,7 +77,7 @@ def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Infe
         treated_clusters=diagnostics.pop("treated_clusters"),
         tests=rows,
         diagnostics=diagnostics,
-        notes=[*regression.notes, *conventions(sample, tests)],
+        notes=[*regression.notes, *conventions(sample, tests), *option_notes(analysis)],
         warnings=warnings,
         coef=", ".join([*others, last]),
         null=sample.null,

@@ -9,19 +9,22 @@ import typer
 
 from mcsim.cli.options import Jobs, Json, Reps, whole_number
 from mcsim.cli.terminal import complain, say, show, warning_once
+from mcsim.errors import collecting_warnings, warn
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather, .rds or Excel; or a known data set.")
 ]
 Formula = Annotated[str, typer.Argument(metavar="FORMULA", help="Such as 'y ~ d + x | state + year'.")]
-Cluster = Annotated[str, typer.Option(metavar="COL", help="The column of cluster ids; a,b for two dimensions.")]
-Coef = Annotated[str, typer.Option(metavar="COL", help="The tested regressor. With infer, a,b tests several jointly.")]
+Cluster = Annotated[list[str], typer.Option(metavar="COL", help="The column of cluster ids; a,b for two dimensions.")]
+Coef = Annotated[
+    list[str], typer.Option(metavar="COL", help="The tested regressor. With infer, a,b tests several jointly.")
+]
 Period = Annotated[str | None, typer.Option(metavar="COL", help="The column of periods, to read start dates from.")]
 Treatment = Annotated[
     str | None, typer.Option(metavar="COL", help="What randomization inference reassigns, if coef is made from it.")
 ]
 Weights = Annotated[str | None, typer.Option(metavar="COL", help="Weights for least squares.")]
-Tests = Annotated[str | None, typer.Option(metavar="A,B", help="Which tests, or all for every one that applies.")]
+Tests = Annotated[list[str] | None, typer.Option(metavar="A,B", help="Which tests, or all for every one that applies.")]
 Bootstraps = Annotated[
     int | None, typer.Option(parser=whole_number, metavar="B", help="Draws for each test. By default, 9999.")
 ]
@@ -48,6 +51,13 @@ def _marks(given: list[str]) -> dict[str, list[str]]:
     return marks
 
 
+def _last(flag: str, values: list[str] | None) -> str | None:
+    """Of a flag that takes several names, and so might be repeated in the hope that they add up."""
+    if values and len(values) > 1:
+        warn(f"--{flag} is given {len(values)} times, and only the last counts. Write --{flag} {','.join(values)}.")
+    return values[-1] if values else None
+
+
 def _call(function: str, given: dict[str, Any], in_words: Callable[[Any], str] = str) -> Any:
     """Pass a command's arguments to the function of the same name, and print what it returns."""
     import mcsim
@@ -56,10 +66,13 @@ def _call(function: str, given: dict[str, Any], in_words: Callable[[Any], str] =
 
     file, as_json = given.pop("file"), given.pop("as_json")
     given["options"] = parse_assignments(given.pop("option") or [])
-    given["coef"] = split_outside_brackets(given["coef"], ",")
     given["missing"] = _marks(given["missing"] or [])
     with warning_once(as_json) as in_the_answer:
+        with collecting_warnings() as about_flags:
+            given |= {flag: _last(flag, given[flag]) for flag in ("cluster", "coef", "tests")}
+        given["coef"] = split_outside_brackets(given["coef"], ",")
         result = getattr(mcsim, function)(file, **{key: value for key, value in given.items() if value is not None})
+        result.warnings.extend(about_flags)
         in_the_answer += result.warnings
     if as_json:
         say(json.dumps(result.to_dict(), indent=1, allow_nan=False))
