@@ -1,5 +1,6 @@
 """A numba that lacks one of its private names costs a warning, and changes no result."""
 
+import ast
 import importlib
 import os
 import pkgutil
@@ -33,9 +34,10 @@ def sum_of_roots(x):
 SQUARES = np.arange(16.0) ** 2
 
 # numba holds these by other references, so a process can do without them altogether.
-UNUSED_BY_NUMBA = ["compiler:Compiler", "codegen:JITCodeLibrary", "caching:FunctionCache", "caching:NullCache"]
+UNUSED_BY_NUMBA = ["codegen:JITCodeLibrary", "caching:FunctionCache", "caching:NullCache"]
 # numba cannot compile without these, so they can be away only while mcsim looks for them, as if they were renamed.
 USED_BY_NUMBA = [
+    "compiler:Compiler",
     "codegen:CPUCodeLibrary._optimize_final_module",
     "codegen:CPUCodegen._module_pass_manager",
     "cpu:CPUTargetOptions",
@@ -117,3 +119,10 @@ def test_a_kernels_key_follows_its_imports_and_nothing_else(edited, is_noticed, 
         return cache.source_key(folder / "a.py")
 
     assert (key(Path.cwd() / "before", None) != key(Path.cwd() / "after", edited)) == is_noticed
+
+
+def test_kernels_import_nothing_of_mcsims_that_their_keys_would_miss():
+    for file in Path(cache.__file__).parent.glob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("mcsim")):
+                assert re.fullmatch(r"mcsim\.errors|mcsim\.kernels(\.\w+)?", node.module or ""), file.name
