@@ -3,7 +3,7 @@
 import inspect
 import itertools
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,20 +11,26 @@ import joblib
 import numpy as np
 
 from mcsim.config.code import CodeLoader, is_reference
+from mcsim.config.reading import recording
 from mcsim.config.schema import Config
+from mcsim.config.signature import warn_of_unportable_streams
 from mcsim.config.source import Source
 from mcsim.config.sweep import Point, expand, swept_keys
 from mcsim.config.views import RESERVED, check_views
 from mcsim.dgp.base import Design
+from mcsim.dgp.custom import CustomDesign
 from mcsim.dgp.registry import build_design
 from mcsim.errors import InputError, collecting_warnings, suggest, warn
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Bootstrap
-from mcsim.inference.registry import build_tests, columns_of, with_option, with_second
+from mcsim.inference.registry import build_tests, columns_of, unused_second, with_option, with_second
 from mcsim.kernels import ahead
 from mcsim.sample import Sample
 from mcsim.study.cells import Cell, Study, shown
-from mcsim.study.probes import derived_values, probes, refusal
+from mcsim.study.probes import derived_values, fits_exactly, probes, refusal
+from mcsim.study.usage import Usage, idle_columns, warn_of_idle_settings
+
+Step = Callable[[str, float], None]  # is told what is being done, and the share that is done
 
 
 class CellBuilder:
@@ -69,6 +75,8 @@ class CellBuilder:
             checked, written = design.value_of(key), point.values.get(key)
             if key == "bootstraps" or key.startswith("option."):
                 checked = _option_value(self._tests(point), key.removeprefix("option."), written)
+            if key == "cohorts" and isinstance(checked, Mapping) and isinstance(written, Mapping):
+                checked = ", ".join(f"{start}: {count}" for start, count in written.items())
             values[key] = shown(checked if isinstance(checked, int | float | str) or written is None else written)
         return values
 
@@ -85,25 +93,83 @@ class CellBuilder:
             )
         return samples
 
-    def cell(self, point: Point, design: Design) -> Cell:
+    def _check_tests(
+        self, point: Point, tests: Mapping[str, Test], samples: list[Sample], design: Design, identity: str, where: str
+    ) -> None:
+        is_exact_fit = fits_exactly(samples[0]) and all(map(fits_exactly, probes(design, identity)))
+        for i, (label, test) in enumerate(tests.items()):
+            if reason := next(filter(None, (refusal(test, sample, design, identity) for sample in samples)), None):
+                if is_exact_fit:
+                    error = design.why_no_residuals()
+                    cell = f" This is the cell{where}." if where else ""
+                    raise self.source.error(point.path(error.key or "design"), f"{error}{cell}")
+                message = f"{label} cannot run{where}: {reason}. Remove the test, or change the design."
+                raise self.source.error(("tests", i), message)
+        if is_exact_fit:
+            warn(f"In the first samples{where}, {design.why_no_residuals()}")
+
+    def cells(self, step: Step, reviews_inputs: bool) -> list[Cell]:
+        """Those of the whole sweep, each once. This checks the study as a whole, and warns of unused inputs."""
+        points = expand(self.config, self.source)
+        designs = []
+        for i, point in enumerate(points):
+            step(f"checking cell {i + 1:,} of {len(points):,}", i / len(points) / 2)
+            designs.append(self.design(point))
+        _check_settings(self, designs)
+        cells: dict[str, Cell] = {}
+        usage = Usage(self.config)
+        for i, (point, design) in enumerate(zip(points, designs, strict=True)):
+            step(f"trying cell {i + 1:,} of {len(points):,}", (1 + i / len(points)) / 2)
+            if (name := repr(self.values(point, design))) not in cells:
+                cells[name] = self.cell(point, design, usage if reviews_inputs else None)
+        self._warn_of_inputs(usage, designs[0])
+        tests = [test for cell in cells.values() for test in cell.tests.values()]
+        warn_of_idle_settings(self.config, tests)
+        _warn_about_levels(self.config, tests)
+        return list(cells.values())
+
+    def _warn_of_inputs(self, usage: Usage, design: Design) -> None:
+        usage.warn_of_unused()
+        for key in design.own_names:
+            is_overridden = key in Config.model_fields and self.source.lines.get((key,)) == 0
+            if is_overridden and self.source.lines.get(("dgp", key)) != 0:
+                warn(
+                    f"{key} is both a key of the study and a parameter of its design. --set {key}=... has set the "
+                    f"study's key; for the parameter, write --set dgp.{key}=..."
+                )
+        if "bootstraps" in self.keys and "bootstraps" in design.own_names and not isinstance(design, CustomDesign):
+            warn("The sweep of bootstraps sets the tests' draws, and not your parameter of that name. Rename it.")
+
+    def cell(self, point: Point, design: Design, usage: Usage | None = None) -> Cell:
+        """One cell, which need not be in the sweep. With `usage`, what it reads is noted there."""
         config = self.config
         source = self.source
-        scratch = design.model_copy()
         values = self.values(point, design)
-        tests = with_second(self._tests(point), design.cluster2)
+        own_tests = self._tests(point)
+        tests = with_second(own_tests, design.cluster2)
+        usage = usage if usage and usage.expect(point, design, own_tests) else None
+        scratch, read = recording(design) if usage else (design.model_copy(), set())
         key = json.dumps([config.seed, design.identity()])
         identity = json.dumps([config.seed, "common draws"]) if config.common_draws else key
+        if isinstance(design, CustomDesign) and not config.common_draws:
+            warn_of_unportable_streams(design.design, design.parameters)
         where = f" with {', '.join(f'{name} = {value}' for name, value in values.items())}" if values else ""
         samples = self._samples(point, scratch, identity, where)
-        for i, (label, test) in enumerate(tests.items()):
-            if reason := next(filter(None, (refusal(test, sample, scratch, identity) for sample in samples)), None):
-                message = f"{label} cannot run{where}: {reason}. Remove the test, or change the design."
-                raise source.error(("tests", i), message)
+        self._check_tests(point, tests, samples, scratch, identity, where)
+        is_two_way = tests != own_tests
+        if is_two_way and (text := unused_second(tests, design.cluster2)):
+            warn(text)
+        if usage:
+            used = scratch.inputs_used(set(read)) - idle_columns(design, tests.values(), config)
+            usage.note_keys(point, used | {"cluster2"} if is_two_way else used)
+            usage.try_tests(own_tests, tests, samples[0])
         rates = {label: {a: test.exact_rate(samples[0], a) for a in config.levels} for label, test in tests.items()}
         exact = {label: found for label, found in rates.items() if not np.isnan([*found.values()]).any()}
         if config.exact and len(exact) < len(rates):
             raise source.error(("exact",), "only ri_beta and ri_t have exact rates. Remove the other tests.")
         replications = min(config.replications, design.most_replications() or config.replications)
+        uses_effect = not {"bias", "rmse", "se_ratio", "coverage"}.isdisjoint(config.measures)
+        tag = design.measures_tag() if uses_effect else ""
         return Cell(
             values=values,
             design=design,
@@ -114,7 +180,7 @@ class CellBuilder:
             replications=0 if config.exact else replications,
             derived=derived_values(samples[0]),
             exact_rates=exact,
-            corrections={label: test.correction(samples[0]) for label, test in tests.items()},
+            corrections={label: test.correction(samples[0]) + tag for label, test in tests.items()},
         )
 
 
@@ -159,15 +225,19 @@ def _check_settings(builder: CellBuilder, designs: list[Design]) -> None:
         )
 
 
-def build_study(name: str, config: Config, source: Source, allow_code: bool = False) -> Study:
+def build_study(
+    name: str,
+    config: Config,
+    source: Source,
+    allow_code: bool = False,
+    step: Step = lambda what, share: None,
+    reviews_inputs: bool = True,
+) -> Study:
+    """Check a config from end to end, and make its cells. `step` is told of the progress.
+
+    Without `reviews_inputs`, unused keys are not warned of: that is for a config that mcsim has written itself.
+    """
     with collecting_warnings() as warnings:
         builder = CellBuilder(config, source, allow_code)
-        points = expand(config, source)
-        designs = [builder.design(point) for point in points]
-        cells: dict[str, Cell] = {}
-        _check_settings(builder, designs)
-        for point, design in zip(points, designs, strict=True):
-            if (name_of_cell := repr(builder.values(point, design))) not in cells:
-                cells[name_of_cell] = builder.cell(point, design)
-        _warn_about_levels(config, (test for cell in cells.values() for test in cell.tests.values()))
-    return Study(name, config, tuple(cells.values()), builder.tests, source, allow_code, tuple(warnings))
+        cells = builder.cells(step, reviews_inputs)
+    return Study(name, config, tuple(cells), builder.tests, source, allow_code, tuple(warnings))

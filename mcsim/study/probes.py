@@ -35,6 +35,14 @@ def probes(design: Design, identity: str) -> Iterator[Sample]:
         raise design.why_impossible(failure) if isinstance(failure, Sample) else impossible(str(failure))
 
 
+def fits_exactly(sample: Sample) -> bool:
+    """Whether a sample's residuals are nothing but rounding error, though it has observations to spare."""
+    if not np.isnan(sample.score_squares[0]) or np.isnan(sample.regressors.residual_df[0]):
+        return False
+    squares = (sample.residuals(sample.estimate) ** 2 + sample.hidden_squares)[:, 0].sum()
+    return bool(squares <= 1e-24 * (sample.y[:, 0] ** 2).sum())
+
+
 def refusal(test: Test, sample: Sample, design: Design, identity: str) -> str | None:
     if design.tests_jointly and not isinstance(test, Wald):
         return "it tests one coefficient, and coef lists several. Use wald, wald_htz, wald_wcr or wald_wcu"
