@@ -134,3 +134,17 @@ def test_a_parameter_whose_streams_depend_on_versions_is_warned_of(value, fix):
 def test_a_parameter_with_the_same_streams_everywhere_is_not(value):
     with warnings.catch_warnings(action="error"):
         warn_of_unportable_streams("trial", {"sizes": value})
+
+
+@pytest.mark.filterwarnings("ignore::mcsim.McsimWarning")
+def test_a_run_records_that_warning_only_where_the_parameter_chooses_the_streams():
+    def trial(rng, sizes):
+        cluster = np.repeat(np.arange(len(sizes)), sizes)
+        return {"cluster": cluster, "x": cluster < 2, "y": rng.normal(size=len(cluster))}
+
+    def warned(sizes, **keys):
+        return run({"tests": "t", "dgp": {"design": trial, "sizes": sizes}, **keys}, reps=5).warnings
+
+    sizes = np.array([3, 4, 5, 6])
+    assert [("sizes of trial" in message) for message in warned(sizes)] == [True]
+    assert not warned(sizes.tolist()) and not warned(sizes, common_draws=True)

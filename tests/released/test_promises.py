@@ -18,6 +18,8 @@ from mcsim.runner import schedule
 from tests.released import interface, second
 from tests.released.studies import HERE, STUDIES, run
 
+pytestmark = pytest.mark.filterwarnings("ignore::mcsim.McsimWarning")  # a later version may have more to say
+
 COUNTS = pd.read_csv(HERE / "counts.csv", index_col="study")
 
 
