@@ -159,3 +159,9 @@ class Estimator(Settings):
     def identity(self) -> str:
         """All that the results depend on, besides the samples. It is part of the key of stored blocks."""
         return self.model_dump_json(exclude_defaults=True)
+
+
+def cluster_factor(G: Array | int, N: Array | int, k: Array | int) -> Array:
+    """The usual small-sample factor, G/(G − 1)·(N − 1)/(N − k); nan if there are too few of either."""
+    spare = np.multiply(np.subtract(G, 1), np.subtract(N, k))
+    return np.multiply(G, np.subtract(N, 1)) / np.where((spare > 0) & np.greater(G, 1), spare, np.nan)

@@ -170,11 +170,20 @@ class Panel:
         spread = np.einsum("rut,rut->r", self.means, self.means) / self.size
         return np.where(variance > 1e-24 * spread + 1e-30 * self.level**2, variance, np.nan)
 
-    def replication(self, r: int) -> "Panel":
-        """The r-th sample, as a batch of one."""
+    def _replications(self, numbers: Array) -> "Panel":
         names = "means", "weights", "counts", "starts", "covariates", "level", "dropped"
         arrays = {name: getattr(self, name) for name in names}
-        return replace(self, **{name: array[[min(r, len(array) - 1)]] for name, array in arrays.items()})
+        return replace(self, **{name: array[np.minimum(numbers, len(array) - 1)] for name, array in arrays.items()})
+
+    def replication(self, r: int) -> "Panel":
+        """The r-th sample, as a batch of one."""
+        return self._replications(np.array([r]))
+
+    def without(self, replications: Array, units: Array) -> "Panel":
+        """A batch of these replications (n), in each of which one of the units (n) has lost its weight."""
+        panel = self._replications(replications)
+        panel.weights[np.arange(len(units)), units] = panel.counts[np.arange(len(units)), units] = 0
+        return panel
 
     def _with_units(self, units: Array, bounds: Array) -> "Panel":
         arrays = {name: getattr(self, name)[0] for name in ("means", "weights", "counts", "starts", "covariates")}

@@ -152,3 +152,9 @@ def panel_of_observations(data: Observations) -> Panel:
     table = np.stack(columns, axis=2) if columns else np.empty((1, len(owners), 0))
     counts = _cell_sums(data, unit, np.ones((data.N, 1)))
     return _panel(means, weights, counts, on, bounds_of(data.cluster[owners]), table)
+
+
+def starts_of_rows(data: Observations, unit: Array) -> Array:
+    """(R, U) each unit's start. This raises InputError unless the tested regressor is a treatment that lasts."""
+    counts = _cell_sums(data, unit, np.ones((data.N, 1)))
+    return read_starts(ratio(_cell_sums(data, unit, data.x), counts), counts > 0)

@@ -1,0 +1,138 @@
+"""Borusyak, Jaravel and Spiess, "Revisiting Event-Study Designs"; Gardner, "Two-Stage Differences in Differences".
+
+The model is fitted to the untreated rows, and the estimate is the mean of y − ŷ over the target rows. This file has
+the estimator, and the balanced panel with both effects. `imputation_rows.py` has every other model.
+"""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from mcsim.estimators.base import Fit
+from mcsim.estimators.cohort_averages import Average
+from mcsim.estimators.draw import Draw
+from mcsim.estimators.imputation_rows import Imputed, Rows, checked
+from mcsim.estimators.panel import Panel, less, ratio, row_dots
+from mcsim.estimators.refitting import Data
+from mcsim.estimators.staggered import LinearFit, Staggered, WildModel, lone_cohorts, why_nothing, with_refits
+from mcsim.kernels.jit import Array
+
+_NO_CONTROLS = (
+    "no treated row can be imputed, for lack of a clean control. "
+    "Include clusters that are never treated or start later, or use fewer fixed effects"
+)
+
+
+def helmert(values: Array) -> Array:
+    """Each period less the mean of the earlier ones, scaled so that inner products of contrasts stay as they are."""
+    t = np.arange(values.shape[-1])
+    return (values * (t + 1) - values.cumsum(-1)) / np.sqrt(np.maximum(t * (t + 1), 1))
+
+
+class Imputation(Staggered):
+    variance: Literal["bjs", "gardner"] = "bjs"
+    """A target row's residual is y − ŷ less its mean in that cohort and period, or less the estimate."""
+    event: int | None = None
+    """The effect this many periods after the start, in place of the average of all. A lead is negative."""
+
+    def view(self, draw: Draw) -> Data:
+        return draw.panel if draw.is_two_way else checked(draw.observations, adds_effects=not draw.has_formula)
+
+    def _balanced(self, panel: Panel) -> LinearFit:
+        """In Helmert contrasts h the period effects' normal equations are diagonal.
+
+        Contrast t involves no later period, so its effect η_t is the mean of h_t over the units untreated at t. A
+        unit's sum of y − ŷ over its targets is a′(h − η), where a is the contrast of its targets with its past.
+        """
+        cohorts, w = panel.cohorts, panel.weights[..., 0]
+        was_untreated = np.arange(panel.T) < cohorts.dates[..., None]
+        untreated = cohorts.for_units(was_untreated) * w[..., None]
+        mass = untreated.sum(1, keepdims=True)
+        targets = Average("simple", self.event).targets(cohorts.dates, panel.T) & (mass > 0)
+        counts = targets.sum(2)
+        a = cohorts.for_units(helmert(targets - was_untreated * ratio(counts, cohorts.dates)[..., None]))
+        a *= w[..., None]
+        h = helmert(panel.means)
+        sums = np.einsum("...ut,...ut->...t", untreated, h)[:, None]
+        loads = a.sum(1, keepdims=True)
+        residuals = h - ratio(sums, mass)
+
+        gains, sizes = row_dots(a, residuals), w * cohorts.for_units(counts)
+        size = sizes.sum(1, keepdims=True)
+        estimate = gains.sum(1, keepdims=True) / np.where(size > 0, size, np.nan)
+        centre = estimate
+        if self.variance == "bjs":
+            centre = cohorts.for_units(ratio(*(cohorts.sums(each[..., None])[..., 0] for each in (gains, sizes))))
+        shares = gains - sizes * centre - row_dots(untreated * ratio(loads, mass), residuals)
+        shares = panel.by_cluster(ratio(shares, size))
+
+        def leave_one_out() -> Array | None:
+            if not panel.units_are_clusters:
+                return None
+            rest, direct, size_without = less(mass, untreated), row_dots(a, h), less(size, sizes)
+            total = direct.sum(1, keepdims=True) - direct - row_dots(loads - a, ratio(sums - untreated * h, rest))
+            was_last_control = ((rest == 0) & (mass > 0)).any(2)
+            return with_refits(self, panel, total / np.where(size_without > 0, size_without, np.nan), was_last_control)
+
+        return LinearFit(
+            estimate[:, 0],
+            shares,
+            panel.beyond_rounding(shares),
+            failures=why_nothing(panel, np.isnan(estimate[:, 0]), self.event, _NO_CONTROLS),
+            estimator=self,
+            data=panel,
+            jackknife=leave_one_out,
+        )
+
+    def _on_rows(self, data: Data, rows: Rows) -> LinearFit:
+        imputed = Imputed(rows, self.event, self.variance == "bjs")
+        failures = {_NO_CONTROLS: np.isnan(imputed.estimate)}
+        if self.event is not None:
+            failures = {
+                f"no cohort reaches event {self.event}. Choose an event nearer 0": ~imputed.asked.any(1)
+            } | failures
+        return LinearFit(
+            imputed.estimate,
+            imputed.shares,
+            imputed.variance,
+            failures=failures,
+            estimator=self,
+            data=data,
+            jackknife=imputed.leave_one_out,
+        )
+
+    def fit(self, data: Data) -> LinearFit:
+        if isinstance(data, Panel) and data.is_balanced:
+            return self._balanced(data)
+        return self._on_rows(data, Rows.of(data))
+
+    def wild_model(self, data: Data, null: float | None) -> WildModel:
+        if isinstance(data, Panel) and null is not None:
+            return super().wild_model(data, null)
+        rows = Rows.of(data)
+        imputed = Imputed(rows, self.event, self.variance == "bjs")
+        residuals = imputed.own_residuals() if null is None else rows.restricted_residuals(null)
+        if isinstance(data, Panel):
+            table = residuals.reshape(data.means.shape)
+            return super().wild_model(data, 0.0)._replace(fitted=data.means - table, residuals=table)
+        return WildModel(rows.y - residuals, residuals, rows.cluster, lambda y: self._on_rows(data, rows._replace(y=y)))
+
+    def footprint(self, data: Data) -> int:
+        if isinstance(data, Panel):
+            return data.size * (12 if data.is_balanced else 12 + 8 * data.T)
+        k = len(data.regressors) + sum(min(int(codes.max()) + 1, data.T) for codes in data.effects.values())
+        return data.N * (12 + 4 * k) + 4 * data.G * k * k
+
+    def notes(self, data: Data, fit: Fit) -> Iterator[str]:
+        yield from super().notes(data, fit)
+        first = data.replication(0)
+        imputed = Imputed(Rows.of(first), self.event, True)
+        counts = first.counts.reshape(1, -1) if isinstance(first, Panel) else 1
+        if lost := int((counts * (imputed.asked & (imputed.targets == 0))).sum()):
+            yield f"Left out {lost:,} treated rows that cannot be imputed from the untreated ones."
+
+    def cautions(self, data: Data, fit: Fit) -> Iterator[str]:
+        if self.variance == "bjs":
+            rows = Rows.of(data.replication(0))
+            yield from lone_cohorts(rows.starts[0], rows.cluster, rows.T)

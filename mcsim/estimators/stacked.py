@@ -1,0 +1,184 @@
+"""Stacked difference-in-differences, with or without the weights of Wing, Freedman and Hollingsworth.
+
+A stack is a cohort and its clean controls, in a window of L periods around its start. Arrays are (R, C, L, U): by
+stack, period of the window and unit. A unit that is not in a stack has no weight there.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mcsim.errors import plural
+from mcsim.estimators.base import Fit, cluster_factor
+from mcsim.estimators.panel import Panel, less, pick, ratio, row_dots
+from mcsim.estimators.staggered import LinearFit, Staggered, WildModel, restricted_residuals, why_nothing
+from mcsim.estimators.two_way import inverses, times, two_way_residuals, unit_grams, within
+from mcsim.kernels.jit import Array
+
+
+class _Stacks(NamedTuple):
+    periods: Array  # (R, C, L) of each window
+    treated: Array  # the weights of the cohort
+    controls: Array  # and of its controls
+    fits: Array  # (R, C) whether the window lies within the sample
+
+    def windows(self, table: Array) -> Array:
+        """From values (R, U, T)."""
+        return pick(np.ascontiguousarray(table.swapaxes(1, 2)), self.periods)
+
+
+class _Regression(NamedTuple):
+    estimate: Array  # (R)
+    shares: Array  # (R, U)
+    residuals: Callable[[], Array]
+    without: Callable[[], Array]  # (R, U) the estimate without each unit
+
+
+def _sum(values: Array) -> Array:
+    """Over the units, keeping their axis."""
+    return np.einsum("...u->...", values)[..., None]
+
+
+def _weighted(stacks: _Stacks, y: Array, before: int) -> _Regression:
+    """The regression is saturated in treated × event, so its coefficients are contrasts of weighted means.
+
+    At each event, a stack's controls weigh as much in all as its treated do.
+    """
+    L = y.shape[2]
+    contrast = (np.where(np.arange(L) >= before, 1 / (L - before), 0.0) - (np.arange(L) == before - 1))[:, None]
+    w1, w0 = stacks.treated, stacks.controls
+    W1, W0, S1, S0 = _sum(w1), _sum(w0), row_dots(w1, y)[..., None], row_dots(w0, y)[..., None]
+    total = W1.sum(1, keepdims=True)
+    rescale = ratio(W1, W0)
+    mean1, mean0 = (ratio(sums.sum(1, keepdims=True), total) for sums in (S1, rescale * S0))
+    on_treated = ratio(contrast, total)
+    on_controls = -on_treated * rescale
+
+    def over_stacks(factor: Array, values: Array) -> Array:
+        factor = np.broadcast_to(factor, (len(factor), *W1.shape[1:]))
+        return (factor.reshape(len(factor), 1, -1) @ values.reshape(len(values), -1, values.shape[3]))[:, 0]
+
+    t1, t0 = w1 * y, w0 * y
+    shares = over_stacks(on_treated, t1) - over_stacks(on_treated * mean1, w1)
+    shares = shares + over_stacks(on_controls, t0) - over_stacks(on_controls * mean0, w0)
+
+    def average(gaps: Array, total: Array) -> Array:
+        """From (R, L, n) the treated's sums less their controls' means, and the treated's weight."""
+        used = slice(before - 1, None)
+        return (contrast[used] * gaps / np.where(total > 0, total, np.nan)).sum(1)
+
+    def without() -> Array:
+        used = np.s_[:, :, before - 1 :]
+        rest1, rest0 = less(W1[used], w1[used]), less(W0[used], w0[used])
+        has_controls = rest0 > 0
+        gaps = (S1[used] - t1[used]) * has_controls - rest1 * ratio(S0[used] - t0[used], rest0)
+        return average(gaps.sum(1), (rest1 * has_controls).sum(1))
+
+    estimate = average(*((each.sum(1)[:, before - 1 :]) for each in (S1 - rescale * S0, W1)))[:, 0]
+    return _Regression(estimate, shares, lambda: y - np.where(w1 > 0, mean1, mean0), without)
+
+
+def _unweighted(stacks: _Stacks, y: Array, before: int) -> _Regression:
+    """One dummy, with the effects of units and periods in each stack."""
+    y, w1, w0 = (np.ascontiguousarray(each.swapaxes(2, 3)) for each in (y, stacks.treated, stacks.controls))
+    weights, post = w1 + w0, 1.0 * (np.arange(y.shape[3]) >= before)
+    is_treated = (w1 > 0).any(3, keepdims=True)
+    x, net = two_way_residuals(is_treated * post, weights), two_way_residuals(y, weights)
+    unit_xx, unit_xy = (row_dots(weights * x, each).sum(1) for each in (x, net))
+
+    def identified(xx: Array) -> Array:
+        return np.where(xx > 1e-10 * w1.sum((1, 2, 3))[:, None], xx, np.nan)
+
+    xx = identified(unit_xx.sum(1, keepdims=True))
+    estimate = unit_xy.sum(1, keepdims=True) / xx
+
+    def without() -> Array:
+        def rest(values: Array) -> Array:
+            return values.sum(2, keepdims=True) - values
+
+        sums, on_x = weights * within(y, weights), w1 * within(np.broadcast_to(post, w1.shape), w1)
+        solved = times(inverses(rest(unit_grams(weights)), weights.sum(2, keepdims=True)), rest(on_x))
+        xx = rest(on_x @ post) - row_dots(solved, rest(on_x))
+        xy = rest((is_treated * sums) @ post) - row_dots(solved, rest(sums))
+        return xy.sum(1) / identified(xx.sum(1))
+
+    def residuals() -> Array:
+        return (net - estimate[..., None, None] * x).swapaxes(2, 3)
+
+    return _Regression(estimate[:, 0], (unit_xy - estimate * unit_xx) / xx, residuals, without)
+
+
+class Stacked(Staggered):
+    before: Annotated[int, Field(ge=1)]
+    """Periods of the window before the start."""
+    after: Annotated[int, Field(ge=0)]
+    """Periods of the window after the first treated one."""
+    weighted: bool = True
+    """Whether each stack's controls are weighted to match its share of the treated."""
+
+    def _stacks(self, panel: Panel) -> _Stacks:
+        dates, starts = panel.cohorts.dates[:, :-1], panel.starts[:, None]
+        fits = (dates >= self.before) & (dates + self.after < panel.T)
+        periods = dates[..., None] + np.arange(-min(self.before, panel.T), min(self.after, panel.T) + 1)
+        stacks = _Stacks(np.clip(periods, 0, panel.T - 1), np.empty(0), np.empty(0), fits)
+        weights = stacks.windows(panel.weights)
+        is_treated = 1.0 * ((starts == dates[..., None]) & fits[..., None])
+        is_control = 1.0 * (starts > dates[..., None] + self.after)
+        has_treated, has_controls = (weights @ each[..., None] > 0 for each in (is_treated, is_control))
+        if self.weighted:
+            weights *= has_treated & has_controls
+        else:
+            weights *= has_treated.any(2, keepdims=True) & has_controls.any(2, keepdims=True)
+        return stacks._replace(treated=weights * is_treated[:, :, None], controls=weights * is_control[:, :, None])
+
+    def _regression(self, stacks: _Stacks, y: Array) -> _Regression:
+        return (_weighted if self.weighted else _unweighted)(stacks, y, min(self.before, y.shape[2] - 1))
+
+    def _fit(self, panel: Panel, stacks: _Stacks, y: Array) -> LinearFit:
+        regression = self._regression(stacks, y)
+        counts = stacks.windows(panel.counts) * (stacks.treated + stacks.controls > 0)
+        by_period, by_unit = _sum(counts)[..., 0], np.einsum("rclu->ru", counts)
+        G = (panel.by_cluster(by_unit) > 0).sum(0)
+        k = 2 * by_period.any(1).sum(1) if self.weighted else 1 + (by_period > 0).sum((1, 2))
+        shares = panel.by_cluster(regression.shares)
+        window = f"{plural(self.before, 'period')} before its start and {self.after} after"
+        no_controls = "no cohort has a clean control throughout its window. Lower after, or include untreated clusters"
+        *no_starts, no_controls_of = why_nothing(panel, np.isnan(regression.estimate), None, no_controls).items()
+        no_window = f"no cohort has {window}. Lower before or after", ~stacks.fits.any(1)
+        return LinearFit(
+            regression.estimate,
+            shares,
+            panel.beyond_rounding(shares),
+            factor=cluster_factor(G, by_unit.sum(1), k),
+            df=G - 1.0,
+            failures=dict([*no_starts, no_window, no_controls_of]),
+            estimator=self,
+            data=panel,
+            jackknife=lambda: regression.without().T if panel.units_are_clusters else None,
+        )
+
+    def fit(self, data: Panel) -> LinearFit:
+        stacks = self._stacks(data)
+        return self._fit(data, stacks, stacks.windows(data.means))
+
+    def wild_model(self, data: Panel, null: float | None) -> WildModel:
+        """A control has other residuals in each of its stacks, but one weight for them all."""
+        stacks = self._stacks(data)
+        y = stacks.windows(data.means)
+        if null is None:
+            residuals = self._regression(stacks, y).residuals()
+        else:
+            residuals = stacks.windows(restricted_residuals(data, null))
+        return WildModel(y - residuals, residuals, data.cluster, lambda outcomes: self._fit(data, stacks, outcomes))
+
+    def footprint(self, data: Panel) -> int:
+        L = min(self.before + self.after + 1, data.T)
+        return 4 * data.size + data.cohorts.dates.shape[1] * L * data.U * (10 if self.weighted else 10 + 4 * L)
+
+    def notes(self, data: Panel, fit: Fit) -> Iterator[str]:
+        yield from super().notes(data, fit)
+        cohorts = int((data.cohorts.dates[0] < data.T).sum())
+        if lost := cohorts - int(self._stacks(data.replication(0)).treated.any((0, 2, 3)).sum()):
+            yield f"Left out {lost} of {plural(cohorts, 'cohort')}, for lack of a whole window or of clean controls."

@@ -1,0 +1,149 @@
+"""What the estimators for staggered adoption share: their data, their notes, and their wild bootstrap."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import AfterValidator
+
+from mcsim.errors import InputError, plural
+from mcsim.estimators.base import Estimator, Fit, Need, WildStatistics
+from mcsim.estimators.draw import Draw
+from mcsim.estimators.panel import Panel
+from mcsim.estimators.refitting import in_pieces
+from mcsim.estimators.two_way import two_way_residuals
+from mcsim.kernels.jit import Array
+
+
+def _not_the_base(event: int) -> int:
+    if event == -1:
+        raise ValueError("event -1 is the base period, whose effect is 0 by definition. Choose another")
+    return event
+
+
+Event = Annotated[int, AfterValidator(_not_the_base)]
+
+
+class WildModel(NamedTuple):
+    """One sample's outcome as fitted + residuals, in whatever shape (1, ...) the estimator holds it."""
+
+    fitted: Array
+    residuals: Array
+    cluster: Array  # of each value; it broadcasts against them
+    refit: Callable[[Array], Fit]  # the estimator on B outcomes (B, ...)
+
+
+@dataclass(eq=False, kw_only=True)
+class LinearFit(Fit):
+    """A fit whose estimate and shares are linear in the outcome.
+
+    A wild sample is fitted + Σ_h v_h·residuals_h. So G + 1 fits, one on each of those parts, give every draw's
+    estimate and shares as sums.
+    """
+
+    estimator: "Staggered"
+    data: Any
+    jackknife: Callable[[], Array | None]
+
+    def leave_one_out(self) -> Array | None:
+        return self.jackknife()
+
+    def wild_statistics(self, name: str, null: Array) -> WildStatistics:
+        @lru_cache(1)
+        def parts(r: int) -> tuple[Array, Array]:
+            """The estimate (G + 1) and the shares (G, G + 1) of the fitted values, then of each cluster's residuals."""
+            sample = self.data.replication(r)
+            model = self.estimator.wild_model(sample, float(null[r]) if name == "wcr" else None)
+            fits = [model.refit(model.fitted)]
+            for clusters in in_pieces(np.arange(sample.G), self.estimator.footprint(sample)):
+                is_inside = model.cluster == clusters.reshape(-1, *[1] * (model.residuals.ndim - 1))
+                fits.append(model.refit(model.residuals * is_inside))
+            estimates = np.concatenate([fit.estimate for fit in fits])
+            estimates[0] -= null[r] if name == "wcr" else estimates[0]
+            return estimates, np.hstack([fit.shares for fit in fits if fit.shares is not None])
+
+        def statistics(r: int, weights: Array) -> Array:
+            estimates, shares = parts(r)
+            drawn = shares[:, :1] + shares[:, 1:] @ weights
+            variances = np.broadcast_to(self.factor, len(null))[r] * np.einsum("gb,gb->b", drawn, drawn)
+            return (estimates[0] + estimates[1:] @ weights) / np.sqrt(np.where(variances > 0, variances, np.nan))
+
+        return statistics
+
+
+class Staggered(Estimator):
+    """An estimator that compares cohorts with clusters that are not treated at the time.
+
+    A subclass overrides `fit`, which returns a `LinearFit`, and `own_residuals`.
+    """
+
+    provides: ClassVar[frozenset[Need]] = frozenset(
+        {Need.STANDARD_ERROR, Need.SHARES, Need.REFITS, Need.REASSIGNMENT, Need.WILD}
+    )
+    takes_covariates: ClassVar[bool] = False
+
+    def view(self, draw: Draw) -> Any:
+        if draw.panel.covariates.shape[2] and not self.takes_covariates:
+            raise InputError(
+                "it takes no covariates. Give it a formula without them, or use callaway_santanna or imputation."
+            )
+        return draw.panel
+
+    def own_residuals(self, panel: Panel) -> Array:
+        """(1, U, T) of the estimator's own model, for one sample: what the unrestricted wild bootstrap multiplies."""
+        raise NotImplementedError
+
+    def wild_model(self, data: Any, null: float | None) -> WildModel:
+        """For one sample: the two-way fit with this null imposed, or if there is none the estimator's own."""
+        residuals = self.own_residuals(data) if null is None else restricted_residuals(data, null)
+        return WildModel(
+            data.means - residuals, residuals, data.cluster[:, None], lambda means: self.fit(replace(data, means=means))
+        )
+
+    def notes(self, data: Any, fit: Fit) -> Iterator[str]:
+        if isinstance(data, Panel) and data.dropped[0]:
+            yield dropped_in_words(int(data.dropped[0]), "cluster" if data.units_are_clusters else "unit")
+
+    def cautions(self, data: Any, fit: Fit) -> Iterator[str]:
+        if isinstance(data, Panel):
+            yield from lone_cohorts(data.starts[0], data.cluster, data.T)
+
+
+def restricted_residuals(panel: Panel, null: float) -> Array:
+    return two_way_residuals(panel.means - null * panel.treated, panel.weights)
+
+
+def dropped_in_words(count: int, noun: str) -> str:
+    return f"Dropped {plural(count, noun)} with no period before the treatment."
+
+
+def lone_cohorts(starts: Array, cluster: Array, T: int) -> Iterator[str]:
+    """A caution, if some cohort lies in one cluster. `starts` and `cluster` are by unit, or by row."""
+    pairs = np.unique(cluster[starts < T] * T + starts[starts < T])
+    sizes = np.bincount(pairs % T)
+    if lone := int((sizes == 1).sum()):
+        yield (
+            f"{lone} of {plural(int((sizes > 0).sum()), 'cohort')} {'has' if lone == 1 else 'have'} a single cluster. "
+            "The noise of such a cohort is all but missing from the standard error, so t and multiplier "
+            "tend to reject too often. Prefer t_cv3."
+        )
+
+
+def why_nothing(panel: Panel, is_undefined: Array, event: int | None, no_controls: str) -> dict[str, Array]:
+    """The failures of an estimator that has found no cohort and period to average over, most specific first."""
+    is_treated = (panel.starts < panel.T) & (panel.sizes > 0)
+    failures = {"no cluster starts the treatment after it is first seen. Include earlier periods": ~is_treated.any(1)}
+    if event is not None:
+        is_reached = is_treated & (panel.starts + event >= 0) & (panel.starts + event < panel.T)
+        failures[f"no cohort reaches event {event}. Choose an event nearer 0"] = ~is_reached.any(1)
+    return failures | {no_controls: is_undefined}
+
+
+def with_refits(estimator: Estimator, panel: Panel, estimates: Array, is_unknown: Array) -> Array:
+    """(G, R) from the estimates without each unit (R, U), once those that algebra does not give have been refitted."""
+    for pairs in in_pieces(np.argwhere(np.broadcast_to(is_unknown, estimates.shape)), estimator.footprint(panel)):
+        replications, units = pairs.T
+        estimates[replications, units] = estimator.fit(panel.without(replications, units)).estimate
+    return estimates.T
