@@ -11,6 +11,8 @@ ESTIMATORS = {  # a file in this package, and a class in it
     "imputation": "imputation.Imputation",
     "stacked": "stacked.Stacked",
     "iv": "iv.Iv",
+    "synthetic_did": "synthetic.SyntheticDid",
+    "synthetic_control": "synthetic.SyntheticControl",
 }
 
 
