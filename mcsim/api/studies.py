@@ -12,15 +12,16 @@ from mcsim.applied.configs import StudyLike, prepare, read_any, run_config, with
 from mcsim.applied.example import Example
 from mcsim.config import catalog
 from mcsim.config.schema import Config
-from mcsim.errors import InputError, explaining_memory
+from mcsim.errors import InputError, collecting_warnings, explaining_memory
 from mcsim.runner.store import open_store
 from mcsim.study import Study
 from mcsim.study.cells import cell_of
+from mcsim.workflow.cases import Question, builder_for
 from mcsim.workflow.execute import Execution
 from mcsim.workflow.replications import replications_of
 from mcsim.workflow.results import Results
 from mcsim.workflow.solution import Solution
-from mcsim.workflow.solve import Question, builder_for, solve_study
+from mcsim.workflow.solve import solve_study
 
 
 @explaining_memory()
@@ -98,6 +99,7 @@ def solve(
 ) -> Solution:
     """The smallest value of a `dgp` key, such as G or effect, at which each test has this power.
 
+    Where power falls as the key rises, as it does with the scale of the noise, the answer is the largest value.
     There is an answer for each cell of the study's other keys. `reps` are spent on each value near an answer; by
     default, enough for a standard error of 0.002 in the power. They are kept in the store under `out`.
     """
@@ -105,12 +107,14 @@ def solve(
         raise InputError(f"between is {between!r}. Give two numbers, the lower first.")
     question = Question(key, between[0], between[1], power, reps)
     how = Execution(jobs, scheduler, progress)
-    name, config, source, allow_code = read_any(study, with_options(overrides, None, seed), allow_code)
-    if not isinstance(config, Config):
-        raise InputError(f"{name} is an empirical example, with nothing to simulate. Name a study.")
-    builder = builder_for(config, source, allow_code, question)
-    with open_store(None if out is None else Path(out)) as store:
-        return solve_study(name, builder, question, store, how)
+    with collecting_warnings() as raised:
+        name, config, source, allow_code = read_any(study, with_options(overrides, None, seed), allow_code)
+        if not isinstance(config, Config):
+            raise InputError(f"{name} is an empirical example, with nothing to simulate. Name a study.")
+        builder = builder_for(config, source, allow_code, question, overrides or {})
+        with open_store(None if out is None else Path(out)) as store:
+            curves = solve_study(name, builder, question, store, how)
+    return Solution.of(name, key, power, curves, raised, builder.tests)
 
 
 def read_results(name: str, *, out: str | Path = "output") -> Results:

@@ -1,6 +1,6 @@
 """The power curves of a search, with its answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import matplotlib
@@ -11,15 +11,17 @@ from matplotlib.ticker import MaxNLocator
 
 from mcsim.plots.canvas import Canvas, axis_name
 from mcsim.plots.style import DASHES, GREY, RC, Look, looks_of_tests
-from mcsim.results.select import TEST_NAMES, key_name
+from mcsim.results.select import TEST_NAMES
 
 _MOST_PANELS = 24
 
+Searches = Sequence[tuple[Mapping[str, Any], pd.DataFrame]]  # for each test, its answer and its powers by value
 
-def _draw_panel(axes: Axes, curve: pd.DataFrame, answers: pd.DataFrame, looks: Mapping[str, Look]) -> dict[str, Any]:
+
+def _draw_panel(axes: Axes, searches: Searches, looks: Mapping[str, Look]) -> dict[str, Any]:
     lines = {}
-    for i, answer in enumerate(answers.to_dict("records")):
-        own = curve[curve["test"] == answer["test"]].sort_values("value")
+    for i, (answer, curve) in enumerate(searches):
+        own = curve.sort_values("value")
         look = looks[answer["test"]]
         (line,) = axes.plot(own["value"], own["power"], linestyle=DASHES[i % len(DASHES)], color=look.colour)
         line.set(marker=look.marker, markersize=3.5, markerfacecolor="none")
@@ -32,24 +34,21 @@ def _draw_panel(axes: Axes, curve: pd.DataFrame, answers: pd.DataFrame, looks: M
 
 
 def draw_power_curves(
-    curve: pd.DataFrame,
-    answers: pd.DataFrame,
+    panels: Mapping[str, Searches],
+    title: str,
     key: str,
     target: float,
     tests: Mapping[str, Mapping[str, Any]],
     new_figure: Callable[..., Figure] | None,
 ) -> Figure:
-    keys = list(answers.columns[: answers.columns.get_loc("test")])
-    panels = list(answers.groupby(keys, sort=False, dropna=False))[:_MOST_PANELS] if keys else [((), answers)]
+    shown = list(panels.items())[:_MOST_PANELS]
     with matplotlib.rc_context(RC):
-        canvas = Canvas(new_figure or Figure, len(panels))
-        for values, own in panels:
-            pairs = dict(zip(keys, values, strict=True))
-            axes = canvas.add_panel(", ".join(f"{key_name(name)} = {value}" for name, value in pairs.items()))
-            rows = curve[(curve[keys] == pd.Series(pairs)).all(axis=1)]
-            canvas.legend |= _draw_panel(axes, rows, own, looks_of_tests(tests))
+        canvas = Canvas(new_figure or Figure, len(shown))
+        for name, searches in shown:
+            axes = canvas.add_panel(name)
+            canvas.legend |= _draw_panel(axes, searches, looks_of_tests(tests))
             canvas.legend[f"Power of {target:g}"] = axes.axhline(target, color=GREY, linewidth=0.7, zorder=1)
             axes.set(xlabel=axis_name(key), ylabel="Power" if canvas.is_at_left else "", ylim=(0, 1.02))
-            if (rows["value"] % 1 == 0).all():
+            if all((curve["value"] % 1 == 0).all() for _, curve in searches):
                 axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
-        return canvas.finish(f"The smallest {key_name(key)} with a power of {target:g}")
+        return canvas.finish(title)

@@ -7,7 +7,7 @@ estimates. It scans the range, halves the step that holds the answer, and spends
 import itertools
 import math
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,18 @@ class Answer(NamedTuple):
 Steps = Generator[tuple[Sequence[float], int], list[Power], Answer]
 
 
+def falls_steadily(powers: list[Power]) -> bool:
+    """Whether the estimates, in order, fall beyond their noise somewhere and rise nowhere."""
+    return _falls(powers) and not _falls(powers[::-1])
+
+
+def _rounded(value: float, step: float, digits: int) -> float:
+    """To this many significant digits, or to more where the step is under a hundredth of the value."""
+    if abs(value) < 1e-9 * step:
+        return 0.0
+    return float(f"{value:.{digits + max(math.ceil(math.log10(abs(value) / step)) - 2, 0)}g}")
+
+
 def _falls(powers: list[Power]) -> bool:
     pairs = itertools.combinations(powers, 2)
     return any(a.rate - b.rate > max(4 * math.sqrt(a.variance + b.variance), 0.005) for a, b in pairs)
@@ -71,15 +83,32 @@ class Search:
 
     def _scale(self, value: float) -> float:
         """A statistic grows with the root of a count."""
-        return math.sqrt(value) if self.is_whole else value
+        return math.copysign(math.sqrt(abs(value)), value) if self.is_whole else value
 
-    def _unscaled(self, position: float) -> float:
+    def _unscaled(self, position: float, step: float) -> float:
         if self.is_whole:
-            return math.ceil(max(position, 0) ** 2 - 1e-9)
-        return float(f"{position:.4g}")
+            return math.ceil((max(position, 0) ** 2 if self.low >= 0 else position * abs(position)) - 1e-9)
+        return _rounded(position, step, 4)
 
     def _middle(self, a: float, b: float) -> float:
-        return (a + b) // 2 if self.is_whole else float(f"{(a + b) / 2:.6g}")
+        """It is `a` if the step is too short to halve, as where the power jumps."""
+        if self.is_whole:
+            return (a + b) // 2
+        width = self.high - self.low
+        is_short = b - a < max(1e-6 * min(abs(a + b) / 2, width), 1e-15 * width)
+        return a if is_short else _rounded((a + b) / 2, b - a, 6)
+
+    def _moved(self, value: float, step: float) -> float:
+        """Within the range, and without the rounding error that would keep it from meeting a value tried before."""
+        moved = round(value + step, max(12, 8 - math.floor(math.log10(abs(step)))))
+        return min(max(moved, self.low), self.high)
+
+    def _grid(self) -> list[float]:
+        if self.is_whole:
+            return spaced(self.low, self.high, _SCAN, self.high > 8 * self.low > 0, True)
+        step = (self.high - self.low) / (_SCAN - 1)
+        inner = (_rounded(self.low + i * step, step, 6) for i in range(1, _SCAN - 1))
+        return list(dict.fromkeys([self.low, *inner, self.high]))
 
     def _interpolate(self, a: float, b: float, below: Power, above: Power) -> Answer:
         """Where the line through two estimates meets the target, and the values at which it could."""
@@ -95,15 +124,22 @@ class Search:
         middle = len(shares) // 2
         left = np.flatnonzero(is_out[:middle])
         right = middle + np.flatnonzero(is_out[middle:])
-        low = self._unscaled(start + shares[left[-1]] * length) if len(left) else -math.inf
-        high = self._unscaled(start + shares[right[0]] * length) if len(right) else math.inf
-        value = self._unscaled(start + share * length)
+        low = self._unscaled(start + shares[left[-1]] * length, b - a) if len(left) else -math.inf
+        high = self._unscaled(start + shares[right[0]] * length, b - a) if len(right) else math.inf
+        value = min(max(self._unscaled(start + share * length, b - a), self.low), self.high)
         return Answer(value, low if low >= self.low else None, high if high <= self.high else None)
 
+    def scan(self) -> tuple[list[float], int]:
+        """The values that the search begins with, and their replications."""
+        return self._grid(), max(self.replications // _SHARE, min(self.replications, 200))
+
+    def mirrored(self) -> "Search":
+        """The search among the negatives of the values, for a power that falls."""
+        return replace(self, low=-self.high, high=-self.low)
+
     def steps(self) -> Steps:
-        few = max(self.replications // _SHARE, min(self.replications, 200))
+        grid, few = self.scan()
         many = self.replications
-        grid = spaced(self.low, self.high, _SCAN, self.is_whole and self.high > 8 * self.low > 0, self.is_whole)
         powers = yield grid, few
         is_monotone = not _falls(powers)
         first = next((i for i, power in enumerate(powers) if power.rate >= self.target), None)
@@ -132,14 +168,14 @@ class Search:
             if below.rate >= self.target:
                 if a == self.low:
                     return Answer(a, None, a if below.rate - self.target > _Z * math.sqrt(below.variance) else b)
-                a, b = max(round(a - width, 12), self.low), a
+                a, b = self._moved(a, -width), a
             elif above.rate < self.target:
                 if b == self.high or not may_rise:
                     return Answer(None, None, None)
-                a, b = b, min(round(b + width, 12), self.high)
+                a, b = b, self._moved(b, width)
             elif _is_flat(below, above) and (a > self.low or b < self.high):
-                a = max(round(a - width, 12), self.low)
-                b = min(round(b + width, 12), self.high)
+                a = self._moved(a, -width)
+                b = self._moved(b, width)
                 width, is_widened = 2 * width, True
             elif not is_widened and above.rate - below.rate > 2 * _NARROW and a < (middle := self._middle(a, b)) < b:
                 (power,) = yield [middle], many

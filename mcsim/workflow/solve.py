@@ -1,208 +1,183 @@
 """The smallest value of a key that gives a power, for each test and each cell of the other keys."""
 
 import math
-from collections.abc import Generator
-from dataclasses import dataclass, replace
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
-import pandas as pd
-
-from mcsim.config.arithmetic import WHOLE_KEYS, is_number
-from mcsim.config.schema import Config
-from mcsim.config.source import Source
-from mcsim.config.sweep import Point, expand
-from mcsim.errors import InputError, collecting_warnings, warn
-from mcsim.runner.progress import progress
+from mcsim.errors import warn
+from mcsim.runner.progress import progress, steps
 from mcsim.runner.schedule import Keys
 from mcsim.runner.simulate import simulator
 from mcsim.runner.store import Store
-from mcsim.runner.tally import REJECTED, VALID, Request
+from mcsim.runner.tally import FAILED, REJECTED, VALID, Request, Tally
 from mcsim.study import Cell, CellBuilder
+from mcsim.workflow.cases import Case, Question, cases_of, quietly
 from mcsim.workflow.execute import Execution
-from mcsim.workflow.search import Power, Search
-from mcsim.workflow.solution import Solution
+from mcsim.workflow.null import null_of
+from mcsim.workflow.search import Answer, Power, Search, falls_steadily
+from mcsim.workflow.solution import Curve
 
 PRECISION = 0.002  # of the power at the answer, unless the study or the user says otherwise
-_RIVALS = {"cluster_size": "N", "N": "cluster_size"}  # keys that cannot both be given
 
 
-@dataclass(frozen=True)
-class Question:
-    key: str
-    low: float
-    high: float
-    power: float
-    replications: int | None
+class _Trial(NamedTuple):
+    """What the replications of one cell gave."""
 
-    def __post_init__(self) -> None:
-        if not (is_number(self.low) and is_number(self.high) and self.low < self.high):
-            raise InputError(f"between is {self.low} to {self.high}. Give two numbers, the lower first.")
-        if self.key in WHOLE_KEYS and (self.low % 1 or self.high % 1):
-            raise InputError(f"{self.key} is a count. Give whole numbers for between.")
-        if not (is_number(self.power) and 0 < self.power < 1):
-            raise InputError(f"power is {self.power}. Give a share between 0 and 1, such as 0.8.")
-        if self.replications is not None and not (is_number(self.replications) and self.replications >= 1):
-            raise InputError(f"reps is {self.replications}. Give a whole number of at least 1.")
+    power: Power
+    failures: int
+    error: str  # why the first of them failed, if that is known
 
     @property
-    def sign(self) -> int:
-        """Among negative effects, the smallest is the one nearest to 0."""
-        return -1 if self.key == "effect" and self.high <= 0 else 1
+    def failed_share(self) -> float:
+        return self.failures / (self.failures + self.power.replications)
 
 
-class _Case(NamedTuple):
-    """One search."""
+class _Solver:
+    """One case's search. `steps` yields the cells that it wants simulated, and is sent their tallies."""
 
-    point: Point
-    label: str
-    level: float
-    values: dict[str, Any]  # of the other keys
-
-    def __str__(self) -> str:
-        cell = ", ".join(f"{key} = {value}" for key, value in self.values.items())
-        return f"{self.label} ({cell})" if cell else self.label
-
-
-_Wanted = tuple[list[dict[str, float]], int]  # changes to a case's point, and the replications for each
-_Work = Generator[_Wanted, list[Power], dict[str, Any]]
-
-
-def _without_key(config: Config, question: Question) -> Config:
-    dropped = question.key, _RIVALS.get(question.key)
-
-    def without(values: dict[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in values.items() if key not in dropped}
-
-    sweep = tuple(map(without, config.sweep))
-    dgp = without(config.dgp) | {question.key: question.high}
-    plain = {"measures": (), "densities": (), "compare_with": None, "exact": False}
-    return config.model_copy(update={"sweep": sweep, "dgp": dgp, **plain})
-
-
-def _cases(builder: CellBuilder, question: Question) -> list[_Case]:
-    config = builder.config
-    cases: dict[str, _Case] = {}
-    for point in expand(config, builder.source):
-        point = replace(point, swept=point.swept | {question.key: ("--for", question.key)})
-        design = builder.design(point)
-        if design.effect == 0 and question.key != "effect":
-            continue
-        for label in builder.tests:
-            for level in sorted(set(config.levels)):
-                values = builder.values(point, design) | ({"level": level} if len(set(config.levels)) > 1 else {})
-                cases.setdefault(repr([values, label]), _Case(point, label, level, values))
-    if not cases:
-        raise InputError("The effect is 0, so there is no power to reach. Set one, as in --set effect=0.3.")
-    return list(cases.values())
-
-
-def _remark(case: _Case, question: Question, row: dict[str, Any], size: Power | None, is_monotone: bool) -> None:
-    key = question.key
-    near, far = (question.low, question.high) if question.sign > 0 else (question.high, question.low)
-    if not is_monotone:
-        warn(f"{case}: power does not rise steadily with {key}. The first crossing is given; look at the curve.")
-    if row["value"] is None:
-        warn(f"{case}: the answer is outside the range. Power is only {row['power']:.3f} at {key} = {far:g}.")
-    elif row["value"] == near:
-        warn(
-            f"{case}: the answer may be outside the range, as power is already {row['power']:.3f} at {key} = {near:g}."
-        )
-    if size and size.rate > max(1.2 * case.level, case.level + 3 * math.sqrt(size.variance)):
-        warn(
-            f"{case}: part of this power comes from overrejection. At that point its size is {size.rate:.3f}, "
-            f"for a level of {case.level:g}."
-        )
-
-
-def _work(case: _Case, question: Question, search: Search) -> _Work:
-    key = question.key
-    sign = question.sign
-    steps = search.steps()
-    many = search.replications
-    try:
-        values, count = next(steps)
-        while True:
-            values, count = steps.send((yield [{key: sign * value + 0} for value in values], count))
-    except StopIteration as stop:
-        answer = stop.value
-    value, low, high = (None if each is None else sign * each for each in (answer.value, answer.low, answer.high))
-    if sign < 0:
-        low, high = high, low
-    at = {key: sign * search.high if value is None else value}
-    power, size = yield [at, at | {"effect": 0}], many
-    row = {"test": case.label, "value": value, "low": low, "high": high, "power": power.rate, "size": size.rate}
-    _remark(case, question, row, None if value is None else size, answer.is_monotone)
-    return case.values | row
-
-
-class _Cells:
-    """Builds the cell for each value that a search asks about, once."""
-
-    def __init__(self, builder: CellBuilder, question: Question) -> None:
-        self.builder = builder
+    def __init__(self, case: Case, question: Question, builder: CellBuilder) -> None:
+        config = builder.config
+        variance = question.power * (1 - question.power)
+        self.replications = max(int(question.replications or round(variance / (config.precision or PRECISION) ** 2)), 1)
+        self.case = case
         self.question = question
-        self.built: dict[str, Cell] = {}
+        self.level_index = Request.of(config).levels.index(case.level)
+        self.search = Search(
+            question.low, question.high, question.power, self.replications, case.cells.is_whole, config.common_draws
+        )
+        self.sign = 1  # −1 where power falls as the key rises, and the search is among the negatives of its values
+        self.trials: dict[float, _Trial] = {}
 
-    def of(self, case: _Case, changes: dict[str, float], replications: int) -> Cell:
-        whole = {key: int(value) if key in WHOLE_KEYS else value for key, value in changes.items()}
-        point = replace(case.point, values=case.point.values | whole)
-        name = repr([id(case.point), whole])
-        if name not in self.built:
-            try:
-                self.built[name] = self.builder.cell(point, self.builder.design(point))
-            except InputError as error:
-                key = self.question.key
-                raise InputError(f"{error} This is at {key} = {point.values[key]:g}; narrow --between.") from None
-        cell = self.built[name]
-        count = min(replications, cell.design.most_replications() or replications)
-        return replace(cell, tests={case.label: cell.tests[case.label]}, replications=count)
+    def _simulate(self, cells: Sequence[Cell], count: int) -> Generator[list[Cell], list[Tally], list[_Trial]]:
+        label = self.case.label
+        tallies = yield [
+            replace(
+                cell,
+                tests={label: cell.tests[label]},
+                replications=min(count, cell.design.most_replications() or count),
+            )
+            for cell in cells
+        ]
+        trials = []
+        for tally in tallies:
+            sums = tally.total("counts")
+            power = Power(int(sums[REJECTED][self.level_index]), int(sums[VALID]))
+            trials.append(_Trial(power, int(sums[FAILED]), tally.error.message if tally.error else ""))
+        return trials
+
+    def _powers(self, positions: Sequence[float], count: int) -> Generator[list[Cell], list[Tally], list[Power]]:
+        values = [self.sign * position + 0 for position in positions]
+        trials = yield from self._simulate([self.case.cells.at(value) for value in values], count)
+        self.trials |= zip(values, trials, strict=True)
+        return [trial.power for trial in trials]
+
+    def _answer(self) -> Generator[list[Cell], list[Tally], Answer]:
+        """Among negative effects, the smallest is the one nearest to 0."""
+        if self.question.key == "effect":
+            is_falling = self.question.high <= 0
+        else:
+            is_falling = falls_steadily((yield from self._powers(*self.search.scan())))
+        if is_falling:
+            self.sign, self.search = -1, self.search.mirrored()
+        search = self.search.steps()
+        try:
+            wanted = next(search)
+            while True:
+                wanted = search.send((yield from self._powers(*wanted)))
+        except StopIteration as stop:
+            answer: Answer = stop.value
+        value, low, high = (None if each is None else self._value(each) for each in answer[:3])
+        return Answer(value, *((high, low) if is_falling else (low, high)), answer.is_monotone)
+
+    def _value(self, position: float) -> float:
+        return int(self.sign * position) if self.case.cells.is_whole else self.sign * position + 0.0
+
+    def _keys_at(self, value: float) -> dict[str, Any]:
+        return self.case.values | self.case.cells.at(value).values
+
+    def steps(self) -> Generator[list[Cell], list[Tally], Curve]:
+        case, question = self.case, self.question
+        answer = yield from self._answer()
+        end = self._value(self.search.high) if answer.value is None else answer.value
+        (power,) = yield from self._powers([self.sign * end], self.replications)
+        null = quietly(null_of, partial(case.cells.at, end), question.key)
+        size = None
+        if null is not None:
+            (size,) = yield from self._simulate([case.cells.at(end, null)], self.replications)
+        self._warn_of_range(answer, end, power)
+        self._warn_of_failures(end, size)
+        self._warn_of_size(answer, size)
+        has_size = size is not None and size.power.replications
+        row = {"test": case.label, "value": answer.value, "low": answer.low, "high": answer.high, "power": power.rate}
+        row["size"] = size.power.rate if size and has_size else None
+        points = [(self._keys_at(value), self._point(value, trial.power)) for value, trial in self.trials.items()]
+        return Curve(case.values, self._keys_at(end), row, points, self.sign < 0 < question.high)
+
+    def _point(self, value: float, power: Power) -> dict[str, Any]:
+        numbers = {"power": power.rate, "se": math.sqrt(power.variance), "replications": power.replications}
+        return {"test": self.case.label, "value": value, **numbers}
+
+    def _warn_of_range(self, answer: Answer, end: float, power: Power) -> None:
+        case, key, at = self.case, self.question.key, self.question.at(end)
+        if not answer.is_monotone:
+            warn(f"{case}: power does not rise steadily with {key}. The first crossing is given; look at the curve.")
+        if answer.value is None:
+            warn(f"{case}: the answer is outside the range. Power is only {power.rate:.3f} at {at}.")
+        elif answer.value == self._value(self.search.low):
+            warn(f"{case}: the answer may be outside the range, as power is already {power.rate:.3f} at {at}.")
+
+    def _warn_of_failures(self, end: float, size: _Trial | None) -> None:
+        """Of any at the answer; else of those under the null; else of the worst that may have led the search astray."""
+        at = self.question.at
+        places = [(f"At {at(end)}", self.trials[end]), *([("Under the null", size)] if size else [])]
+        by_share = sorted(self.trials.items(), key=lambda item: -item[1].failed_share)
+        places += [(f"At {at(value)}", trial) for value, trial in by_share if trial.error or trial.failed_share > 0.5]
+        for place, trial in places:
+            if trial.failures:
+                count = f"{trial.failures:,} of {trial.failures + trial.power.replications:,} replications"
+                cause = trial.error or "its statistic can be undefined"
+                warn(f"{self.case}: {cause}. {place}, {count} failed and are left out of the rate.")
+                return
+
+    def _warn_of_size(self, answer: Answer, size: _Trial | None) -> None:
+        case = self.case
+        if size is None:
+            warn(
+                f"{case}: no size is given, as neither effect nor any one parameter makes the null true when it is 0. "
+                "Write the tested coefficient as effect."
+            )
+        elif answer.value is not None:
+            rate, se = size.power.rate, math.sqrt(size.power.variance)
+            if rate > max(1.2 * case.level, case.level + 3 * se):
+                warn(
+                    f"{case}: part of this power comes from overrejection. At that point its size is {rate:.3f}, "
+                    f"for a level of {case.level:g}."
+                )
 
 
-def _search(config: Config, question: Question) -> Search:
-    variance = question.power * (1 - question.power)
-    replications = question.replications or round(variance / (config.precision or PRECISION) ** 2)
-    low, high = sorted([question.sign * question.low, question.sign * question.high])
-    return Search(low, high, question.power, max(int(replications), 1), question.key in WHOLE_KEYS, config.common_draws)
-
-
-def solve_study(name: str, builder: CellBuilder, question: Question, store: Store, how: Execution) -> Solution:
-    config = builder.config
-    search = _search(builder.config, question)
-    cells = _Cells(builder, question)
-    levels = Request.of(config).levels
-    rows: dict[int, dict[str, Any]] = {}
-    curve: dict[Any, dict[str, Any]] = {}
-    with collecting_warnings() as raised, simulator(Keys(config), store, how.workers, how.scheduler) as runner:
-        cases = _cases(builder, question)
-        works = [_work(case, question, search) for case in cases]
-        wanted = {i: next(work) for i, work in enumerate(works)}
+def solve_study(name: str, builder: CellBuilder, question: Question, store: Store, how: Execution) -> list[Curve]:
+    """The searches go in step, so that each round's cells share the workers."""
+    cases = cases_of(builder, question)
+    with steps(name, how.progress) as step:
+        builder.cells(step)  # for all the checks and warnings of a run
+    searches = [_Solver(case, question, builder).steps() for case in cases]
+    curves: dict[int, Curve] = {}
+    with (
+        simulator(Keys(builder.config), store, how.workers, how.scheduler) as runner,
+        progress(name, 1000, how.progress, f"simulating in search of {question.key}") as report,
+    ):
+        wanted = {i: next(search) for i, search in enumerate(searches)}
         rounds = 0
-        with progress(name, 1000, how.progress, f"simulating in search of {question.key}") as report:
-            while wanted:
-                asked = [(i, changes, count) for i, (every, count) in wanted.items() for changes in every]
-                tallies = runner.run_each([cells.of(cases[i], changes, count) for i, changes, count in asked])
-                found: dict[int, list[Power]] = {i: [] for i in wanted}
-                for (i, changes, _), own in zip(asked, tallies, strict=True):
-                    sums = own[cases[i].label].total("counts")
-                    found[i].append(Power(int(sums[REJECTED][levels.index(cases[i].level)]), int(sums[VALID])))
-                    if len(changes) == 1 and (question.key != "effect" or changes["effect"] or not search.low):
-                        curve[i, changes[question.key]] = _point_of_curve(cases[i], question, changes, found[i][-1])
-                for i, powers in found.items():
-                    try:
-                        wanted[i] = works[i].send(powers)
-                    except StopIteration as stop:
-                        rows[i] = stop.value
-                        del wanted[i]
-                rounds += 1
-                report(int(1000 * rounds / (rounds + 3)) if wanted else 1000)
-    table = pd.DataFrame([rows[i] for i in sorted(rows)]).astype(dict.fromkeys(["value", "low", "high"], float))
-    return Solution(name, question.key, question.power, table, pd.DataFrame(curve.values()), raised, builder.tests)
-
-
-def _point_of_curve(case: _Case, question: Question, changes: dict[str, float], power: Power) -> dict[str, Any]:
-    numbers = {"power": power.rate, "se": math.sqrt(power.variance), "replications": power.replications}
-    return case.values | {"test": case.label, "value": changes[question.key], **numbers}
-
-
-def builder_for(config: Config, source: Source, allow_code: bool, question: Question) -> CellBuilder:
-    return CellBuilder(_without_key(config, question), source, allow_code)
+        while wanted:
+            tallies = iter(runner.run_each([cell for cells in wanted.values() for cell in cells]))
+            for i, cells in list(wanted.items()):
+                try:
+                    wanted[i] = searches[i].send([next(tallies)[cases[i].label] for _ in cells])
+                except StopIteration as stop:
+                    curves[i] = stop.value
+                    del wanted[i]
+            rounds += 1
+            report(int(1000 * rounds / (rounds + 3)) if wanted else 1000)
+    return [curves[i] for i in sorted(curves)]

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 import mcsim
 from mcsim.runner.block import run_block
+from mcsim.workflow.solution import draw_solution
 from tests.helpers import PURE, cli
 
 QUIET = {"out": None, "jobs": 1, "progress": False}
@@ -81,3 +82,68 @@ def test_the_command():
     assert Path("output/figures/s-solve-effect.png").exists()
     no_effect = cli("solve", "s.yaml", "--for", "G", "--between", 6, 30)
     assert no_effect.returncode == 2 and "--set effect=" in no_effect.stderr
+
+
+def equations(y, parameters, **more):
+    dgp = {"design": "equations", "G": 20, "G1": 10, "cluster_size": 20, "parameters": parameters}
+    return {"tests": "oracle", "dgp": dgp | {"variables": {"y": y}, "formula": "y ~ d", "coef": "d"} | more}
+
+
+def solve(study, key, between, **more):
+    return mcsim.solve(study, key, between, **{"reps": 8000} | QUIET | more)
+
+
+Z = stats.norm.isf(0.025) + stats.norm.ppf(0.8)
+DETECTABLE = Z * np.sqrt(1 / 200 + 1 / 200)  # in that design, with standard normal errors
+
+
+@pytest.mark.parametrize(
+    ("y", "effect", "key", "between", "origin", "distance"),
+    [
+        ("effect * (p - 2000) * d + normal()", 0.2, "p", (2000, 2005), 2000, DETECTABLE / 0.2),
+        ("effect * (p - 1e9) * d + normal()", 0.2, "p", (1e9, 1e9 + 5), 1e9, DETECTABLE / 0.2),
+        ("effect * d + p * 1e-13 * normal()", 0, "effect", (0, 1e-13), 0, DETECTABLE * 1e-13),
+        ("p * d + normal()", 0, "p", (0, 2), 0, DETECTABLE),
+        ("p * d + normal()", 0.3, "p", (0, 2), 0, DETECTABLE),
+        ("p * d + normal()", 0, "p", (-2, 0), 0, -DETECTABLE),
+        ("effect * d + p * normal()", 0.5, "p", (0.5, 4), 0, 0.5 / DETECTABLE),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::mcsim.McsimWarning")
+def test_any_parameter_at_any_origin_and_scale(y, effect, key, between, origin, distance):
+    solution = solve(equations(y, {"p": 1}, effect=effect), key, between)
+    (found,) = solution.to_list()
+    assert (found["value"] - origin) / distance == pytest.approx(1, abs=0.03)
+    assert found["low"] < found["value"] < found["high"] and repr(found["value"]) in str(solution)
+    assert (found["power"], found["size"]) == pytest.approx((0.8, 0.05), abs=0.02)
+
+
+def test_the_size_is_at_the_coefficient_whichever_parameter_is_solved_for():
+    study = equations("beta * d + s * normal()", {"s": 1, "beta": 0.3, "k": 10}, G="2 * k", G1="k")
+    count, scale = solve(study, "k", (3, 50)), solve(study, "s", (0.5, 3))
+    assert count.to_list()[0]["value"] == np.ceil(Z**2 * 2 / 20 / 0.3**2) and not count.warnings
+    assert str(scale).startswith("The largest s") and not scale.warnings
+    assert [count.table["size"].item(), scale.table["size"].item()] == pytest.approx([0.05, 0.05], abs=0.01)
+    with pytest.warns(mcsim.McsimWarning, match="no size is given"):
+        assert solve(equations("0.3 * d + s * normal()", {"s": 1}), "s", (0.5, 3)).to_list()[0]["size"] is None
+    with pytest.raises(mcsim.InputError, match="The effect is 0"):
+        solve(study, "k", (3, 50), overrides={"beta": 0})
+
+
+def test_other_keys_are_given_as_they_are_at_the_answer_and_keep_their_names():
+    study = equations("effect * d + high * normal()", {"high": 1}, effect=0.3)
+    solution = solve(study | {"sweep": {"G1": ["G // 2", "G // 4"], "high": [1]}}, "G", (10, 100), reps=2000)
+    half, quarter = solution.to_list()
+    assert (half["G1"], quarter["G1"]) == (half["value"] // 2, quarter["value"] // 4)
+    assert half["high"] == 1 and half["solved_high"] >= half["value"]
+    assert all(row.G1 in (row.value // 2, row.value // 4) for row in solution.curve.itertuples())
+    assert [axes.get_title()[-6:] for axes in draw_solution(solution).axes] == ["gh = 1"] * 2
+
+
+def test_it_gives_the_warnings_of_a_run():
+    study = equations("bernoulli(0.5 + effect * d + 0.2 * normal(per=cluster))", {"idle": 1}, effect=0.2)
+    study |= {"tests": "wcr", "bootstraps": 30}
+    with pytest.warns(mcsim.McsimWarning):
+        solution = solve(study, "effect", (0, 0.3), reps=300, overrides={"replications": 50})
+    for text in "outside 0..1", "replications failed", "is not an integer", "idle", "--set replications":
+        assert text in " ".join(solution.warnings)
