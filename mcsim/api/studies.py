@@ -58,7 +58,7 @@ def run(
     """
     how = Execution(jobs, scheduler, progress)
     folder = None if out is None else Path(out)
-    prepared = prepare(study, with_options(overrides, reps, seed), allow_code, name)
+    prepared = prepare(study, with_options(overrides, reps, seed), allow_code, name, progress)
     with open_store(folder) as store:
         return run_config(prepared, store, folder, how, keep)
 

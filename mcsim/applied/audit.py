@@ -1,5 +1,6 @@
 """Which test can be trusted on these data? Simulate each on the data's own design."""
 
+import math
 import re
 import warnings
 from collections.abc import Mapping
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcsim.applied.analysis import Model, analyse
+from mcsim.applied.analysis import Analysis, Model, analyse
 from mcsim.applied.audit_result import Audit
 from mcsim.applied.choice import Choice, Options
 from mcsim.applied.infer import run_tests
@@ -17,8 +18,8 @@ from mcsim.config.read import read_config
 from mcsim.config.schema import Config
 from mcsim.config.source import Source
 from mcsim.dgp.fit_errors import fit_errors
-from mcsim.dgp.observed import ObservedErrors
-from mcsim.errors import InputError, McsimWarning
+from mcsim.dgp.observed import ObservedErrors, treated_clusters
+from mcsim.errors import InputError, McsimWarning, collecting_warnings, warn
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
@@ -87,6 +88,22 @@ def _cases(fitted: Errors, scenarios: Mapping[str, Mapping[str, Any]]) -> dict[s
     return cases
 
 
+def _warn_of_idle_changes(cases: Mapping[str, Errors], analysis: Analysis, cluster2: str | None) -> None:
+    """Normal errors with other covariances would give another variance to an arbitrary sum of them."""
+    layout, treated = analysis.sample.observations.layout, treated_clusters(analysis.regression)
+    loadings = np.random.default_rng(0).normal(size=(layout.C, 1))
+
+    def variance(errors: ObservedErrors) -> float:
+        return float(errors.two_way_variance(layout, errors.scale(layout, treated), cluster2, loadings)[0])
+
+    fitted = ObservedErrors(**cases["fitted"])
+    for name, case in cases.items():
+        errors = ObservedErrors(**case)
+        for key in (key for key in case if getattr(errors, key) != getattr(fitted, key)):
+            if math.isclose(variance(errors), variance(errors.model_copy(update={key: getattr(fitted, key)}))):
+                warn(f"In the scenario '{name}', {key} changes nothing on these data. Leave it out.")
+
+
 def _sweep_and_figures(
     sample: Sample, cases: dict[str, Errors], labels: list[str], cluster2: str | None
 ) -> dict[str, Any]:
@@ -123,9 +140,8 @@ def run_audit(
 
     fitted = fit_errors(sample.observations, model.cluster2) | {"sd_ratio": 1.0}
     labels = list(tests)
-    if scenarios is None:
-        scenarios = _usual_changes(fitted, (inference.treated_clusters or sample.G) < sample.G)
-    cases = _cases(fitted, scenarios)
+    has_treated = (inference.treated_clusters or sample.G) < sample.G
+    cases = _cases(fitted, _usual_changes(fitted, has_treated) if scenarios is None else scenarios)
     names = {"formula": spec.formula, "cluster": spec.cluster, "period": spec.period, "weights": spec.weights}
     names |= {"treatment": spec.treatment, "cluster2": model.cluster2}
     settings = _sweep_and_figures(sample.observations, cases, labels, model.cluster2) | {
@@ -143,9 +159,13 @@ def run_audit(
     with warnings.catch_warnings():
         for text in said:
             warnings.filterwarnings("ignore", re.escape(text), McsimWarning)
-        study = build_study("audit", config, source)
+        study = build_study("audit", config, source, reviews_inputs=False)
     with open_store(None) as store:
         results = execute(study, store, how)
+
+    with collecting_warnings() as about_scenarios:
+        if scenarios:
+            _warn_of_idle_changes(cases, analysis, model.cluster2)
 
     def rates(case: Errors) -> pd.DataFrame:
         rows = select(results.table, ObservedErrors(**case).model_dump(include=set(results.keys)))
@@ -153,5 +173,5 @@ def run_audit(
 
     sizes = pd.DataFrame({name: rates(case)[0.0] for name, case in cases.items()})
     further = [text for text in results.metadata["warnings"] if text not in said]
-    inference = replace(inference, warnings=[*inference.warnings, *further])
+    inference = replace(inference, warnings=[*inference.warnings, *further, *about_scenarios])
     return Audit(sizes, rates(cases["fitted"]), cases, inference, results)

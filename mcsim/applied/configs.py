@@ -12,6 +12,7 @@ from mcsim.config.schema import Config, ExampleConfig
 from mcsim.config.source import Source
 from mcsim.errors import InputError
 from mcsim.results.saving import save
+from mcsim.runner.progress import steps
 from mcsim.runner.store import Store
 from mcsim.study import Study, build_study
 from mcsim.workflow.execute import Execution, execute
@@ -39,7 +40,7 @@ def read_any(
 
 
 def prepare(
-    study: StudyLike, overrides: Mapping[str, Any], allow_code: bool, name: str | None = None
+    study: StudyLike, overrides: Mapping[str, Any], allow_code: bool, name: str | None = None, progress: bool = False
 ) -> Study | Example:
     if name is not None and (Path(name).is_absolute() or ".." in Path(name).parts or not name):
         raise InputError(f"'{name}' cannot name files inside the output folder. Use a plain name.")
@@ -48,7 +49,8 @@ def prepare(
     own_name, config, source, allow_code = read_any(study, overrides, allow_code)
     if isinstance(config, ExampleConfig):
         return build_example(name or own_name, config, source, allow_code)
-    return build_study(name or own_name, config, source, allow_code)
+    with steps(name or own_name, progress) as step:
+        return build_study(name or own_name, config, source, allow_code, step)
 
 
 def with_options(overrides: Mapping[str, Any] | None, reps: int | None, seed: int | None) -> dict[str, Any]:

@@ -76,7 +76,7 @@ def _prepare_all(
         raise InputError(f"--name would give {len(paths)} studies the same files. Run them one at a time.")
     for name, path in paths.items():
         try:
-            prepared[path] = prepare(path, overrides, allow_code, results_name)
+            prepared[path] = prepare(path, overrides, allow_code, results_name, progress=True)
         except MissingData as error:
             if name in alone:
                 raise

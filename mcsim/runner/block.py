@@ -1,7 +1,6 @@
 """One block of replications: the unit that a worker runs and the store keeps."""
 
 import threading
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -11,6 +10,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mcsim.dgp.base import Design
+from mcsim.drawing.interruptible import processor_time
 from mcsim.inference.base import Outcome, Test
 from mcsim.kernels.jit import Array
 from mcsim.runner.histogram import Axis
@@ -133,12 +133,12 @@ def _count(block: Block, batch: Sample | Failure, tallies: dict[str, Tally]) -> 
 
 
 def run_block(block: Block) -> dict[str, Tally]:
-    began = time.thread_time()
+    began = processor_time()
     tallies = {key: Tally(axes=dict(task.axes)) for key, task in block.tasks.items()}
     with _prepare_process().limit(limits=1):
         for batch in _batches(block):
             _count(block, batch, tallies)
-    seconds = (time.thread_time() - began) / len(tallies)
+    seconds = (processor_time() - began) / len(tallies)
     for tally in tallies.values():
         tally.seconds = seconds
     return tallies

@@ -161,7 +161,7 @@ def solve_study(name: str, builder: CellBuilder, question: Question, store: Stor
     """The searches go in step, so that each round's cells share the workers."""
     cases = cases_of(builder, question)
     with steps(name, how.progress) as step:
-        builder.cells(step)  # for all the checks and warnings of a run
+        builder.cells(step, reviews_inputs=True)  # for all the checks and warnings of a run
     searches = [_Solver(case, question, builder).steps() for case in cases]
     curves: dict[int, Curve] = {}
     with (

@@ -120,8 +120,10 @@ def test_an_example_warns_of_what_no_model_reads():
 
 
 def test_an_audit_warns_too_and_simulates_the_draws_that_it_is_given():
-    given = {"cluster": "g,year", "coef": "d", "reps": 20, "scenarios": {}, "jobs": 1, "progress": False}
+    given = {"cluster": "g,year", "coef": "d", "reps": 20, "jobs": 1, "progress": False}
+    given |= {"scenarios": {"a": {"rho": 0.3, "sd_ratio": 2}, "b": {"rho": 0.3, "shock": "cluster_period"}}}
     audit = mcsim.audit(panel(), FORMULA, tests="wcr", options={"bootstraps": 19}, seed=4, **given)
     assert audit.results.metadata["resolved_tests"]["wcr"]["bootstraps"] == 19
     assert sum("No test clusters by year" in text for text in audit.warnings) == 1
     assert not any("seed" in text for text in audit.warnings)
+    assert [text[:26] for text in audit.warnings if "scenario" in text] == ["In the scenario 'b', shock"]
