@@ -1,6 +1,7 @@
 """Every argument and option of the tests on real data changes the result, or is warned of or refused."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -78,8 +79,8 @@ def test_what_is_not_used_is_warned_of(given, text):
         assert any(text in warning for warning in infer(**given).to_dict()["warnings"])
 
 
-@pytest.mark.filterwarnings("error::mcsim.McsimWarning")
 def test_what_is_used_is_not():
+    warnings.simplefilter("error", mcsim.McsimWarning)
     options = {"count_nested": False, "weights": "Webb", "alternative": "less"}
     found = infer(cluster="g,year", period="year", bootstraps=99, seed=3, level=0.1, options=options)
     assert "count_nested=false applies only to t_twoway, wcr_twoway, t, t_gstar." in found.notes
@@ -87,7 +88,6 @@ def test_what_is_used_is_not():
     infer(coef="x", period="year", tests="donald_lang")
 
 
-@pytest.mark.filterwarnings("always::mcsim.McsimWarning")
 def test_the_command_warns_on_the_terminal_and_in_its_json():
     panel().to_csv("p.csv")
     arguments = [
@@ -104,6 +104,7 @@ def test_the_command_warns_on_the_terminal_and_in_its_json():
         "t",
         "--json",
     ]
+    warnings.simplefilter("always", mcsim.McsimWarning)
     done = CliRunner().invoke(app, arguments)
     for text in "No test clusters by year", "--coef is given 2 times":
         assert text in done.stderr and any(text in warning for warning in json.loads(done.stdout)["warnings"])
