@@ -46,7 +46,7 @@ def with_combinations(
     pivots: dict[int, str] = {}
     for i, name in enumerate(names):
         w = np.where(np.abs(W[i]) > 1e-12 * sizes[i], W[i], 0.0)
-        free = [j for j in np.flatnonzero(w) if j not in pivots]
+        free = [int(j) for j in np.flatnonzero(w) if j not in pivots]
         if not free:
             raise InputError(f"'{name}' is always 0, or follows from the other coefficients. Leave it out.", "coef")
         p = min(free, key=lambda j: _spread(x[j]) / abs(w[j]))  # so that no x_j is lost beside a far larger x_p
