@@ -32,7 +32,10 @@ def said(settings, **overrides):
 
 BETA = {"y": "beta * d + normal()", "parameters": {"beta": 0.5}}
 LAW = {"y": "effect * law + normal()", "variables": {"law": "cluster <= G / 2"}, "formula": "y ~ law", "coef": "law"}
-ONE_SIDED = {"name": "wcr", "alternative": "greater", "p_value": "equal_tail"}
+
+
+def fair_coin(data, rng, power=1):
+    return rng.random()
 
 
 @pytest.mark.parametrize(
@@ -46,21 +49,16 @@ ONE_SIDED = {"name": "wcr", "alternative": "greater", "p_value": "equal_tail"}
         (study(variables={"z": "normal()"}), "variables.z is set, but nothing uses it"),
         (study(T=4, formula="y ~ d | unit + period", start=2), "write cluster^unit"),
         (study(T=10, cluster_size=5, start=3), "Periods 6 to 10 have no observation"),
-        (study("2 * d", top={"tests": "t_iid"}), "fits y exactly"),
         ({"tests": "t", "dgp": DID | {"cluster_size": 3}}, "Period 4 has no observation"),
         ({"tests": "t", "dgp": DID | {"timing": "staggered"}}, "timing is set, but nothing uses it. It needs a range"),
         ({"tests": "t", "dgp": DID | {"rho": 0, "shock": "cluster_period", "ar": 0.5}}, "ar is set, but nothing"),
         ({"tests": "t", "dgp": DID | {"cluster2": "period"}}, "cluster2 is set, but nothing uses it"),
         ({"tests": "t", "dgp": PURE, "size_groups": 4}, "size_groups is set, but nothing uses it. Add by_size"),
-        ({"tests": ONE_SIDED, "dgp": PURE}, "p_value changes nothing in wcr"),
+        ({"tests": {"function": fair_coin, "power": 2}, "dgp": PURE}, "power changes nothing in fair_coin"),
     ],
 )
 def test_what_changes_nothing_is_warned_of(settings, expected):
-    try:
-        text = said(settings)
-    except mcsim.InputError as error:  # whether a test fails on an exact fit depends on rounding
-        text = str(error) if "exactly" in expected else ""
-    assert expected in text
+    assert expected in said(settings)
 
 
 @pytest.mark.parametrize(
@@ -136,6 +134,10 @@ def test_a_range_of_tiny_values_keeps_them_apart(spacing):
 def test_an_equation_without_an_error_is_named_as_the_cause(y):
     with pytest.raises(mcsim.InputError, match=r"variables\.y: the formula fits y exactly"):
         said(study(y, variables={"x": "normal()"}, T=4, start=3, formula="y ~ d + x | cluster"))
+
+
+def test_an_exact_fit_is_warned_of_where_the_tests_still_run():
+    assert "fits y exactly" in said(study("2 * d", top={"tests": {"function": fair_coin}}))
 
 
 def with_default(rng, G, effect=0.5, idle=0):

@@ -16,12 +16,11 @@ from mcsim import limits
 from mcsim.config.schema import Keys, Text
 from mcsim.dgp.assignment import Timing
 from mcsim.dgp.base import Design
-from mcsim.dgp.equations.laws import fix_for_range
+from mcsim.dgp.equations.frames import Frames
 from mcsim.dgp.equations.regression import Regression, build_regression
 from mcsim.dgp.equations.scope import GIVEN, TIMING, TREATMENT, Scope
 from mcsim.dgp.equations.variance import Variance, linear_in_errors, slope
 from mcsim.dgp.sizes import Sizes
-from mcsim.drawing.compiler import Program, compile_program
 from mcsim.drawing.graph import Graph, Node, Value, ancestors
 from mcsim.drawing.grid import Grid, Level
 from mcsim.drawing.sampler import Batch, Sampler
@@ -315,50 +314,17 @@ class Equations(Design, Sizes, Timing):
             return False
         return slope(built.scope.graph, model.y, effect) is model.x
 
-    def _values(self, program: Program, streams: Streams) -> list[Array]:
-        """What a program stores for one replication's observations, by cluster, unit and period."""
-        sampler, batch = self._built.sampler, self._batch(streams)
-        source = np.sort(sampler.rows_of(batch).source)
-        order = source[
-            np.argsort(sampler.grid.index(sampler.grid.unit_level, Level.OBSERVATION)[source], kind="stable")
-        ]
-        return [values[order, 0] for values in program.run(streams, batch.inputs).stored]
-
     @cached_property
-    def _shown(self) -> tuple[list[str], Program]:
-        """The columns of a sample's frame, and a program for them and for the laws' arguments."""
-        scope = self._built.scope
+    def _frames(self) -> Frames:
         names = ["cluster", "period", "unit", "size", *(TREATMENT if self.is_treated else ()), *self.variables]
         names += [name for name in TIMING if self.is_treated and name not in (*self.variables, *self.parameters)]
-        nodes = [*(scope.nodes[name] for name in names), *(each.node for each in scope.laws.ranges)]
-        return names, compile_program(scope.graph, [(node, Level.OBSERVATION) for node in nodes])
+        return Frames(self._built.scope, self._built.sampler, names, list(self.variables))
 
     def frame(self, streams: Streams) -> pd.DataFrame:
-        names, program = self._shown
-        frame = pd.DataFrame(dict(zip(names, self._values(program, streams), strict=False)))
-        return frame.astype({name: int for name in names if name not in self.variables})
+        return self._frames.frame(self._batch(streams))
 
     def _fault(self, streams: Streams) -> InputError:
-        """What first goes wrong in a replication whose values are not all finite."""
-        names, program = self._shown
-        stored = self._values(program, streams)
-        columns = dict(zip(names, stored, strict=False))
-        arguments = stored[len(names) :]
-
-        def place(is_wrong: Array) -> str:
-            return ", ".join(f"{name} {columns[name][is_wrong.argmax()]:.0f}" for name in ("cluster", "period", "unit"))
-
-        for name in self.variables:
-            key, values = f"variables.{name}", columns[name]
-            for limit, given in zip(self._built.scope.laws.ranges, arguments, strict=True):
-                if limit.variable == name and (outside := (given < 0) | (given > limit.high)).any():
-                    found = f"in {name}, {limit.what} is {given[outside][0]:.3g} ({place(outside)})"
-                    return InputError(f"{found}, outside 0..{limit.high:,.0f}. {fix_for_range(limit.high)[:-1]}", key)
-            if (wrong := ~(np.abs(values) < 1e150)).any():
-                return InputError(f"{name} is {values[wrong][0]:g}, not finite, in {place(wrong)}", key)
-            if name == self.weights and (values <= 0).any():
-                return InputError(f"the weight {name} is not positive in {place(values <= 0)}", key)
-        return InputError("a term of the formula is not finite, or too large", "formula")
+        return self._frames.fault(self._batch(streams), self.weights)
 
     def why_impossible(self, sample: Sample) -> InputError:
         if sample.error:
