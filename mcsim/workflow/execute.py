@@ -38,7 +38,7 @@ class Execution:
 
 def _warn_of_empty_measures(config: Config, found: set[str]) -> None:
     """For each of `measures` and `densities` that has given no row of the results."""
-    rows = {name: "rate_by_size" if name == "by_size" else name for name in config.measures}
+    rows: dict[str, str] = {name: "rate_by_size" if name == "by_size" else name for name in config.measures}
     rows |= {f"the density of the {name}": f"{name}_density" for name in config.densities}
     for name, row in rows.items():
         if row not in found:
