@@ -96,7 +96,7 @@ def joint_scores(
 
     if units.count > _FEW_UNITS:
         return scores
-    root = np.linalg.qr(scores(np.eye(units.count)).reshape(groups.count, -1), mode="r")
+    root = np.asarray(np.linalg.qr(scores(np.eye(units.count)).reshape(groups.count, -1), mode="r"))
     return lambda v: root.reshape(len(root), len(scorers), units.count) @ v
 
 

@@ -17,12 +17,17 @@ from mcsim.inference.registry import FAMILIES
 pytestmark = pytest.mark.filterwarnings("ignore::mcsim.McsimWarning")
 FORMULA = "y ~ d + x | g + year"
 NUMBERS = {"bootstraps": 7, "df": 4, "rho": 0.3, "ar": 0.4, "max_ratio": 3, "strata": "pair", "subcluster": "period"}
+SPECIAL_CASES = {
+    "sign_changes": {"formula": "y ~ x | g", "coef": "x"},
+    "rearrangement": {"formula": "y ~ lone | g + year", "coef": "lone"},
+}
 
 
 def panel():
     rng = np.random.default_rng(2)
     g, year = np.repeat(np.arange(14), 18), np.tile(np.arange(6), 42)
     columns = {"g": g, "year": year, "pair": g % 2, "d": 1 * ((g < 5) & (year >= 4))}
+    columns["lone"] = columns["d"] * (g == 0)
     return pd.DataFrame(columns | {"x": rng.normal(size=len(g)), "y": rng.normal(size=len(g))})
 
 
@@ -41,7 +46,7 @@ def other_values(key, field):
 def test_each_option_changes_the_result_or_is_warned_of(family):
     name = family.names[0]
     given = {"tests": name, "period": "year", "cluster": "g,year" if "twoway" in name else "g"}
-    data = {"formula": "y ~ d + x | g"} if name == "sign_changes" else {}
+    data = SPECIAL_CASES.get(name, {})
     few = {"bootstraps": 39} if "bootstraps" in family.model_fields else {}
     plain = infer(**given, **data, options=few)
     for key, field in family.model_fields.items():

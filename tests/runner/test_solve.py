@@ -137,7 +137,8 @@ def test_other_keys_are_given_as_they_are_at_the_answer_and_keep_their_names():
     assert (half["G1"], quarter["G1"]) == (half["value"] // 2, quarter["value"] // 4)
     assert half["high"] == 1 and half["solved_high"] >= half["value"]
     assert all(row.G1 in (row.value // 2, row.value // 4) for row in solution.curve.itertuples())
-    assert [axes.get_title("left")[-6:] for axes in draw_solution(solution).axes] == ["gh = 1"] * 2
+    titles = [axes.get_title("left") for axes in draw_solution(solution).axes]
+    assert len(titles) == 2 and "G // 2" in titles[0] and "G // 4" in titles[1]
 
 
 def test_it_gives_the_warnings_of_a_run():
