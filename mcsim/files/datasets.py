@@ -60,6 +60,11 @@ def _cps_state_years() -> pd.DataFrame:
     return pd.DataFrame({"state": frame["state_id"], "period": frame["year"], "log_earnings": frame["lgearnwke"]})
 
 
+def _cps_states() -> pd.DataFrame:
+    """The three policies are 0 or 1."""
+    return pd.read_csv(fetch("CPS.csv"), sep=";").astype(dict.fromkeys(["min_wage", "open_carry", "abort_ban"], int))
+
+
 def _county_votes() -> pd.DataFrame:
     """`demdiff` is the change from 2008 to 2012 in the Democratic share of all votes, in points."""
     frame = pd.read_csv(fetch("county_votes.csv.gz"))
@@ -140,6 +145,8 @@ DATASETS: dict[str, Callable[[], pd.DataFrame]] = {
     "cps": _cps,
     "cps_women": _cps_women,
     "cps_state_years": _cps_state_years,
+    "cps_states": _cps_states,
+    "california_prop99": lambda: pd.read_csv(fetch("california_prop99.csv"), sep=";"),
     "bailey": _bailey,
     "cps_1979_99": _cps_1979_99,
     "cps_1979_99_women": lambda: _cps_1979_99().query("female == 1 and earnings >= 20"),

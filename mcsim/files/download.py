@@ -16,6 +16,7 @@ class Remote(NamedTuple):
 _GITHUB = "https://raw.githubusercontent.com/"
 _BOOTTEST = _GITHUB + "droodman/WildBootTests.jl/1bdac2bcdeacc0fd481817517189744b245d1353/test/"
 _SYNTHDID = _GITHUB + "synth-inference/synthdid/e65660129b58a78fb64d763b8e2ee4f389b87605/experiments/bdm/"
+_SYNTHDID_DATA = _GITHUB + "synth-inference/synthdid/70c1ce3eac58e28c30b67435ca377bb48baa9b8a/data/"
 _EPI = _GITHUB + "Economic/epiextractr/a955ea6ba6738d17ddcb8adbdd17cddd498f8b77/inst/extdata/"
 _BAILEY = _GITHUB + "manuhuth/Replication-of-Bailey-2010-/dbf1cd6c1463d52b569bd2e7ce3ae4624451b422/data/"
 _MORG = _GITHUB + "andreasolden/simulate_triple_difference/3803fef98c1355c0e1d5402ffbbd8b4df86216a9/"
@@ -29,6 +30,8 @@ FILES = {
     "collapsed.dta": Remote(_BOOTTEST, "9afad9654c75049e0d8ee20c4fe339e72eaf5ce96c6c35763343e09540d0babd"),
     "nlsw88.dta": Remote(_BOOTTEST, "261e72eaa24c5de23889e32bac60354033ecbbe503bcde72b8f5503a3816f63d"),
     "cps_bdm.csv": Remote(_SYNTHDID, "b68c3e7c62b6e992c0819aa616161e51980f66a17848b1958617ddf15d73cecd"),
+    "CPS.csv": Remote(_SYNTHDID_DATA, "b859140a1374b92e5de480d300d9971b633b13926cba88caf21db2cc03e214b3"),
+    "california_prop99.csv": Remote(_SYNTHDID_DATA, "550d24c2f743507d097692d181bdbbf36c6168a39a0b6fc831cc89d98082f7de"),
     "epi_cpsorg_sample_2022.feather": Remote(_EPI, "ee11ed3d5d705573edf7015b6a7e29cd2c4a7879cefcc6553d9feecc1ce0706d"),
     "epi_cpsorg_sample_2023.feather": Remote(_EPI, "d8f02cc4da4d077c5b4a066bd68ed6bbb826b1adf35b407bea32607dee6619ae"),
 }
