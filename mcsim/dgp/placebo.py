@@ -3,11 +3,9 @@
 Bertrand, Duflo and Mullainathan, "How Much Should We Trust Differences-in-Differences Estimates?"
 """
 
-from dataclasses import replace
 from datetime import date
-from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,65 +15,14 @@ from mcsim.config.settings import listed
 from mcsim.dgp.assignment import Rule, Timing, number_as_list
 from mcsim.dgp.base import Design
 from mcsim.dgp.from_data import FromData
-from mcsim.dgp.stacked_windows import stack_windows
+from mcsim.dgp.windows import Window, Windows
 from mcsim.errors import InputError
 from mcsim.kernels.draws import choose
-from mcsim.regression.build import build_regression
 from mcsim.regression.levels import find_level, level_name
-from mcsim.regression.variables import Variables
 from mcsim.sample import Sample, Streams, Treatment
-from mcsim.sample.aggregate import aggregate_controls, cell_means
-from mcsim.sample.compress import Compressed, compress
 from mcsim.sample.subsets import Subsets, rows_of_clusters
 
 Label = Annotated[int | float | str, BeforeValidator(lambda value: str(value) if isinstance(value, date) else value)]
-
-
-class _Window(NamedTuple):
-    data: Compressed
-    clusters: np.ndarray  # their labels, in the order of the rows
-    periods: np.ndarray
-    by_label: np.ndarray  # where the cluster with the i-th label in sorted order is
-    originals: dict[str, np.ndarray]  # the controls before they were made orthonormal
-    notes: tuple[str, ...]
-    is_delicate: bool
-
-
-def _window(variables: Variables, aggregated: bool) -> _Window:
-    regression = build_regression(variables)
-    controls, y, v = regression.controls, regression.y, regression.variables
-    layout, originals = controls.layout, v.controls
-    if aggregated and controls.absorbed > layout.G:
-        # Effects that are finer than clusters are lost in the means, so no other may be mixed with them first.
-        kept = {name: x for name, x in originals.items() if name in controls.columns and controls.columns[name].any()}
-        within = {name: controls.absorb(layout.root * x[:, None]) for name, x in kept.items()}
-        controls = replace(controls, columns=controls.columns | within)
-    if aggregated:
-        controls, y = aggregate_controls(controls), cell_means(layout, y)
-        originals = {name: cell_means(layout, layout.root * x[:, None])[:, 0] for name, x in originals.items()}
-    by_label = pd.Index(v.cluster_labels).get_indexer(variables.cluster_labels)
-    return _Window(
-        data=compress(controls, y),
-        clusters=v.cluster_labels,
-        periods=v.period_labels,
-        by_label=by_label,
-        originals=originals,
-        notes=regression.notes,
-        is_delicate=regression.is_delicate,
-    )
-
-
-def _rolling(variables: Variables, length: int) -> list[Variables]:
-    """Each run of consecutive periods, with the clusters that are seen in all of them."""
-    seen = np.zeros((len(variables.cluster_labels), len(variables.period_labels)), bool)
-    seen[variables.cluster, variables.period] = True
-    windows = []
-    for first in range(seen.shape[1] - length + 1):
-        whole = np.all(seen[:, first : first + length], axis=1)
-        inside = (variables.period >= first) & (variables.period < first + length)
-        if whole.sum() > 1:
-            windows.append(variables.take(np.flatnonzero(inside & whole[variables.cluster])))
-    return windows
 
 
 class Placebo(FromData, Timing):
@@ -92,7 +39,7 @@ class Placebo(FromData, Timing):
     aggregate: bool = False
     """Regress on unweighted cluster-period means."""
 
-    _windows: list[_Window] = PrivateAttr([])
+    _windows: Windows = PrivateAttr()
     _starts: tuple[int, int] | None = PrivateAttr(None)
 
     @property
@@ -115,23 +62,23 @@ class Placebo(FromData, Timing):
             other = "treated: each" if self.treated == "each" else "start_at"
             raise InputError(f"cohorts do not go with {other}. Keep one.", "cohorts")
         variables = self.variables(folder, shared)
-        key = (self.source_key(), self.window, self.aggregate)
+        key = (self.source_key(), self.window, self.aggregate, self._draws_window)
         if key not in shared:
-            parts = _rolling(variables, self.window) if self.window else [variables]
-            shared[key] = [_window(part, self.aggregate) for part in parts]
+            shared[key] = Windows(variables, self.window, self.aggregate, self._draws_window)
         self._windows = shared[key]
-        if not self._windows:
+        windows = self._windows.outlines
+        if not windows:
             raise InputError(
                 f"no two clusters are seen in {self.window} periods running. Shorten it, or set period.", "window"
             )
-        self.take_note(self._windows[0].notes, any(window.is_delicate for window in self._windows))
-        layout = self._windows[0].data.controls.layout
-        fewest = min(len(window.clusters) for window in self._windows)
+        notes = dict.fromkeys(note for window in windows for note in window.notes)
+        self.take_note(notes, any(window.is_delicate for window in windows))
+        fewest = min(len(window.clusters) for window in windows)
         self._check_subset(fewest, len(variables.cluster_labels))
         self.check_assignment(self.G or fewest)
         if self.start_at is not None:
             self._starts = self._positions_of_starts(variables.period_labels.tolist())
-        self.check_timing(layout.T)
+        self.check_timing(len(windows[0].periods))
 
     def inputs_used(self, read: set[str]) -> set[str]:
         return super().inputs_used(read) | {"aggregate", "window", "start_at", "G1"}
@@ -177,7 +124,7 @@ class Placebo(FromData, Timing):
 
         With treated: each, that is the window's first replication.
         """
-        return np.cumsum([0, *(len(window.clusters) for window in self._windows)])
+        return self._windows.offsets
 
     def most_replications(self) -> int | None:
         return int(self._firsts[-1]) if self.treated == "each" else None
@@ -193,24 +140,26 @@ class Placebo(FromData, Timing):
         return self._firsts[:-1].tolist()
 
     @property
+    def _draws_window(self) -> bool:
+        return bool(self.window) and self.treated != "each"
+
+    @property
     def _draws_rows(self) -> bool:
         """Whether each replication draws its own part of the data: its clusters, its window or both."""
-        return bool(self.G or (self.window and self.treated != "each"))
+        return bool(self.G) or self._draws_window
 
-    @cached_property
+    @property
     def _stacked(self) -> Subsets | None:
         """The clusters of all the windows, if any choice of them can share a batch with any other."""
-        if not self.G and len({len(window.clusters) for window in self._windows}) > 1:
-            return None
-        return stack_windows([window.data for window in self._windows])
+        return self._windows.stacked if self.G or not np.ptp(np.diff(self._firsts)) else None
 
     def _window_numbers(self, streams: Streams) -> np.ndarray:
         """(R) the window of each replication."""
         if self.treated == "each":
             return np.searchsorted(self._firsts, streams.first + np.arange(streams.count), side="right") - 1
-        if len(self._windows) == 1:
+        if not self.window:
             return np.zeros(streams.count, np.int64)
-        return streams.integers("window", 1, 0, len(self._windows) - 1)[0]
+        return streams.integers("window", 1, 0, len(self._windows.outlines) - 1)[0]
 
     def _chosen(self, streams: Streams, numbers: np.ndarray) -> np.ndarray:
         """(G, R) the clusters of each replication, in the order of their labels, as numbered within its window."""
@@ -223,9 +172,9 @@ class Placebo(FromData, Timing):
             for size in np.unique(sizes):
                 ranks[:, sizes == size] = choose(np.ascontiguousarray(words[:, sizes == size]), size)
             ranks.sort(axis=0)
-        return np.concatenate([window.by_label for window in self._windows])[self._firsts[numbers] + ranks]
+        return np.concatenate([window.by_label for window in self._windows.outlines])[self._firsts[numbers] + ranks]
 
-    def _law(self, streams: Streams) -> tuple[_Window, Treatment]:
+    def _law(self, streams: Streams) -> tuple[Window, Treatment]:
         index = self._window_numbers(streams)[0]
         window = self._windows[index]
         layout = window.data.controls.layout

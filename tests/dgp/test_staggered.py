@@ -1,5 +1,7 @@
 """Cohorts, event time, conditional means, and placebo windows that are drawn."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,6 +149,16 @@ def test_a_drawn_window_equals_a_refit_of_those_rows_in_any_batch(change, is_bat
         expected = least_squares(rows, [law, rows.x], ["state", "year"], change.get("weights"))
         assert [row.estimate, row.se] == pytest.approx(expected)
     assert len(firsts) > 2
+
+
+def test_a_worker_gets_the_panel_once_and_not_each_window():
+    cell = load(PLACEBO | {"data": pd.concat([BALANCED] * 4), "formula": "y ~ 1 | state", "window": 6, "G1": 2}).cells[
+        0
+    ]
+    sent = pickle.dumps(cell.design._windows)
+    assert len(sent) < len(pickle.dumps([cell.design._windows[i] for i in range(5)])) / 2
+    received, streams = pickle.loads(pickle.dumps(cell.design)), Streams(cell.identity, 3)
+    assert received.frame(streams).equals(cell.design.frame(streams))
 
 
 def test_every_window_is_as_likely():
