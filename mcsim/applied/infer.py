@@ -14,6 +14,7 @@ from mcsim.inference.base import Outcome, Test
 from mcsim.inference.custom import CustomTest
 from mcsim.inference.ferman_pinto import ConleyTaber, ResidualBootstrap
 from mcsim.inference.intervals import interval
+from mcsim.inference.randomization import notes_on_arms
 from mcsim.inference.registry import unused_second
 from mcsim.inference.wald import Wald
 from mcsim.runner.progress import Step
@@ -77,7 +78,12 @@ def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Infe
         treated_clusters=diagnostics.pop("treated_clusters"),
         tests=rows,
         diagnostics=diagnostics,
-        notes=[*regression.notes, *conventions(sample, tests), *option_notes(analysis)],
+        notes=[
+            *regression.notes,
+            *conventions(sample, tests),
+            *notes_on_arms(tests.values(), sample),
+            *option_notes(analysis),
+        ],
         warnings=warnings,
         coef=", ".join([*others, last]),
         null=sample.null,

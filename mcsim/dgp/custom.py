@@ -5,6 +5,7 @@ import itertools
 import json
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
@@ -19,12 +20,18 @@ from mcsim.config.signature import signature
 from mcsim.dgp.base import Design, DrawFailed, Failure
 from mcsim.errors import InputError, suggest
 from mcsim.kernels.jit import Array
+from mcsim.regression.arms import arms_marked_by, find_arms, spares_treated
 from mcsim.regression.build import ever_treated_control, read_treatment
+from mcsim.regression.rules import Column, Conditioned, doubtful, have_same_rank
 from mcsim.sample import Controls, Layout, Regressors, Sample, Streams, Treatment
+from mcsim.sample.arrays import as_frame
 from mcsim.sample.controls import EVER_TREATED
 from mcsim.sample.layout import renumbered
+from mcsim.sample.moving import Arms
 from mcsim.sample.regressors import without_large_mean
 from mcsim.sample.treatment import Window
+
+_PILOTS = 200  # replications that tell an arm from a dummy that the treated clusters lack by chance
 
 
 class _Ids(NamedTuple):
@@ -130,23 +137,44 @@ def _stacked(columns: list[Array]) -> Array:
     return np.ascontiguousarray((rows[:1] if (rows == rows[0]).all() else rows).T)
 
 
-def _sample(batch: list[_Drawn], streams: Streams) -> Sample:
+def _regressors(layout: Layout, x: Array, given: dict[str, Array], treatment: Treatment | None) -> Regressors:
+    """As the function gave them, but for a large mean."""
+    root = layout.root
+    columns = {"constant": root} | {name: without_large_mean(root * values, root) for name, values in given.items()}
+    return Regressors(Controls(layout, columns), without_large_mean(root * x, root), treatment)
+
+
+def _conditioned(plain: Regressors, x: Array, given: dict[str, Array]) -> Regressors:
+    """By the rules that `infer` follows, where the plain ones would lose digits or a regressor."""
+    faint, dropped = doubtful(plain)
+    if not (faint.any() or dropped.any()):
+        return plain
+    layout = plain.layout
+    columns = {name: Column(values) for name, values in given.items() if name != EVER_TREATED}
+    conditioned = Conditioned(Controls(layout, {"constant": layout.root}), columns)
+    ever = {name: conditioned.tested(Column(values)) for name, values in given.items() if name == EVER_TREATED}
+    careful = Regressors(conditioned.controls(ever), conditioned.tested(Column(x)), plain.treatment)
+    return careful if faint.any() or not have_same_rank(plain, careful) else plain
+
+
+def _sample(batch: list[_Drawn], streams: Streams, conditions: bool = True) -> Sample:
     first = batch[0]
     given = {name: _stacked([each.columns[name] for each in batch]) for name in first.columns}
     layout = Layout.of_observations(first.ids.cluster, first.ids.period, given.pop("weights", np.ones(len(given["y"]))))
     layout = replace(layout, labels=first.ids.labels)
     root, treatment = layout.root, first.treatment
     y = root * np.broadcast_to(given.pop("y"), (layout.C, len(batch)))
-    x = root * given.pop("x")
+    x = given.pop("x")
+    given = {"constant " if name == "constant" else name: values for name, values in given.items()}
     if treatment:
         starts = _stacked([each.treatment.starts[:, 0] for each in batch if each.treatment])
         dates = starts[starts < layout.T]
         treatment = Treatment(starts, layout.T, treatment.staggered, Window(int(dates.min()), int(dates.max())))
-    columns = {"constant": root}
-    for name, values in given.items():
-        columns["constant " if name == "constant" else name] = without_large_mean(root * values, root)
-    regressors = Regressors(Controls(layout, columns), x if treatment else without_large_mean(x, root), treatment)
-    return Sample(regressors, np.ascontiguousarray(y), replace(streams, first=first.replication, count=len(batch)))
+    plain = _regressors(layout, x, given, treatment)
+    regressors = _conditioned(plain, x, given) if conditions else plain
+    sample = Sample(regressors, np.ascontiguousarray(y), replace(streams, first=first.replication, count=len(batch)))
+    sample.correction = "" if regressors is plain else "basis"
+    return sample
 
 
 class CustomDesign(Design):
@@ -222,7 +250,45 @@ class CustomDesign(Design):
 
     def samples(self, streams: Streams, reads_treatment: bool = True) -> Iterator[Sample | Failure]:
         for kind, alike in itertools.groupby(self._replications(streams, reads_treatment), _kind):
-            yield kind if isinstance(kind, Failure) else _sample(cast(list[_Drawn], list(alike)), streams)
+            if isinstance(kind, Failure):
+                yield kind
+                continue
+            batch = cast(list[_Drawn], list(alike))
+            sample = _sample(batch, streams)
+            sample.find_arms = partial(self._arms, batch, sample.treatment, sample.layout)
+            yield sample
+
+    def _arms(self, batch: list[_Drawn], treatment: Treatment | None, layout: Layout) -> Arms | None:
+        if treatment is None:
+            return None
+        names = [name for name in self._arm_names if name in batch[0].columns]
+        columns = {name: _stacked([each.columns[name] for each in batch]) for name in names}
+        return arms_marked_by(columns, treatment.treated, layout)
+
+    @cached_property
+    def _arm_names(self) -> list[str]:
+        """The controls that are arms in a pilot replication, and that no treated cluster has in many more."""
+        pilots = (each for each in self._replications(Streams("pilot", 0, _PILOTS), True) if isinstance(each, _Drawn))
+        names = None
+        for drawn in pilots:
+            if drawn.treatment is None:
+                continue
+            layout = Layout.of_observations(drawn.ids.cluster, drawn.ids.period, np.ones(len(drawn.ids.cluster)))
+            columns = {name: v[:, None] for name, v in drawn.columns.items() if name not in ("y", "x", "weights")}
+            treated = drawn.treatment.treated
+            if names is None:
+                names = find_arms(columns, treated, layout)
+            names = [name for name in names if name in columns and spares_treated(columns[name], treated, layout)]
+            if not names:
+                break
+        return names or []
+
+    def frame(self, streams: Streams) -> pd.DataFrame:
+        """With the controls that the function gave, and not a basis for them."""
+        drawn = next(self._replications(streams, True))
+        if isinstance(drawn, Failure):
+            raise DrawFailed(drawn.message)
+        return as_frame(_sample([drawn], streams, conditions=False))
 
     def draw(self, streams: Streams) -> Sample:
         """Only the first of the replications, unless they can share a batch."""

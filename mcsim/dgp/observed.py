@@ -19,6 +19,7 @@ from mcsim.sample import Layout, Regressors, Rows, Sample, Streams
 from mcsim.sample.compress import sort_into_cells
 from mcsim.sample.labels import Groups, labels_of
 from mcsim.sample.layout import bounds_of, codes_of
+from mcsim.sample.moving import Arms
 
 
 def treated_clusters(regression: Regression) -> Array | None:
@@ -37,6 +38,7 @@ class _Cells(NamedTuple):
     treated: Array | None  # (G, 1)
     reassigner: Reassigner | None
     moves_observations: bool  # whether what moves with the treatment varies within the rows
+    arms: Arms | None
 
 
 def _as_cells(regression: Regression) -> _Cells:
@@ -54,7 +56,7 @@ def _as_cells(regression: Regression) -> _Cells:
     rows = (layout.observed.layout, order) if splits else (layout, first)
     reassigner = Reassigner(regression, rows) if v.variants or v.is_combination else None
     regressors = Regressors(controls, full.x[first] * np.sqrt(counts), full.treatment)
-    return _Cells(regressors, treated_clusters(regression), reassigner, splits)
+    return _Cells(regressors, treated_clusters(regression), reassigner, splits, regression.arms())
 
 
 class ObservedErrors(NormalErrors):
@@ -133,6 +135,7 @@ class Observed(FromData, ObservedErrors):
             sample = self._with_second_shocks(scale, streams)
         else:
             sample = self.sample_cells(cells.regressors, self.effect, scale, streams)
+        sample.find_arms = lambda: cells.arms
         if cells.reassigner:
             cells.reassigner.tell(sample, cells.moves_observations)
         return sample

@@ -11,6 +11,7 @@ from mcsim.drawing.compiler import Cells, Program, compile_program
 from mcsim.drawing.graph import Graph, Node, ancestors
 from mcsim.drawing.grid import Level
 from mcsim.kernels.jit import Array
+from mcsim.regression.rules import Column
 from mcsim.sample import Controls, Layout, Regressors, Rows, Sample, Streams, Treatment
 from mcsim.sample.layout import bounds_of, renumbered
 from mcsim.sample.regressors import without_large_mean
@@ -54,7 +55,7 @@ class Batch:
 
 
 @dataclass(frozen=True, eq=False)
-class _Rows:
+class SampleRows:
     """The rows of a sample: observations, or cells and the rows of each cluster's factor."""
 
     graph: Graph
@@ -103,8 +104,8 @@ class _Rows:
         return Controls(layout, named, *self.effects, self.model.joint)
 
 
-class _Reduction(NamedTuple):
-    rows: _Rows
+class Reduction(NamedTuple):
+    rows: SampleRows
     cells: Cells
 
 
@@ -127,7 +128,7 @@ class DrawnSample(Sample):
     ) -> None:
         super().__init__(regressors, y, batch.streams)
         self.sampler, self.batch, self._hidden = sampler, batch, hidden
-        self.finer_labels = tuple(sampler.model.labels)
+        self.finer_labels, self.correction = tuple(sampler.model.labels), sampler.correction
         self.variance_needs_observations = batch.variance_needs_observations
         if variance := batch.variance:
             rows = Sample(regressors, y, batch.streams)  # not self, which would make a cycle
@@ -162,12 +163,14 @@ class DrawnSample(Sample):
 class Sampler:
     """Compiles a model's programs, and keeps the regressors that are the same in every replication."""
 
+    correction = ""  # see `Sample.correction`
+
     def __init__(self, graph: Graph, model: Model) -> None:
         self.graph, self.grid, self.model = graph, graph.grid, model
         regressors = list(dict.fromkeys(model.regressors))
         self.coarse = [node for node in regressors if node.level.is_within(Level.CELL)]
         self.varying = [*(node for node in regressors if node not in self.coarse), model.y]
-        self._kept: dict[_Rows, Controls | Regressors] = {}
+        self._kept: dict[SampleRows, Controls | Regressors] = {}
 
     @cached_property
     def _centred(self) -> set[Node]:
@@ -181,11 +184,16 @@ class Sampler:
 
         return {node for node in model.regressors if node.constant is None and not uses_input(node)}
 
+    @cached_property
+    def has_fixed_controls(self) -> bool:
+        model = self.model
+        return all(node.is_fixed for node in filter(None, [*model.columns.values(), model.weight, model.present]))
+
     def draw(self, batch: Batch) -> DrawnSample:
         return self._reduced(batch) if self.reduction else self.observations(batch)
 
     @cached_property
-    def reduction(self) -> _Reduction | None:
+    def reduction(self) -> Reduction | None:
         """None if there is no gain, or if fixed effects split a cluster's period."""
         grid, model, extra = self.grid, self.model, len(self.varying) - 1
         C = grid.cells.C + grid.G * extra
@@ -207,7 +215,7 @@ class Sampler:
             variables = [self.graph.apply("where", model.present, node, 0) for node in variables]
             weight = self.graph.apply("where", model.present, weight or 1, 0)
         cells = Cells(variables, weight, ends, rows, factor_rows, C, not model.is_standard)
-        return _Reduction(_Rows(self.graph, model, Rows.ROTATED, source, counts), cells)
+        return Reduction(SampleRows(self.graph, model, Rows.ROTATED, source, counts), cells)
 
     @cached_property
     def _reducing(self) -> Program:
@@ -233,25 +241,30 @@ class Sampler:
                 weights, squares = weights[:, :1].copy(), squares[:, :1].copy()
             layout = rows.layout(weights, squares, counts)
 
-        def coarse(node: Node) -> Array:
+        drawn = dict(zip(self.varying[:-1], reduced.values, strict=False))
+
+        def column(node: Node) -> Column:
+            if node in drawn:
+                return Column(drawn[node], is_rotated=True)
             values = computed.get(node, batch.inputs.get(node.name)) if node.values is None else node.values[:, None]
             assert values is not None
-            with np.errstate(invalid="ignore"):
-                return layout.root * values[rows.entries[node.level]]
+            return Column(values[rows.entries[node.level]])
 
-        drawn = dict(zip(self.varying[:-1], reduced.values, strict=False))
-        regressors = self._regressors(
-            rows, layout, lambda node: drawn[node] if node in drawn else coarse(node), batch, is_sound
-        )
+        regressors = self.regressors(rows, layout, column, batch, is_sound)
         y = reduced.values[-1]
         y[:, ~is_sound] = reduced.hidden[:, ~is_sound] = np.nan
         return DrawnSample(self, batch, regressors, y, reduced.hidden)
 
-    def _regressors(
-        self, rows: _Rows, layout: Layout, column: Callable[[Node], Array], batch: Batch, is_sound: Array
+    def regressors(
+        self, rows: SampleRows, layout: Layout, column: Callable[[Node], Column], batch: Batch, is_sound: Array
     ) -> Regressors:
+        """The model's regressors on these rows, as they are but for a large mean."""
+
         def cleaned(node: Node) -> Array:
-            values = column(node)
+            given = column(node)
+            is_weighted = given.is_rotated or (rows.kind is Rows.OBSERVATIONS and not model.weight)
+            with np.errstate(invalid="ignore"):
+                values = given.values if is_weighted else layout.root * given.values
             if node in self._centred and not (node is model.x and batch.treatment):
                 values = without_large_mean(values, layout.root, int(is_sound.argmax()))
             return values if is_sound.all() or values.shape[1] < len(is_sound) else np.where(is_sound, values, 0)
@@ -261,8 +274,7 @@ class Sampler:
             return kept
         controls = kept or rows.controls(layout, {node: cleaned(node) for node in model.columns.values()})
         regressors = Regressors(controls, cleaned(model.x), batch.treatment)
-        is_fixed = all(node.is_fixed for node in filter(None, [*model.columns.values(), model.weight, model.present]))
-        if is_fixed and is_sound.all() and controls.sparse.values.shape[1] == 1:
+        if self.has_fixed_controls and is_sound.all() and controls.sparse.values.shape[1] == 1:
             self._kept[rows] = regressors if model.x.is_fixed and regressors.x.shape[1] == 1 else controls
         return regressors
 
@@ -277,12 +289,12 @@ class Sampler:
         return compile_program(self.graph, [(node, Level.OBSERVATION) for node in self._observed])
 
     @cached_property
-    def observation_rows(self) -> _Rows:
+    def observation_rows(self) -> SampleRows:
         absorbed, N = self.model.absorbed, self.grid.N
         order = np.argsort(self.graph.values(absorbed), kind="stable") if absorbed else np.arange(N)
-        return _Rows(self.graph, self.model, Rows.OBSERVATIONS, order, np.ones(N))
+        return SampleRows(self.graph, self.model, Rows.OBSERVATIONS, order, np.ones(N))
 
-    def rows_of(self, batch: Batch) -> _Rows:
+    def rows_of(self, batch: Batch) -> SampleRows:
         """The observations that the batch has. If their number is drawn, the batch must be one replication."""
         rows = self.observation_rows
         if not self.model.present:
@@ -290,7 +302,7 @@ class Sampler:
         assert batch.streams.count == 1
         units = self.grid.spread(self.grid.unit_numbers, self.grid.unit_level)[rows.source]
         source = rows.source[units < batch.inputs["units"][rows.entries[Level.CLUSTER], 0]]
-        return _Rows(self.graph, self.model, Rows.OBSERVATIONS, source, np.ones(len(source)))
+        return SampleRows(self.graph, self.model, Rows.OBSERVATIONS, source, np.ones(len(source)))
 
     def observations(self, batch: Batch) -> DrawnSample:
         model = self.model
@@ -309,9 +321,7 @@ class Sampler:
             weights = values(model.weight) if is_sound.all() else np.where(is_sound, values(model.weight), 1)
             layout = rows.layout(weights, weights**2, layout.counts)
 
-        def column(node: Node) -> Array:
-            return values(node) * layout.root if model.weight else values(node)
-
-        y = column(model.y)
+        y = values(model.y) * layout.root if model.weight else values(model.y)
         y = y if is_sound.all() and y.shape[1] == R else np.where(is_sound, y, np.nan)
-        return DrawnSample(self, batch, self._regressors(rows, layout, column, batch, is_sound), y, None)
+        regressors = self.regressors(rows, layout, lambda node: Column(values(node)), batch, is_sound)
+        return DrawnSample(self, batch, regressors, y, None)

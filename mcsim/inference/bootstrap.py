@@ -50,7 +50,7 @@ class Bootstrap(Resampling, Sided):
 
     @property
     def tail(self) -> int:
-        return EQUAL_TAIL if self.p_value == "equal_tail" and self.alternative == "two_sided" else super().tail
+        return EQUAL_TAIL if self.alternative == "two_sided" and self.p_value == "equal_tail" else super().tail
 
     def outcome(self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
         """Ties do not count as exceeding. A test that stopped early has a P value above the cutoff."""

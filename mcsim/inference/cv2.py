@@ -103,7 +103,7 @@ class Cv2Test(MomentTest):
     """What the adjustment takes a regression's weights for. With sampling it is clubSandwich's default."""
 
     def samples_weights(self, sample: Sample) -> bool:
-        return self.weights_are == "sampling" and sample.layout.is_weighted
+        return sample.layout.is_weighted and self.weights_are == "sampling"
 
     def needs_observations(self, sample: Sample) -> bool:
         return self.samples_weights(sample)

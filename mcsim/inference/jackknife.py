@@ -12,6 +12,7 @@ from mcsim.inference.base import MomentTest, Outcome, Sided
 from mcsim.inference.cv2 import score_traces
 from mcsim.inference.student import Df, degrees_of_freedom
 from mcsim.kernels.jit import Array
+from mcsim.regression.rules import FAINT
 from mcsim.sample import Regressors, Sample, multiply
 from mcsim.sample.controls import diagonal, inner
 from mcsim.sample.matrices import leave_out_inverses
@@ -20,15 +21,23 @@ from mcsim.sample.matrices import leave_out_inverses
 def _leave_out_inverses(regressors: Regressors, k: int) -> Array:
     """(G, k, k, R) the inverse of X′X without each cluster, for the first k columns of [X z].
 
-    A column that the other clusters cannot identify is left out.
+    A column that is collinear in the whole sample, or that the other clusters cannot identify, is left out.
     """
 
     def compute() -> Array:
         grams = regressors.cluster_grams[:, :k, :k]
         whole = grams.sum(0)
-        return leave_out_inverses(np.ascontiguousarray(grams), whole, diagonal(whole))
+        scale, controls = diagonal(whole), regressors.controls
+        scale[: controls.k] = np.where(controls.kept, scale[: controls.k], np.inf)
+        return leave_out_inverses(np.ascontiguousarray(grams), whole, scale)
 
     return regressors.memo.keep(("leave out", k), compute)
+
+
+def absorbed_correction(sample: Sample) -> str:
+    """For the store key of a jackknife: earlier releases took the rounding error of an absorbed control for data."""
+    controls = sample.controls
+    return "absorbed" if (~controls.kept & (controls.within_squares < FAINT * controls.squares)).any() else ""
 
 
 def leave_out_scores(sample: Sample, restricted: bool) -> Array:
@@ -71,6 +80,9 @@ class Cv3T(Sided, MomentTest):
     df: Df = "clusters"
     """Of the reference distribution: normal, clusters for G − 1, or a number."""
 
+    def correction(self, sample: Sample) -> str:
+        return absorbed_correction(sample)
+
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         return self.against_t(sample, cv3_se(sample, 0.0), degrees_of_freedom(self.df, sample), cutoff)
 
@@ -95,6 +107,9 @@ class HansenT(Sided, MomentTest):
 
     df: Df | None = None
     """In place of K, and with a = 1: normal, clusters for G − 1, or a number."""
+
+    def correction(self, sample: Sample) -> str:
+        return absorbed_correction(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         se = cv3_se(sample, 0.0) * np.sqrt(sample.G / (sample.G - 1))

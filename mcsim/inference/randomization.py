@@ -3,18 +3,19 @@
 MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with Few Treated Clusters".
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import comb
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from mcsim import limits
-from mcsim.inference.base import MomentTest, Outcome, Sided, no_treatment
+from mcsim.inference.base import MomentTest, Outcome, Sided, Test, no_treatment
 from mcsim.inference.bootstrap import Resampling, WildWeights, most_exceedances
 from mcsim.inference.reassignment import (
     Regressions,
     actual_statuses,
+    conditioned_statuses,
     controls_by_status,
     count_assignments,
     moving_of,
@@ -29,10 +30,11 @@ from mcsim.kernels.linear import group_dots
 from mcsim.kernels.randomization import Assignments, Sums, randomize
 from mcsim.kernels.weights import draw_weights
 from mcsim.kernels.wild_randomization import randomize_wild_samples
-from mcsim.sample import Sample, Treatment
+from mcsim.sample import Controls, Sample, Treatment
 from mcsim.sample.controls import own
 from mcsim.sample.labels import labels_of
 from mcsim.sample.layout import is_nested
+from mcsim.sample.regressors import without_large_mean
 
 _WILD_SAMPLES = 448  # at a time, where the kernels do not apply
 
@@ -86,12 +88,19 @@ class _Randomization(Resampling, Sided, MomentTest):
 
     def footprint(self, sample: Sample) -> int:
         treatment = treatment_of(sample)
-        is_general = sample.moving or self.strata
+        is_general = self.is_general(sample)
         starts = treatment.window.last - treatment.window.first + 1 if treatment and treatment.staggered else 1
         return super().footprint(sample) * (starts + 1 if is_general else 1)
 
     def correction(self, sample: Sample) -> str:
-        return "moving" if sample.moving else ""
+        tag = "moving" if sample.moving else ""
+        if sample.moving and not sample.unmovable and conditioned_statuses(controls_by_status(sample.moving)):
+            tag += " basis"
+        return tag + (" arms" if sample.arms else "")
+
+    def is_general(self, sample: Sample) -> bool:
+        """Whether the assignments or the regressors are beyond the kernels."""
+        return bool(sample.moving or self.strata or sample.arms)
 
     def refusal(self, sample: Sample) -> str | None:
         treatment, layout = treatment_of(sample), sample.layout
@@ -105,12 +114,15 @@ class _Randomization(Resampling, Sided, MomentTest):
             return f"no value of {self.strata} has both treated and untreated clusters"
         return super().refusal(sample)
 
-    def strata_of(self, sample: Sample) -> Array | None:
-        """(G) codes from 0."""
-        return labels_of(sample.layout, self.strata).codes[sample.layout.bounds[:-1]] if self.strata else None
+    def strata_of(self, sample: Sample, r: int) -> Array | None:
+        """(G) codes from 0. The other arms make a stratum of their own, in which no cluster is treated."""
+        strata = labels_of(sample.layout, self.strata).codes[sample.layout.bounds[:-1]] if self.strata else None
+        if sample.arms is None:
+            return strata
+        return np.where(own(sample.arms.clusters, r), 0, 1 if strata is None else 1 + strata)
 
     def other_sets(self, sample: Sample, r: int = 0) -> int:
-        treatment, strata = treatment_of(sample), self.strata_of(sample)
+        treatment, strata = treatment_of(sample), self.strata_of(sample, r)
         assert treatment
         if strata is None:
             return comb(sample.G, treatment.G1) - 1
@@ -126,17 +138,36 @@ class _Randomization(Resampling, Sided, MomentTest):
         """What the general method needs, with up to `most` other assignments."""
         moving = moving_of(sample)
         rows = sample.as_rows(sample.observations) if moving.on_observations else sample
-        statuses = rows.regressors.memo.keep("statuses", lambda: controls_by_status(moving))
+
+        def by_status() -> list[Controls]:
+            plain = controls_by_status(moving)
+            return (conditioned_statuses(plain) if sample.moving else None) or plain
+
+        statuses = rows.regressors.memo.keep("statuses", by_status)
         y = rows.y - rows.null * rows.regressors.x
+        if rows.controls.has_constant:
+            y = without_large_mean(y, rows.layout.root)
         outcome = products_by_status(statuses, y)
         residuals = products_by_status(statuses, rows.residuals(rows.null))
         for r in np.flatnonzero(~np.isnan(sample.estimate)).tolist():
             S = min(self.other_sets(sample, r), most)
-            others = other_statuses(moving.treatment, self.strata_of(sample), S, sample.streams, r) if S else None
+            others = other_statuses(moving.treatment, self.strata_of(sample, r), S, sample.streams, r) if S else None
             actual = actual_statuses(moving.treatment, r)[None]
             assignments = actual if others is None else np.vstack([actual, others])
             products = own(outcome, r)[..., None], own(residuals, r)[..., None]
             yield _Replication(r, Regressions.of(statuses, r), assignments, *products)
+
+
+def notes_on_arms(tests: Iterable[Test], sample: Sample) -> list[str]:
+    """Say which clusters randomization inference leaves alone, since that is read from the data."""
+    if not any(isinstance(test, _Randomization) for test in tests) or sample.arms is None:
+        return []
+    names = sample.arms.names
+    return [
+        f"Randomization inference takes {', '.join(names)} for other arms of the trial, as no treated cluster is in "
+        "them, and reassigns the treatment only among its own clusters and the controls. In a formula, write an "
+        "ordinary control as C(name)."
+    ]
 
 
 class _Replication(NamedTuple):
@@ -169,7 +200,8 @@ class Randomization(_Randomization):
 
     def planned_draws(self, sample: Sample) -> int:
         treatment = treatment_of(sample)
-        if self.strata and treatment and treatment.starts.shape[1] > 1:
+        are_arms_drawn = sample.arms and sample.arms.clusters.shape[1] > 1
+        if are_arms_drawn or (self.strata and treatment and treatment.starts.shape[1] > 1):
             return self.bootstraps  # how many sets there are depends on which are treated
         return min(self.other_sets(sample), self.bootstraps)
 
@@ -201,7 +233,7 @@ class Randomization(_Randomization):
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         studentized, kept = self.name == "ri_t", self.room(sample, keep)
-        if sample.moving or self.strata or self.unidentified == "count":
+        if self.is_general(sample) or self.unidentified == "count":
             tallies = self._general_tallies(sample, kept)
         else:
             tallies = self._kernel_tallies(sample, cutoff, kept)
@@ -262,7 +294,8 @@ class WildRandomization(_Randomization, WildWeights):
     kernels = (randomize_wild_samples,)
 
     def planned_draws(self, sample: Sample) -> int:
-        return self.wild_samples(sample) * (self.other_sets(sample) + 1)
+        replications = range(sample.arms.clusters.shape[1] if sample.arms else 1)
+        return self.wild_samples(sample) * (max(self.other_sets(sample, r) for r in replications) + 1)
 
     def refusal(self, sample: Sample) -> str | None:
         reason = super().refusal(sample)
@@ -287,7 +320,7 @@ class WildRandomization(_Randomization, WildWeights):
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         plan = self.plan(sample, "wild cluster", cutoff, self.tail)
         kept = self.room(sample, keep)
-        if sample.moving or self.strata:
+        if self.is_general(sample):
             tallies = self._general_tallies(sample, plan, kept)
         else:
             sums, pairs = _outcome_sums(sample)

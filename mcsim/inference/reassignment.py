@@ -7,6 +7,7 @@ are found once for each cluster in each status, and an assignment's regression a
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ import numpy as np
 from mcsim.kernels.assignments import list_assignments
 from mcsim.kernels.jit import Array
 from mcsim.kernels.small_matrices import generalized_inverse
-from mcsim.sample import Controls, Sample, Streams, Treatment
-from mcsim.sample.controls import EVER_TREATED, own
+from mcsim.regression.rules import FAINT, Column, Conditioned
+from mcsim.sample import Controls, Layout, Sample, Streams, Treatment
+from mcsim.sample.controls import EVER_TREATED, diagonal, own
 from mcsim.sample.moving import Moving, with_columns
 
 _ROUNDING = 1e-18  # a variance this small, beside the terms that cancel in it, is zero
@@ -93,6 +95,48 @@ def controls_by_status(moving: Moving) -> list[Controls]:
     """All the regressors, x last, if every cluster had the first status, the second, and so on."""
     treatment = moving.treatment
     return [moving.under(start) for start in (np.array([treatment.T]), *treatment.cohorts.dates)]
+
+
+def _stacked(statuses: list[Controls]) -> tuple[Controls, dict[str, Column]]:
+    """The fixed effects and the other regressors of all the statuses, one below another, as a single regression."""
+    first, K = statuses[0], len(statuses)
+    old = first.layout
+    cluster = np.concatenate([old.cluster + i * old.G for i in range(K)])
+    layout = Layout.of_observations(cluster, np.tile(old.period, K), np.tile(old.root**2, (K, 1)))
+    groups = np.concatenate([[0], *(first.groups[1:] + i * old.C for i in range(K))])
+    dummies = {name: np.tile(codes, K) for name, codes in first.dummies.items()}
+    effects = Controls(layout, {"constant": layout.root} if "constant" in first.columns else {}, dummies, groups)
+    root = np.where(old.root > 0, old.root, 1)
+    return effects, {
+        name: Column(np.vstack(np.broadcast_arrays(*(each.columns[name] / root for each in statuses))))
+        for name in first.columns
+        if name != "constant"
+    }
+
+
+def conditioned_statuses(statuses: list[Controls]) -> list[Controls] | None:
+    """The same regressions by the rules of `regression/rules.py`; None if they are accurate as they are.
+
+    All statuses get the same change of basis, so that any assignment's regressors span what they did.
+    """
+    first = statuses[0]
+    named = slice(first.k - len(first.columns), None)
+    grams = sum(controls.cluster_grams.sum(0) for controls in statuses[1:]) + first.cluster_grams.sum(0)
+    squares = sum(controls.cluster_squares.sum(0) for controls in statuses[1:]) + first.cluster_squares.sum(0)
+    inflation = (diagonal(generalized_inverse(grams, squares)) * squares)[named]
+    is_faint = (inflation > 1 / FAINT).any()
+    if not is_faint and ((inflation > 0) | (squares[named] == 0)).all():
+        return None
+    effects, columns = _stacked(statuses)
+    tested, x = columns.popitem()
+    conditioned = Conditioned(effects, columns)
+    part = conditioned.own_part(x)
+    rank = len(effects.columns) + (conditioned.basis.own > 0).sum(1) + (part.own[:, 0] > 0)
+    if not is_faint and (rank == (inflation > 0).sum(0)).all():
+        return None
+    stacked = conditioned.controls({tested: np.ascontiguousarray(part.own[:, 0] * part.columns[:, 0].T)}).columns
+    split = {name: np.split(values, len(statuses)) for name, values in stacked.items()}
+    return [replace(first, columns={name: each[i] for name, each in split.items()}) for i in range(len(statuses))]
 
 
 def products_by_status(statuses: list[Controls], y: Array) -> Array:

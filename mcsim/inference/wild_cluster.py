@@ -12,7 +12,7 @@ import numpy as np
 
 from mcsim.inference.base import MomentTest, Outcome, SumsTest
 from mcsim.inference.bootstrap import Wild
-from mcsim.inference.jackknife import cv3_se, cv3_terms, leave_out_scores
+from mcsim.inference.jackknife import absorbed_correction, cv3_se, cv3_terms, leave_out_scores
 from mcsim.inference.student import cv1_factor, cv1_se
 from mcsim.inference.wild_groups import Scheme, Variance, bootstrap_groups, count_draws
 from mcsim.inference.wild_ordinary import bootstrap_rows
@@ -168,6 +168,9 @@ class JackknifeWildCluster(ByCluster, MomentTest):
     """_s takes each cluster's residuals from the fit without it, _v uses CV3, and _b does both."""
 
     names: ClassVar[tuple[str, ...]] = ("wcr_s", "wcu_s", "wcr_v", "wcu_v", "wcr_b", "wcu_b")
+
+    def correction(self, sample: Sample) -> str:
+        return absorbed_correction(sample)
 
     def scores(self, sample: Sample) -> Array:
         return super().scores(sample) if self.name.endswith("_v") else leave_out_scores(sample, self.restricted)

@@ -4,7 +4,7 @@ A regressor is judged by what is left of it once every fixed effect and the earl
 collinear if that is no more than rounding could have left. So neither its origin nor its units matter.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,9 @@ import numpy as np
 from mcsim.kernels.jit import Array
 from mcsim.sample import Controls
 
-_DOUBLE, _SINGLE = 2.0**-53, 2.0**-24  # units of rounding
-_MARGIN = 8  # over the rounding error that is expected
-_LEAST = 1e-10  # of a regressor's length, net of the fixed effects, that must be its own
+DOUBLE, _SINGLE = 2.0**-53, 2.0**-24  # units of rounding
+MARGIN = 8  # over the rounding error that is expected
+LEAST = 1e-10  # of a regressor's length, net of the fixed effects, that must be its own
 _BLOCK = 64  # regressors at a time
 
 
@@ -45,27 +45,32 @@ def without_offset(values: Array, groupings: Iterable[Array]) -> Array:
     return values
 
 
-def rounding_of(values: Array) -> float:
-    """The typical error of one value: none in whole numbers, and more if they were stored in single precision."""
-    if values.dtype != np.float64 or ((np.rint(values) == values).all() and np.abs(values).max() < 2**53):
-        return 0.0
+def rounding_of(values: Array) -> Array:
+    """(R) the typical error of one of the values (N, R): none in whole numbers, and more if they were stored in
+    single precision."""
+    if values.dtype != np.float64:
+        return np.zeros(values.shape[1])
+    are_whole = (np.rint(values) == values).all(0) & (np.abs(values).max(0) < 2**53)
+    if are_whole.all():
+        return np.zeros(values.shape[1])
     with np.errstate(over="ignore"):
         single = values.astype(np.float32)
-    was_single = (single == values).all() and (single.view(np.uint32) & 7).any()
-    return (_SINGLE if was_single else _DOUBLE) * float(np.sqrt(values @ values / len(values)))
+    was_single = (single == values).all(0) & (single.view(np.uint32) & 7).any(0)
+    return np.where(are_whole, 0, np.where(was_single, _SINGLE, DOUBLE)) * _lengths(values.T) / np.sqrt(len(values))
 
 
 def _lengths(columns: Array) -> Array:
-    return np.sqrt(np.einsum("jc,jc->j", columns, columns))
+    return np.sqrt(np.einsum("...c,...c->...", columns, columns))
 
 
 def _take_out_effects(columns: Array, effects: Controls) -> None:
-    """In place, for columns (k, C). Where little is left, a second pass removes what the first one missed."""
+    """In place, for columns (R, k, C). Where little is left, a second pass removes what the first one missed."""
     if not (effects.k or effects.absorbed):
         return
-    step = max(1, min(_BLOCK, 2**22 // columns.shape[1]))
-    for start in range(0, len(columns), step):
-        block = columns[start : start + step]
+    R, k, C = columns.shape
+    step = max(1, min(_BLOCK, 2**22 // C))
+    blocks = [columns[0, j : j + step] for j in range(0, k, step)] if R == 1 else [columns[:, j] for j in range(k)]
+    for block in blocks:
         before = _lengths(block)
         block[:] = effects.fit(block.T).residuals.T
         if (_lengths(block) < 1e-2 * before).any():
@@ -73,46 +78,52 @@ def _take_out_effects(columns: Array, effects: Controls) -> None:
 
 
 def _project_out(columns: Array, basis: Array, blur: Array) -> Array:
-    """In place. Returns the error that this brings, squared, given each basis vector's relative error."""
-    if not len(basis):
-        return np.zeros(len(columns))
-    coefficients = columns @ basis.T
+    """In place, for columns (R, m, C) and a basis (R, k, C).
+
+    Returns the squared error (R, m) that this brings, given each basis vector's relative error (R, k).
+    """
+    if not basis.shape[1]:
+        return np.zeros(columns.shape[:2])
+    coefficients = columns @ basis.mT
     columns -= coefficients @ basis
-    columns -= (columns @ basis.T) @ basis
-    return coefficients**2 @ blur**2
+    columns -= (columns @ basis.mT) @ basis
+    return (coefficients**2 @ blur[..., None] ** 2)[..., 0]
 
 
 class Basis(NamedTuple):
-    """For each of k regressors."""
+    """For each of k regressors, in each of R replications."""
 
-    columns: Array  # (k, C) its own part, of length 1; zero if it is collinear
-    own: Array  # the length of that part; 0 if it is collinear
+    columns: Array  # (R, k, C) its own part, of length 1; zero if it is collinear
+    own: Array  # (R, k) the length of that part; 0 if it is collinear
     whole: Array  # its length to begin with
     error: Array  # the rounding error in its own part
+    blur: Array  # the relative error that it passes on to later regressors
 
 
-def orthonormal(columns: Array, rounding: Sequence[float], effects: Controls, controls: int) -> Basis:
-    """Gram–Schmidt, in place, on weighted columns (k, C) whose entries have these rounding errors.
+def orthonormal(columns: Array, rounding: Array, effects: Controls, earlier: Basis | None = None) -> Basis:
+    """Gram–Schmidt, in place, on weighted columns (R, k, C) whose entries have these rounding errors (R, k).
 
-    The columns after the first `controls` are taken net of those, but not of each other.
+    The fixed effects go first. An `earlier` basis, if there is one, goes next; it may have R = 1.
     """
     whole = _lengths(columns)
-    own = np.zeros(len(columns))
-    blur = np.zeros(len(columns))
-    rounded = np.hypot(np.multiply(rounding, np.linalg.norm(effects.layout.root)), _DOUBLE * whole)
+    own, blur = np.zeros_like(whole), np.zeros_like(whole)
+    rounded = np.hypot(rounding * _lengths(effects.layout.root.T)[:, None], DOUBLE * whole)
     _take_out_effects(columns, effects)
     within, squares = _lengths(columns), rounded**2
-    for start in range(0, len(columns), _BLOCK):
-        block, done = slice(start, start + _BLOCK), min(start, controls)
-        squares[block] += _project_out(columns[block], columns[:done], blur[:done])
-        for j in range(len(columns))[block]:
-            recent = slice(done, min(j, controls))
-            squares[j] += _project_out(columns[j : j + 1], columns[recent], blur[recent])[0]
-            length = np.linalg.norm(columns[j])
-            if length < 1e-3 * within[j]:  # what was taken out first has left traces that now matter
-                _project_out(columns[j : j + 1], columns[:done], blur[:done])
-                length = np.linalg.norm(columns[j])
-            if length > max(_MARGIN * np.sqrt(squares[j]), _LEAST * within[j]):
-                own[j], blur[j] = length, min(rounded[j] / length, 1e-6)
-            columns[j] *= 1 / length if own[j] else 0.0
-    return Basis(columns, own, whole, np.sqrt(squares))
+    if earlier:
+        squares += _project_out(columns, earlier.columns, earlier.blur)
+    for start in range(0, columns.shape[1], _BLOCK):
+        block, done = slice(start, start + _BLOCK), slice(start)
+        squares[:, block] += _project_out(columns[:, block], columns[:, done], blur[:, done])
+        for j in range(columns.shape[1])[block]:
+            column, recent = columns[:, j : j + 1], slice(start, j)
+            squares[:, j] += _project_out(column, columns[:, recent], blur[:, recent])[:, 0]
+            length = _lengths(column[:, 0])
+            if start and (length < 1e-3 * within[:, j]).any():  # what went first has left traces that now matter
+                _project_out(column, columns[:, done], blur[:, done])
+                length = _lengths(column[:, 0])
+            is_kept = length > np.maximum(MARGIN * np.sqrt(squares[:, j]), LEAST * within[:, j])
+            divisor = np.where(is_kept, length, np.inf)
+            own[:, j], blur[:, j] = length * is_kept, np.minimum(rounded[:, j] / divisor, 1e-6)
+            column /= divisor[:, None, None]
+    return Basis(columns, own, whole, np.sqrt(squares), blur)

@@ -1,19 +1,22 @@
 """From a user's variables to the same controls and regressors that a simulation has."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcsim import limits
-from mcsim.errors import InputError, warn
+from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
-from mcsim.regression.basis import Basis, has_large_offset, orthonormal, rounding_of, without_offset
+from mcsim.regression.arms import arms_marked_by, find_arms
+from mcsim.regression.basis import Basis, has_large_offset
 from mcsim.regression.ordering import absorbed_effect, arrange, cluster_ranks
+from mcsim.regression.rules import FAINT, Column, Conditioned, split_effects, warn_if_blurred, weighted
 from mcsim.regression.variables import Variables
 from mcsim.sample import Controls, Layout, Regressors, Treatment
-from mcsim.sample.controls import EVER_TREATED
-from mcsim.sample.layout import bounds_of, is_nested
+from mcsim.sample.controls import EVER_TREATED, control_key
+from mcsim.sample.layout import bounds_of
+from mcsim.sample.moving import Arms
 from mcsim.sample.treatment import Window
 
 
@@ -41,6 +44,17 @@ class Regression:
         if np.isnan(regressors.residual_df[0]):
             raise InputError("There are no more observations than coefficients. Use a smaller model.", "formula")
         return regressors
+
+    def arms(self) -> Arms | None:
+        """The other arms of a trial. A term that is made from the treatment is none."""
+        v, layout = self.variables, self.controls.layout
+        treatment = read_treatment(v.variants.on, layout) if v.variants else self.treatment
+        if treatment is None:
+            return None
+        moving = v.variants.states if v.variants else {}
+        columns = {name: v.controls[name][:, None] for name in v.possible_arms if name not in moving}
+        names = find_arms(columns, treatment.treated, layout, [name for name in columns if v.possible_arms[name]])
+        return arms_marked_by({name: columns[name] for name in names}, treatment.treated, layout)
 
 
 def read_treatment(x: Array, layout: Layout) -> Treatment | None:
@@ -73,10 +87,10 @@ def ever_treated_control(controls: Mapping[str, Array], treatment: Treatment | N
 
 def _fixed_effects(v: Variables, layout: Layout) -> Controls:
     controls = Controls(layout, dummies=dict(v.effects))
-    name = absorbed_effect(v)
+    name, rest = split_effects(v.effects, v.cluster)
     if name:
-        rest = {other: codes for other, codes in v.effects.items() if not is_nested(v.effects[name], codes)}
-        controls = Controls(layout, dummies=rest, groups=bounds_of(v.effects[name]))
+        dummies = {other: v.effects[other] for other in rest}
+        controls = Controls(layout, dummies=dummies, groups=bounds_of(v.effects[name]))
     if (k := controls.k + len(v.controls)) > limits.COLUMNS:
         raise InputError(
             f"The regressors, and the fixed effects that are not nested in clusters, come to {k:,} columns, past "
@@ -104,43 +118,10 @@ def build_regression(variables: Variables) -> Regression:
     return regression_on_rows(v, replace(Layout.of_observations(v.cluster, v.period, v.weights), labels=v.labels), v)
 
 
-def _weighted(values: Array, weights: Array, layout: Layout, centre: bool) -> Array:
-    column = (values - (values @ weights / weights.sum() if centre else 0.0))[:, None]
-    column *= layout.root
-    return column
-
-
-def _is_constant_in_clusters(values: Array, layout: Layout) -> bool:
-    starts = layout.bounds[:-1]
-    return bool((np.minimum.reduceat(values, starts) == np.maximum.reduceat(values, starts)).all())
-
-
-def _groupings(v: Variables) -> Iterator[Array]:
-    """The codes of the fixed effects, and of the controls that are dummies."""
-    yield from v.effects.values()
-    for values in v.controls.values():
-        if v.has_constant and ((values == 0) | (values == 1)).all():
-            yield values.astype(np.int64)
-
-
-def _basis(v: Variables, raw: dict[str, Array], observed: Variables, effects: Controls) -> tuple[Basis, bool]:
-    """For `raw`, which begins with the controls; and whether the regression is delicate."""
-    originals = observed.controls | observed.tested
-    columns, was_shifted = np.empty((len(raw), len(v.y))), False
-    for column, values in zip(columns, raw.values(), strict=True):
-        shifted = without_offset(values, _groupings(v))
-        was_shifted |= shifted is not values
-        column[:] = _weighted(shifted, v.weights, effects.layout, v.has_constant)[:, 0]
-    rounding = [rounding_of(originals[name]) if name in originals else 0.0 for name in raw]
-    basis = orthonormal(columns, rounding, effects, len(v.controls))
-    for name, own, error in zip(raw, basis.own, basis.error, strict=True):
-        if name in originals and 0 < own < 1000 * error:
-            warn(
-                f"{name} is so nearly collinear with the other regressors that the results may have few correct "
-                "digits. Subtract a constant from it before squaring or multiplying it."
-            )
-    is_faint = (basis.own > 0) & (basis.own < 1e-4 * basis.whole)
-    return basis, bool(effects.dummies and (was_shifted or is_faint.any()))
+def _hides_regressor(conditioned: Conditioned, parts: list[Basis]) -> bool:
+    """Whether an offset hides some regressor behind fixed effects that are not absorbed."""
+    is_faint = any(((each.own > 0) & (each.own < 1e-4 * each.whole)).any() for each in [conditioned.basis, *parts])
+    return bool(conditioned.effects.dummies) and (conditioned.was_shifted or is_faint)
 
 
 def regression_on_rows(rows: Variables, layout: Layout, observed: Variables, moves: bool = True) -> Regression:
@@ -154,27 +135,33 @@ def regression_on_rows(rows: Variables, layout: Layout, observed: Variables, mov
     treatment = read_treatment(next(iter(v.tested.values())), layout) if is_one_regressor else None
     if moves and treatment and (rest := without_ever_treated(v, treatment, layout)):
         v, further = rest, {EVER_TREATED: 1.0 * treatment.treated[v.cluster, 0]}
-    effects = _fixed_effects(v, layout)
-    # Those that are constant in clusters come last, so that no other is mixed with them: t_gstar's ρ̂ drops them.
-    names = sorted(v.controls, key=lambda name: _is_constant_in_clusters(v.controls[name], layout))
-    raw = {name: v.controls[name] for name in names} | v.tested | {f"{name}\0": x for name, x in further.items()}
-    basis, is_delicate = _basis(v, raw, observed, effects)
-    is_hidden = further and basis.own[-1] < 2e-5 * basis.whole[-1]  # by a trend of its own with a large offset, say
-    if is_hidden and (basis.own[-1] > 0 or any(map(has_large_offset, v.controls.values()))):
-        return replace(regression_on_rows(rows, layout, observed, moves=False), is_delicate=True)
+    originals = observed.controls | observed.tested
+
+    def column(name: str, values: Array) -> Column:
+        return Column(values[:, None], originals[name][:, None])
+
+    controls = {control_key(name): column(name, values) for name, values in v.controls.items()}
+    conditioned = Conditioned(_fixed_effects(v, layout), controls)
+    warn_if_blurred(conditioned.names, conditioned.basis)
+    tested, parts = {}, []
+    for name, values in v.tested.items():
+        parts.append(conditioned.own_part(column(name, values)))
+        warn_if_blurred([name], parts[-1])
+        tested[name] = conditioned.tested(column(name, values), parts[-1])
+    parts += [conditioned.own_part(Column(values[:, None])) for values in further.values()]
+    is_delicate = _hides_regressor(conditioned, parts)
+    if further:
+        share = (parts[-1].own.item() / parts[-1].whole.item()) ** 2
+        # A trend of its own with a large offset, say, can hide the dummy. With variants, it moves in another way.
+        is_hidden = share < 4e-10 and (share > 0 or any(map(has_large_offset, v.controls.values())))
+        if is_hidden or (v.variants and 0 < share < FAINT):
+            regression = regression_on_rows(rows, layout, observed, moves=False)
+            return replace(regression, is_delicate=is_hidden or is_delicate)
     further = {name: layout.root * x[:, None] for name, x in further.items()}
 
-    tested = {}
-    for j, name in enumerate(v.tested, len(names)):
-        column = _weighted(v.tested[name], v.weights, layout, observed.needs_centring(observed.tested[name]))
-        is_faint = basis.own[j] < 1e-3 * np.linalg.norm(column)  # then only its own part is accurate enough
-        tested[name] = basis.own[j] * basis.columns[j][:, None] if is_faint else column
     x = tested.pop(list(tested)[-1]) if tested else None
-
-    keys = [f"{name} " if name in ("constant", EVER_TREATED) else name for name in names]
-    own = {key: basis.columns[j][:, None] for j, key in enumerate(keys)}
-    controls = replace(effects, columns=effects.columns | own | tested | further, joint=tuple(tested))
-    dropped = [name for j, name in enumerate(names) if not basis.own[j]]
-    notes = [f"Dropped as collinear with the other controls: {', '.join(dropped)}."] if dropped else []
-    y = _weighted(v.y, v.weights, layout, observed.needs_centring(observed.y))
-    return Regression(rows, controls, y, x, treatment, (*v.notes, *notes), is_delicate)
+    dropped = ", ".join(name.strip() for name in conditioned.dropped)
+    notes = [f"Dropped as collinear with the other controls: {dropped}."] if dropped else []
+    y = weighted(Column(v.y[:, None]), layout.root, observed.needs_centring(observed.y))
+    all_controls = conditioned.controls(tested | further, joint=tuple(tested))
+    return Regression(rows, all_controls, y, x, treatment, (*v.notes, *notes), is_delicate)

@@ -127,7 +127,7 @@ def _merge(v: Variables) -> tuple[Regression, _Spread] | None:
 class _MergedSample(Sample):
     def __init__(self, regression: Regression, spread: _Spread, observed: Variables, streams: Streams) -> None:
         super().__init__(regression.regressors(), regression.y, streams)
-        self._spread, self._observed = spread, observed
+        self._spread, self._observed, self.find_arms = spread, observed, regression.arms
 
     @property
     def observations(self) -> Sample:
@@ -145,6 +145,7 @@ class _MergedSample(Sample):
 def _unmerged(v: Variables, streams: Streams) -> tuple[Regression, Sample]:
     regression = build_regression(v)
     sample = Sample(regression.regressors(), regression.y, streams)
+    sample.find_arms = regression.arms
     Reassigner(regression).tell(sample)
     return regression, sample
 

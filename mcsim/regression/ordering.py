@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from mcsim.kernels.jit import Array
+from mcsim.regression.rules import split_effects
 from mcsim.regression.variables import Variables
-from mcsim.sample.layout import is_nested
 
 
 def absorbed_effect(variables: Variables) -> str | None:
     """Of the fixed effects nested in clusters, the one with the most levels."""
-    nested = [name for name, codes in variables.effects.items() if is_nested(codes, variables.cluster)]
-    return max(nested, key=lambda name: variables.effects[name].max(), default=None)
+    absorbed, _ = split_effects(variables.effects, variables.cluster)
+    return absorbed
 
 
 def _coarse_columns(v: Variables) -> Iterator[Array]:

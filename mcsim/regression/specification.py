@@ -42,4 +42,5 @@ class Specification:
         model = self.model
         is_plain = all(len(term) == 1 and term[0].name for term in model.terms)
         has_plain_effects = all(len(names) == 1 for names in model.effects)
+        is_plain = is_plain and not model.outcome.means
         return bool(self.treatment) or not (is_plain and has_plain_effects and (model.intercept or model.effects))

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -123,6 +123,17 @@ def expand_terms(
             names = itertools.chain([regressor.name()], (f"{regressor.name()} #{n}" for n in itertools.count(2)))
             regressors[next(name for name in names if name not in regressors)] = regressor
     return regressors, effects
+
+
+def possible_arms(regressors: Mapping[str, Regressor], tested: Sequence[str]) -> dict[str, bool]:
+    """The controls that could mark other arms of a trial, and whether each is another level of the tested factor.
+
+    The levels of any other factor are ordinary controls.
+    """
+    factors = {part.factor for name in tested for part in regressors[name].parts if part.level is not None}
+    controls = {name: each for name, each in regressors.items() if name not in tested}
+    is_sibling = {name: not factors.isdisjoint(each.factors) for name, each in controls.items()}
+    return {name: is_sibling[name] for name, each in controls.items() if is_sibling[name] or not each.is_of_a_level}
 
 
 def notes_on_dummies(formula: Formula, values: Values) -> list[str]:

@@ -17,11 +17,12 @@ from mcsim.files.table import Table
 from mcsim.kernels.jit import Array
 from mcsim.regression.codes import Coded, combine_codes, encode
 from mcsim.regression.combinations import UNMOVABLE, with_combinations
-from mcsim.regression.factors import Values, evaluate_factors, is_numbers
+from mcsim.regression.factors import Values, evaluate_factors, is_numbers, with_means
 from mcsim.regression.levels import find_level, level_name
 from mcsim.regression.rows import total_row, usable_rows
+from mcsim.regression.rules import has_large_mean
 from mcsim.regression.specification import Specification
-from mcsim.regression.terms import Regressor, expand_terms, notes_on_dummies
+from mcsim.regression.terms import Regressor, expand_terms, notes_on_dummies, possible_arms
 from mcsim.regression.tested import find_tested, mentioned
 from mcsim.regression.variants import Variants, find_variants, is_treatment
 
@@ -46,6 +47,8 @@ class Variables:
     labels: dict[str, Array] = field(default_factory=dict)  # codes of the columns that tests group rows by
     variants: Variants | None = None  # if randomization inference has more to move than x
     is_combination: bool = False  # if so, x is no treatment, whatever its values
+    # The controls that could mark other arms of a trial, and whether each is another level of the tested factor.
+    possible_arms: dict[str, bool] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[Array]:
@@ -58,7 +61,7 @@ class Variables:
 
     def needs_centring(self, values: Array) -> bool:
         """Whether a column's mean dwarfs its spread, and may be taken out."""
-        return self.has_constant and abs(values @ self.weights / self.weights.sum()) > 100 * values.std()
+        return self.has_constant and has_large_mean(values, self.weights)
 
     def take(self, rows: Array) -> "Variables":
         """Some of the observations, with the codes renumbered to leave no gaps."""
@@ -181,7 +184,8 @@ def read_variables(table: Table, spec: Specification) -> Variables:
     for message in formula.warnings:
         warn(message)
     about = mentioned(spec.tested, formula.factors)
-    values = evaluate_factors(table, formula.factors, _order_matters(formula, about))
+    table, ordered = with_means(table, formula.factors), _order_matters(formula, about)
+    values = evaluate_factors(table, formula.factors, ordered)
     _numbers(values[formula.outcome], f"The outcome {formula.outcome.text}")
     weights = _weights(table, spec.weights) if spec.weights else None
     labels = {name: table.labels(name) for name in spec.id_columns}
@@ -191,6 +195,8 @@ def read_variables(table: Table, spec: Specification) -> Variables:
     numbers = {factor.text: column for factor, column in values.items() if factor.is_column and is_numbers(column)}
     if (total := total_row(table, needed, numbers)) is not None:
         keep[total] = False
+        table = with_means(table, formula.factors, left_out=total)
+        values |= evaluate_factors(table, [factor for factor in formula.factors if factor.means], ordered)
     del needed, numbers
     if not keep.all():
         for factor in values:
@@ -225,6 +231,7 @@ def read_variables(table: Table, spec: Specification) -> Variables:
         released_names={name: regressor.name(released=True) for name, regressor in regressors.items()},
         labels={name: encode(labels[spec.column_of(name)]).codes for name in spec.labels},
         is_combination=bool(combined),
+        possible_arms=possible_arms(regressors, tested),
     )
     if combined or not spec.may_move:
         return v

@@ -13,6 +13,7 @@ import pandas as pd
 
 from mcsim.expressions.factors import Factor
 from mcsim.expressions.formula import Formula
+from mcsim.expressions.syntax import names_in
 from mcsim.files.table import Table
 from mcsim.kernels.jit import Array
 from mcsim.regression.factors import Values, evaluate_factors
@@ -113,6 +114,9 @@ def find_variants(
 ) -> Variants | None:
     """None if x is the treatment, and nothing else moves but a plain dummy for the ever-treated."""
     markers, x = _Markers(on, cluster, values), regressors[tested]
+    for factor in formula.factors:
+        if any(markers.rows(table.frame[name]) for call in factor.means for name in names_in(call)):
+            return Variants(on, {}, f"{factor.text} has a mean made from the treatment, which cannot move with it")
     moved = _factors_by_state(table, {factor: values[factor] for term in formula.terms for factor in term}, markers)
 
     def moves(regressor: Regressor) -> bool:

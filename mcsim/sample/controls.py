@@ -19,6 +19,11 @@ EVER_TREATED = "ever_treated"  # the control that moves with the treatment in ra
 _WORTH_THINNING = 2  # drawn columns; with fewer, finding the zeros costs more than reading them
 
 
+def control_key(name: str) -> str:
+    """The key in `Controls.columns` of a user's regressor, which must not be taken for one of ours."""
+    return f"{name} " if name in ("constant", EVER_TREATED) else name
+
+
 def multiply(matrices: Array, vectors: Array) -> Array:
     """(n, i, j, R) times (n, j, R), replication by replication. Either may lack the first axis."""
     if matrices.shape[-1] == 1:
@@ -79,6 +84,10 @@ class Controls:
     @property
     def absorbed(self) -> int:
         return len(self.groups) - 1
+
+    @property
+    def has_constant(self) -> bool:
+        return bool(self.absorbed or self.dummies or "constant" in self.columns)
 
     def position(self, name: str) -> int:
         """Where one of `columns` is among the k."""
@@ -159,10 +168,25 @@ class Controls:
         return scipy.sparse.csr_array((own(values, r), columns, offsets), (self.layout.C, self.k))
 
     @cached_property
+    def _inverse_and_squares(self) -> tuple[Array, Array, Array]:
+        gram, between = self._grams(np.array([0, self.layout.C]))
+        net, squares = (gram - between)[0], diagonal(gram[0])
+        return generalized_inverse(net, squares), squares, diagonal(net)
+
+    @property
     def inverse(self) -> Array:
         """(k, k, R) (X′X)⁻¹, net of the absorbed effects, with zeros for collinear columns."""
-        gram, between = self._grams(np.array([0, self.layout.C]))
-        return generalized_inverse((gram - between)[0], diagonal(gram[0]))
+        return self._inverse_and_squares[0]
+
+    @property
+    def squares(self) -> Array:
+        """(k, R) the explicit columns' sums of squares, before anything is absorbed."""
+        return self._inverse_and_squares[1]
+
+    @property
+    def within_squares(self) -> Array:
+        """(k, R) the same, net of the absorbed effects."""
+        return self._inverse_and_squares[2]
 
     @cached_property
     def kept(self) -> Array:

@@ -16,6 +16,14 @@ class Moving:
     on_observations: bool = False  # whether those are for the rows of `Sample.observations`
 
 
+@dataclass(frozen=True, eq=False)
+class Arms:
+    """The clusters that have another treatment than the tested one, and so are no controls for it."""
+
+    names: tuple[str, ...]  # of the regressors that mark them
+    clusters: Array  # (G, R) whether each is in one of these arms
+
+
 def with_columns(controls: Controls, columns: Iterable[Array]) -> Controls:
     """These after the others, under names that no regressor has."""
     return replace(controls, columns=controls.columns | {f"\0{i}": v for i, v in enumerate(columns)}, joint=())

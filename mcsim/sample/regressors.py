@@ -19,10 +19,15 @@ def dot(a: Array, b: Array) -> Array:
 
 
 def without_large_mean(values: Array, root: Array, r: int = 0) -> Array:
-    """The regressor less its mean, if in replication r that dwarfs its spread and would cost digits."""
+    """The regressor less its mean, if in replication r that dwarfs its spread and would cost digits.
+
+    This is all the conditioning that most simulated regressors need; see `regression/rules.py`. A dummy stays.
+    """
     column, constant = own(values, r), own(root, r)
     with np.errstate(all="ignore"):
         if not (column @ constant) ** 2 > 0.999 * (column @ column) * (constant @ constant):
+            return values
+        if ((column == 0) | (column == constant)).all() and (column != constant).any():
             return values
         centred = values - root * (dot(root, values) / dot(root, root))
         return np.where(dot(centred, centred) > 1e-26 * dot(values, values), centred, 0.0)  # a constant leaves nothing

@@ -12,7 +12,7 @@ from mcsim.kernels.linear import less_product, score_squares
 from mcsim.sample.controls import Fit
 from mcsim.sample.layout import Rows
 from mcsim.sample.memo import Memo
-from mcsim.sample.moving import Moving
+from mcsim.sample.moving import Arms, Moving
 from mcsim.sample.regressors import Regressors, dot
 from mcsim.sample.streams import Streams
 
@@ -43,6 +43,8 @@ class Sample:
     variance_needs_observations = False
     unmovable = ""  # why the treatment cannot be given to other clusters, if there is a reason of the design's own
     moving: Moving | None = None  # if more than x and the ever-treated dummy is made from the treatment
+    find_arms: Callable[[], Arms | None] | None = None  # if the design may have several; see `arms`
+    correction = ""  # added to every test's store key, where earlier releases fitted such samples wrongly
     finer_labels: tuple[str, ...] = ()  # columns that only the layout of `observations` has
     error: Failure | None = None  # the first replication whose data are not finite, and where
 
@@ -66,6 +68,11 @@ class Sample:
     def as_rows(self, finer: "Sample") -> "Sample":
         """One of our finer views, such as `observations`, with our null."""
         return finer if finer.null == self.null else self.memo.keep(id(finer), lambda: finer.with_null(self.null))
+
+    @cached_property
+    def arms(self) -> Arms | None:
+        """The other arms of a trial, which randomization inference leaves alone."""
+        return self.find_arms() if self.find_arms else None
 
     @cached_property
     def fit(self) -> Fit:

@@ -23,6 +23,7 @@ from mcsim.dgp.registry import build_design
 from mcsim.errors import InputError, collecting_warnings, suggest, warn
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Bootstrap
+from mcsim.inference.randomization import notes_on_arms
 from mcsim.inference.registry import build_tests, columns_of, unused_second, with_option, with_second
 from mcsim.kernels import ahead
 from mcsim.sample import Sample
@@ -163,6 +164,8 @@ class CellBuilder:
             used = scratch.inputs_used(set(read)) - idle_columns(design, tests.values(), config)
             usage.note_keys(point, used | {"cluster2"} if is_two_way else used)
             usage.try_tests(own_tests, tests, samples[0])
+        for note in notes_on_arms(tests.values(), samples[0]):
+            warn(note)
         rates = {label: {a: test.exact_rate(samples[0], a) for a in config.levels} for label, test in tests.items()}
         exact = {label: found for label, found in rates.items() if not np.isnan([*found.values()]).any()}
         if config.exact and len(exact) < len(rates):
@@ -180,7 +183,9 @@ class CellBuilder:
             replications=0 if config.exact else replications,
             derived=derived_values(samples[0]),
             exact_rates=exact,
-            corrections={label: test.correction(samples[0]) + tag for label, test in tests.items()},
+            corrections={
+                label: test.correction(samples[0]) + samples[0].correction + tag for label, test in tests.items()
+            },
         )
 
 

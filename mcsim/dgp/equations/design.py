@@ -16,11 +16,13 @@ from mcsim import limits
 from mcsim.config.schema import Keys, Text
 from mcsim.dgp.assignment import Timing
 from mcsim.dgp.base import Design
+from mcsim.dgp.equations.arms import ArmFinder
 from mcsim.dgp.equations.frames import Frames
 from mcsim.dgp.equations.regression import Regression, build_regression
 from mcsim.dgp.equations.scope import GIVEN, TIMING, TREATMENT, Scope
 from mcsim.dgp.equations.variance import Variance, linear_in_errors, slope
 from mcsim.dgp.sizes import Sizes
+from mcsim.drawing.careful import Care, care_needed
 from mcsim.drawing.graph import Graph, Node, Value, ancestors
 from mcsim.drawing.grid import Grid, Level
 from mcsim.drawing.sampler import Batch, Sampler
@@ -68,6 +70,7 @@ class Equations(Design, Sizes, Timing):
     """A variable, for weighted least squares."""
 
     _fingerprint: str = PrivateAttr("")
+    _care: Care = PrivateAttr(Care.NONE)
 
     @classmethod
     def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
@@ -146,7 +149,10 @@ class Equations(Design, Sizes, Timing):
         for message in parse_formula(self.formula).warnings:
             warn(message)
         self._warn_of_pooled_units()
-        if self._build().scope.has_logic_on_numbers:  # earlier releases took & for a minimum, and | for a maximum
+        scratch = self.model_copy()  # so that what it builds is not sent to workers
+        scope, regression, sampler = scratch._built
+        self._care = care_needed(sampler, partial(regression.careful_sampler, scope.graph), scratch._pilot)
+        if scope.has_logic_on_numbers:  # earlier releases took & for a minimum, and | for a maximum
             self._fingerprint += "logical"
 
     def _warn_of_pooled_units(self) -> None:
@@ -221,8 +227,9 @@ class Equations(Design, Sizes, Timing):
         for node in [regression.model.y, *regression.model.regressors]:
             if node.values is not None and not np.isfinite(node.values).all():
                 raise self._never_finite(scope)
-        labels = {} if with_open_start else self._labels(scope)
-        return _Built(scope, regression, Sampler(graph, replace(regression.model, labels=labels)))
+        if with_open_start:
+            return _Built(scope, regression, regression.unconditioned_sampler(graph))
+        return _Built(scope, regression, regression.sampler(graph, self._labels(scope), self._care))
 
     def _never_finite(self, scope: Scope) -> InputError:
         for name in self.variables:
@@ -260,6 +267,22 @@ class Equations(Design, Sizes, Timing):
             return batch
         return replace(batch, variance=partial(self._variance, batch), variance_needs_observations=True)
 
+    def _pilot(self, count: int) -> Batch:
+        """Replications on streams of their own, for what is decided once for the cell."""
+        return self._batch(Streams("pilot", 0, count))
+
+    @cached_property
+    def _arm_finder(self) -> ArmFinder:
+        return ArmFinder(self._built.scope.graph, self._built.regression, self._pilot)
+
+    @cached_property
+    def _has_moving_terms(self) -> bool:
+        """Arms that are made from the treatment, like (1 - ever) * (cluster > 12), stay where they are."""
+        regression = self._built.regression
+        if regression.moving and set(regression.moving) <= set(regression.possible_arms):
+            return not set(regression.moving) <= set(self._arm_finder.names)
+        return bool(regression.moving)
+
     @cached_property
     def _reassigned(self) -> _Built:
         return self._build(with_open_start=True)
@@ -288,9 +311,11 @@ class Equations(Design, Sizes, Timing):
             sample.unmovable = UNMOVABLE
         elif sample.treatment is None:
             sample.unmovable = "it needs the treatment as the tested regressor: G1 in dgp, and coef: d"
-        elif regression.moving or self.weights in self._built.scope.from_treatment:
+        elif self._has_moving_terms or self.weights in self._built.scope.from_treatment:
             sample.unmovable = self._obstacle
             sample.moving = Moving(sample.treatment, partial(self._regressors_under, batch), on_observations=True)
+        if sample.treatment and regression.possible_arms:
+            sample.find_arms = lambda: self._arm_finder.arms(batch)
         if len(failed := np.flatnonzero(np.isnan(sample.y[0]))):
             replication = streams.first + int(failed[0])
             sample.error = Failure(replication, str(self._fault(replace(streams, first=replication, count=1))))

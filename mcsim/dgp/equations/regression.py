@@ -4,6 +4,7 @@ import ast
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -11,26 +12,54 @@ import numpy as np
 
 from mcsim import limits
 from mcsim.dgp.equations.scope import Scope
+from mcsim.drawing.careful import Care, CarefulSampler
 from mcsim.drawing.graph import DRAWS, IN_NUMPY, Graph, Node, ancestors
 from mcsim.drawing.grid import Level
-from mcsim.drawing.sampler import Model
+from mcsim.drawing.sampler import Model, Sampler
 from mcsim.errors import InputError
 from mcsim.expressions.factors import Factor
 from mcsim.expressions.formula import Formula, Term
 from mcsim.kernels.jit import Array
 from mcsim.regression.codes import combine_codes
 from mcsim.regression.combinations import with_combinations
+from mcsim.regression.rules import has_large_mean, split_effects
 from mcsim.regression.terms import Part, Regressor, left_out
 from mcsim.regression.tested import find_tested, mentioned
-from mcsim.sample.controls import EVER_TREATED
-from mcsim.sample.layout import is_nested, renumbered
+from mcsim.sample.controls import EVER_TREATED, control_key
+from mcsim.sample.layout import renumbered
+
+
+class Raw(NamedTuple):
+    """A regression as its formula has it, before anything is centred, absorbed or dropped."""
+
+    y: Node
+    tested: dict[str, Node]  # by name; the last is x
+    controls: dict[str, Node]
+    effects: dict[str, Node]  # each set's codes, from 0
+    intercept: bool
 
 
 class Regression(NamedTuple):
-    model: Model
+    model: Model  # in which a fixed regressor has lost a large mean
+    raw: Raw
+    uncentred: Model
     moving: list[str]  # the terms, besides x and the ever-treated dummy, that are made from the treatment
     optional: set[str]  # the dummies of levels that a replication may lack
+    possible_arms: dict[str, Node]  # the controls that could mark other arms of a trial
     is_combination: bool = False  # if so, x is no treatment, even if it is d
+
+    def sampler(self, graph: Graph, labels: dict[str, Node], care: Care) -> Sampler:
+        if care is Care.NONE:
+            return Sampler(graph, replace(self.model, labels=labels))
+        return self.careful_sampler(graph, care, labels)
+
+    def careful_sampler(self, graph: Graph, care: Care, labels: dict[str, Node] | None = None) -> CarefulSampler:
+        moves_terms = any(name not in self.possible_arms for name in self.moving)
+        return CarefulSampler(graph, replace(self.uncentred, labels=labels or {}), care, moves_terms)
+
+    def unconditioned_sampler(self, graph: Graph) -> Sampler:
+        """For randomization inference, which conditions the regressors of all its assignments together."""
+        return Sampler(graph, replace(self.uncentred, is_standard=True))
 
 
 def _possible_values(node: Node, inputs: dict[str, Array]) -> Array | None:
@@ -48,16 +77,17 @@ def _possible_values(node: Node, inputs: dict[str, Array]) -> Array | None:
     return found[node]
 
 
+def _may_be_arm(node: Node, inputs: dict[str, Array]) -> bool:
+    """Whether the node has two values, and is set for whole clusters or their periods."""
+    values = _possible_values(node, inputs) if node.level in (Level.CLUSTER, Level.CELL) else None
+    return values is not None and len(values) == 2
+
+
 def _codes(graph: Graph, nodes: Sequence[Node]) -> Node:
     """Of the combinations of some fixed nodes, in their order."""
     level = reduce(Level.__or__, (node.level for node in nodes))
     each = (renumbered(graph.values(node, level)) for node in nodes)
     return graph.fixed(combine_codes(*each), level)
-
-
-def _is_nested(graph: Graph, inner: Node, outer: Node) -> bool:
-    level = inner.level | outer.level
-    return is_nested(*(graph.values(node, level).astype(np.int64) for node in (inner, outer)))
 
 
 def _count(codes: Node) -> int:
@@ -106,9 +136,13 @@ def _check_size(regressors: int) -> None:
 def _fixed_effects(scope: Scope, effects: dict[str, Node]) -> tuple[Node | None, dict[str, Node]]:
     """The largest set that is nested in clusters, to be absorbed, and the others that it does not cover."""
     graph, cluster = scope.graph, scope.nodes["cluster"]
-    nested = [codes for codes in effects.values() if _is_nested(graph, codes, cluster)]
-    absorbed = _codes(graph, [cluster, max(nested, key=_count)]) if nested else None
-    rest = {name: codes for name, codes in effects.items() if not (absorbed and _is_nested(graph, absorbed, codes))}
+    level = reduce(Level.__or__, (codes.level for codes in effects.values()), Level.CLUSTER)
+    name, others = split_effects(
+        {name: graph.values(codes, level).astype(np.int64) for name, codes in effects.items()},
+        graph.values(cluster, level),
+    )
+    absorbed = _codes(graph, [cluster, effects[name]]) if name else None
+    rest = {other: effects[other] for other in others}
     if sum(map(_count, rest.values())) > limits.COLUMNS:
         raise InputError(f"the fixed effects that are not nested in clusters pass the limit of {limits.COLUMNS:,}.")
     return absorbed, rest
@@ -116,7 +150,7 @@ def _fixed_effects(scope: Scope, effects: dict[str, Node]) -> tuple[Node | None,
 
 def _centred(graph: Graph, node: Node) -> Node:
     """A fixed regressor whose mean dwarfs its spread, like a year, less that mean."""
-    if node.values is not None and abs(node.values.mean()) > 100 * node.values.std() > 0:
+    if node.values is not None and has_large_mean(node.values) and np.ptp(node.values):
         return graph.add(node, -node.values.mean())
     return node
 
@@ -150,17 +184,22 @@ def build_regression(
         regressors, moving = combined, []
     *joint, tested = find_tested(coef, regressors)
     has_constant = formula.intercept or bool(formula.effects)
-    nodes_of = {
-        name: _centred(graph, each.values) if has_constant else each.values for name, each in regressors.items()
-    }
+    nodes_of = {name: each.values for name, each in regressors.items()}
     x = nodes_of.pop(tested)
     ever = next((name for name in moving if regressors[name].values is scope.nodes.get("ever")), "")
     columns = {"constant": graph.node(1)} if has_constant and not effects else {}
     for name in sorted(nodes_of, key=lambda name: name in joint):
-        key = f"{name} " if name in ("constant", EVER_TREATED) else name
-        columns[EVER_TREATED if name == ever and name not in joint else key] = nodes_of[name]
+        columns[EVER_TREATED if name == ever and name not in joint else control_key(name)] = nodes_of[name]
     absorbed, dummies = _fixed_effects(scope, effects)
     y = scope.translate(formula.outcome.tree)
-    model = Model(y, x, columns, dummies, absorbed, joint=tuple(joint), weight=weight, present=scope.present)
+    model = uncentred = Model(y, x, columns, dummies, absorbed, tuple(joint), weight, scope.present)
+    if has_constant:
+        model = replace(model, x=_centred(graph, x), columns={key: _centred(graph, v) for key, v in columns.items()})
+    controls = {name: node for name, node in nodes_of.items() if name not in joint}
+    raw = Raw(y, {name: regressors[name].values for name in (*joint, tested)}, controls, effects, formula.intercept)
     optional = {name for name, each in regressors.items() if each.is_of_a_level}
-    return Regression(model, [name for name in moving if name not in (tested, ever)], optional, bool(combined))
+    moving = [name for name in moving if name not in (tested, ever)]
+    arms = {
+        name: node for name, node in controls.items() if name not in (*optional, ever) and _may_be_arm(node, inputs)
+    }
+    return Regression(model, raw, uncentred, moving, optional, arms, bool(combined))
