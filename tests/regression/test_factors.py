@@ -82,3 +82,24 @@ def test_what_is_constant_in_a_group_equals_its_mean_exactly():
 def test_mistakes_in_a_mean(call, message):
     with pytest.raises(mcsim.InputError, match=message):
         fit(f"y ~ d + {call}", "d")
+
+
+def randomized(formula, frame):
+    return mcsim.infer(frame, formula, cluster="state", period="year", coef="d", tests="ri_beta").tests["ri_beta"]["p"]
+
+
+def test_a_mean_stays_as_it_is_while_the_treatment_moves():
+    frame = F.assign(y=F.y.mask((F.x > 0.5) & (F.index % 3 > 0)), centred=F.x - F.x.mean())
+    assert randomized("y ~ d + I(d * (x - mean(x)))", frame) == randomized("y ~ d + I(d * centred)", frame)
+
+
+@pytest.mark.parametrize("formula", ["y ~ d + mean(d, per=year)", "I(y - mean(y, per=state, where=d == 0)) ~ d"])
+def test_a_mean_that_is_made_from_the_treatment_cannot_move(formula):
+    with pytest.raises(mcsim.InputError, match="mean made from the treatment"):
+        randomized(formula, F)
+
+
+def test_a_row_of_totals_is_in_no_mean():
+    frame = F.assign(state="s" + F.state.astype(str))
+    frame.loc[len(F), ["state", "x", "y"]] = "Total", F.x.sum(), F.y.sum()
+    assert fit("I(y / mean(y)) ~ x", "x", frame) == least_squares(F.assign(y=F.y / F.y.mean()), [F.x])
