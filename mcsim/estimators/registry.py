@@ -13,6 +13,10 @@ ESTIMATORS = {  # a file in this package, and a class in it
     "iv": "iv.Iv",
     "synthetic_did": "synthetic.SyntheticDid",
     "synthetic_control": "synthetic.SyntheticControl",
+    "logit": "glm.GeneralizedLinear",
+    "poisson": "glm.GeneralizedLinear",
+    "gee": "gee.Gee",
+    "random_intercept": "random_intercept.RandomIntercept",
 }
 
 

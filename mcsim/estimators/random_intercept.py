@@ -1,0 +1,134 @@
+"""A linear model with a random intercept for each cluster, by restricted maximum likelihood.
+
+Giesbrecht and Burns, "Two-Stage Analysis Based on a Mixed Model", for Satterthwaite's degrees of freedom. Kenward and
+Roger, "Small Sample Inference for Fixed Effects from Restricted Maximum Likelihood".
+
+V = σ²I + τ²ZZ′, its derivatives V_i and its inverse are all multiples of I on each stratum of `kernels/reml.py`. So
+every product that is needed is a weighted sum of the strata's cross products.
+"""
+
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from mcsim.estimators.base import Estimator, Fit, Need
+from mcsim.estimators.draw import Draw
+from mcsim.estimators.linear_index import basis_of, check_correlation_model, count_columns
+from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import COLLINEAR
+from mcsim.kernels.linear_index import within_and_between
+from mcsim.kernels.reml import Strata, variance_ratios
+from mcsim.sample.matrices import generalized_inverse
+from mcsim.sample.observations import Observations
+
+
+class _Gls(NamedTuple):
+    """The fit at given variances. Indices i and j are for the derivatives in τ² and σ²."""
+
+    beta: Array  # (k, R)
+    sigma2: Array  # (R)
+    Phi: Array  # (k, k, R) (X′V⁻¹X)⁻¹
+    P: Array  # (2, k + 1, k + 1, R) [X y]′V⁻¹V_iV⁻¹[X y]
+    Q: Array  # (2, 2, k + 1, k + 1, R) [X y]′V⁻¹V_iV⁻¹V_jV⁻¹[X y]
+    traces: Array  # (2, 2, R) tr(V⁻¹V_iV⁻¹V_j)
+
+
+def _strata(columns: Array, bounds: Array) -> Strata:
+    sizes, stratum, counts = np.unique(np.diff(bounds), return_inverse=True, return_counts=True)
+    products = within_and_between(columns, bounds, stratum + 1, len(sizes) + 1)
+    return Strata(products, np.append(0.0, sizes), np.append(float(bounds[-1] - len(stratum)), counts))
+
+
+def _gls(strata: Strata, gamma: Array, residual_df: Array) -> _Gls:
+    C = np.ascontiguousarray(np.moveaxis(strata.products, 0, -1))
+    relative = 1 / (1 + strata.sizes[:, None] * gamma)
+    M = np.einsum("sr,sabr->abr", relative, C)
+    inverse = generalized_inverse(M[:-1, :-1].copy(), np.zeros((len(M) - 1, 1)))
+    beta = np.einsum("abr,br->ar", inverse, M[:-1, -1])
+    sigma2 = (M[-1, -1] - np.einsum("ar,ar->r", beta, M[:-1, -1])) / residual_df
+    precision = relative / sigma2  # V⁻¹ on each stratum
+    first = np.stack([strata.sizes[:, None] * precision, precision])  # V⁻¹V_i
+    second = first[:, None] * first
+    P = np.einsum("isr,sabr->iabr", first * precision, C)
+    Q = np.einsum("ijsr,sabr->ijabr", second * precision, C)
+    return _Gls(beta, sigma2, sigma2 * inverse, P, Q, np.einsum("s,ijsr->ijr", strata.dimensions, second))
+
+
+def _expected_information(gls: _Gls) -> Array:
+    """(2, 2, R) E_ij = ½[tr(V⁻¹V_iV⁻¹V_j) − 2tr(ΦQ_ij) + tr(ΦP_iΦP_j)]."""
+    Phi_P = np.einsum("abr,ibcr->iacr", gls.Phi, gls.P[:, :-1, :-1])
+    Phi_Q = np.einsum("abr,ijabr->ijr", gls.Phi, gls.Q[:, :, :-1, :-1])
+    return (gls.traces - 2 * Phi_Q + np.einsum("iabr,jbar->ijr", Phi_P, Phi_P)) / 2
+
+
+def _observed_information(gls: _Gls, expected: Array) -> Array:
+    """(2, 2, R) O_ij = y′RV_iRV_jRy − E_ij, where R = V⁻¹ − V⁻¹XΦX′V⁻¹, so that Ry = V⁻¹(y − Xβ)."""
+    residual = np.vstack([-gls.beta, np.ones_like(gls.sigma2)])  # as a combination of [X y]
+    P_e = np.einsum("iabr,br->iar", gls.P[:, :-1], residual)
+    e_Q_e = np.einsum("ar,ijabr,br->ijr", residual, gls.Q, residual)
+    return e_Q_e - np.einsum("iar,abr,jbr->ijr", P_e, gls.Phi, P_e) - expected
+
+
+def _inverse(information: Array) -> Array:
+    """Of matrices (2, 2, R)."""
+    (a, b), (_, d) = information
+    return np.array([[d, -b], [-b, a]]) / (a * d - b * b)
+
+
+def _kenward_roger(gls: _Gls, P_Phi: Array, W: Array) -> Array:
+    """(R) the tested element of Φ + 2Φ{ΣW_ij(Q_ij − P_iΦP_j)}Φ, given the tested columns (2, k, R) of P_iΦ."""
+    tested = gls.Phi[-1]
+    terms = np.einsum("ar,ijabr,br->ijr", tested, gls.Q[:, :, :-1, :-1], tested)
+    terms -= np.einsum("iar,abr,jbr->ijr", P_Phi, gls.Phi, P_Phi)
+    return tested[-1] + 2 * np.einsum("ijr,ijr->r", W, terms)
+
+
+class RandomIntercept(Estimator):
+    """Generalized least squares at the REML estimates of τ² ≥ 0 and σ², with Φ = (X′V⁻¹X)⁻¹.
+
+    The degrees of freedom are 2Φ_jj²/(d′Wd), for d the gradient of Φ_jj in (τ², σ²). For `model`, W is the inverse of
+    the observed information, and at τ² = 0 they are N − k. For `kenward_roger` it is that of the expected information.
+    """
+
+    provides: ClassVar[frozenset[Need]] = frozenset({Need.STANDARD_ERROR, Need.REFITS, Need.REASSIGNMENT})
+
+    variance: Literal["model", "kenward_roger"] = "model"
+    """Φ with Satterthwaite's degrees of freedom, or Kenward and Roger's adjustment of both."""
+
+    def view(self, draw: Draw) -> Observations:
+        check_correlation_model(draw.observations, self.name)
+        return draw.observations
+
+    def footprint(self, data: Observations) -> int:
+        columns = count_columns(data) + 1
+        return data.size + data.N * columns + (2 * data.G + 10) * columns**2
+
+    @np.errstate(all="ignore")
+    def fit(self, data: Observations) -> Fit:
+        basis = basis_of(data, with_outcome=True)
+        strata = _strata(basis.columns, data.bounds)
+        residual_df = data.N - basis.kept.sum(0)
+        gamma = variance_ratios(strata, np.ascontiguousarray(basis.kept.T))
+        gls = _gls(strata, np.nan_to_num(gamma), residual_df)
+        E = _expected_information(gls)
+        W = _inverse(E if self.variance == "kenward_roger" else _observed_information(gls, E))
+        P_Phi = np.einsum("iabr,br->iar", gls.P[:, :-1, :-1], gls.Phi[-1])
+        gradient = np.einsum("ar,iar->ir", gls.Phi[-1], P_Phi)
+        df = 2 * gls.Phi[-1, -1] ** 2 / np.einsum("ir,ijr,jr->r", gradient, W, gradient)
+        if self.variance == "kenward_roger":
+            variance = _kenward_roger(gls, P_Phi, W)
+        else:
+            variance, df = gls.Phi[-1, -1], np.where(gamma == 0, residual_df, df)
+        is_identified = E[0, 0] * E[1, 1] - E[0, 1] ** 2 > COLLINEAR * gls.traces[0, 0] * gls.traces[1, 1]
+        unidentified = (
+            "the regressors leave no degrees of freedom between clusters, or none within them, so the two variances "
+            "cannot be told apart; use fewer regressors, or ols"
+        )
+        no_error = "the regressors leave no variation within clusters; use ols on the clusters' means"
+        return Fit(
+            estimate=basis.coefficient(gls.beta[-1]),
+            variance=variance * basis.unit**2,
+            df=df,
+            failures=basis.failures(data) | {unidentified: ~is_identified, no_error: np.isnan(gamma)},
+            diagnostics={"intraclass_correlation": np.where(is_identified, gamma / (1 + gamma), np.nan)},
+        )
