@@ -117,7 +117,7 @@ class Windows:
         self.outlines = [_outline(window) for window in self._built.values()]
 
     def _seen_throughout(self, first: int) -> Array:
-        return self._seen[:, first:][:, : self._length].all(1)
+        return np.asarray(self._seen[:, first:][:, : self._length].all(1))
 
     def _build(self, variables: Variables, first: int) -> Window:
         if self._length:
