@@ -43,6 +43,7 @@ def estimate_rho(sample: Sample, drop_dummy: bool = False) -> Array:
     slope = zy / np.where(varies, zz, np.inf)
     df = layout.N - controls.rank - varies
     s2 = np.where(df > 0, (yy - slope * zy + sample.hidden_squares.sum(0)) / np.maximum(df, 1), 0)
+    s2 = s2 / layout.mean_weight  # so that the weights' scale does not matter
 
     if drop_dummy and not varies.all():
         slope = np.where(varies, slope, _slope_in_smallest(layout, x, y))
@@ -77,6 +78,11 @@ class EffectiveT(Cv1Test):
     """A fixed within-cluster correlation, in place of the estimate."""
     collinear: Literal["drop_regressor", "drop_dummy"] = "drop_regressor"
     """What the regression for ρ gives up when x is constant within clusters."""
+
+    def correction(self, sample: Sample) -> str:
+        """Earlier releases let the estimate of ρ depend on the scale of the weights."""
+        is_scaled = not sample.controls.absorbed and not np.allclose(sample.layout.mean_weight, 1, 1e-9, 0)
+        return super().correction(sample) + ("weights" if is_scaled and self.rho is None else "")
 
     def view(self, sample: Sample) -> Sample:
         return sample.as_rows(sample.by_period)

@@ -12,7 +12,7 @@ from pydantic import PrivateAttr
 from mcsim import limits
 from mcsim.inference.base import Outcome, Sided
 from mcsim.inference.bootstrap import Wild
-from mcsim.inference.jackknife import cv3_se
+from mcsim.inference.jackknife import absorbed_correction, cv3_se
 from mcsim.inference.student import ChoosesFactor, factor_for_coefficients
 from mcsim.inference.wild_groups import Scheme, Variance, add_variances, bootstrap_groups
 from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, TIED
@@ -99,6 +99,9 @@ class TwoWayT(TwoWay):
     names: ClassVar[tuple[str, ...]] = ("t_twoway",)
 
     variance: Literal["cv1", "cv3"] = "cv1"
+
+    def correction(self, sample: Sample) -> str:
+        return super().correction(sample) + (absorbed_correction(sample) if self.variance == "cv3" else "")
 
     def footprint(self, sample: Sample) -> int:
         k = sample.regressors.k + sample.controls.absorbed

@@ -18,29 +18,29 @@ LEAST = 1e-10  # of a regressor's length, net of the fixed effects, that must be
 _BLOCK = 64  # regressors at a time
 
 
-def has_large_offset(values: Array) -> bool:
+def has_large_offset(values: Array, ratio: float = 1000) -> bool:
     """Whether some values are zero and the rest are far from it and close together, like the dates of one group.
 
-    Centring does not remove such an offset.
+    Centring does not remove such an offset. It is large if it is `ratio` times their range.
     """
     if values.dtype != np.float64 or not (support := values != 0).any() or support.all():
         return False
     low = values.min(initial=np.inf, where=support)
     high = values.max(initial=-np.inf, where=support)
-    return bool(0 < 1000 * (high - low) < abs(low))
+    return bool(0 < ratio * (high - low) < abs(low))
 
 
-def without_offset(values: Array, groupings: Iterable[Array]) -> Array:
+def without_offset(values: Array, groupings: Iterable[Array], ratio: float) -> Array:
     """The values less each group's least, for a set of fixed effects that takes up their offset.
 
     The subtraction is exact, where the same done later by least squares would cost as many digits as the offset has.
     """
-    if not has_large_offset(values):
+    if not has_large_offset(values, ratio):
         return values
     for codes in groupings:
         least = np.full(codes.max() + 1, np.inf)
         np.minimum.at(least, codes, values)
-        if 100 * (shifted := values - least[codes]).max() < np.abs(values).max():
+        if ratio / 10 * (shifted := values - least[codes]).max() < np.abs(values).max():
             return shifted
     return values
 

@@ -87,7 +87,13 @@ class Conditioned:
         # Those that are constant in clusters come last, so that no other is mixed with them: t_gstar's ρ̂ drops them.
         self.names = sorted(controls, key=lambda name: controls[name].is_constant_in_clusters(effects.layout))
         self.was_shifted = False  # whether some regressor had an offset that centring does not remove
+        self._offset_ratio = 1000.0
         self.basis = self._orthonormal([controls[name] for name in self.names])
+        # What is left of a control like the square of a year has too few digits to tell a tie. Smaller offsets go too.
+        self.is_strained = bool(((self.basis.own > 0) & (self.basis.own < 1e-5 * self.basis.whole)).any())
+        if self.is_strained:
+            self._offset_ratio = 20.0
+            self.basis = self._orthonormal([controls[name] for name in self.names])
 
     @property
     def columns(self) -> dict[str, Array]:
@@ -117,7 +123,7 @@ class Conditioned:
             return column
         width = R if any(dummy.shape[1] > 1 for dummy in self._dummies) else 1
         given = [own(values, r) for r in range(max(width, values.shape[1]))]
-        shifted = [without_offset(each, self._groupings(r)) for r, each in enumerate(given)]
+        shifted = [without_offset(each, self._groupings(r), self._offset_ratio) for r, each in enumerate(given)]
         if all(after is before for after, before in zip(shifted, given, strict=True)):
             return column
         self.was_shifted = True

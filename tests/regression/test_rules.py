@@ -71,6 +71,17 @@ def test_a_strong_control_leaves_the_residuals_their_digits():
     assert_same_with_new_keys(weak, strong, ["t_iid", "t"])
 
 
+def test_the_scale_of_the_weights_does_not_move_gstar():
+    def weighted(scale):
+        variables = {"w": f"{scale} * (0.5 + (unit == 1))", "y": "normal(per=cluster) + normal()"}
+        return TRIAL | {"variables": variables, "formula": "y ~ d", "weights": "w", "G": 10, "treated": "random"}
+
+    uneven = {"cluster_size": 10, "gamma": 2}
+    (first, _), (second, keys) = (outcomes(weighted(scale) | uneven, ["t", "t_gstar"]) for scale in (1, 1000))
+    assert second["t_gstar"].df == pytest.approx(first["t_gstar"].df)
+    assert keys == {"t": "", "t_gstar": "weights"}
+
+
 def aging(rng, base):
     cluster, age = np.repeat(np.arange(8), 6), rng.integers(0, 9, 48)
     columns = {"cluster": cluster, "x": rng.normal(size=48), "y": age**2 + rng.normal(size=48)}
