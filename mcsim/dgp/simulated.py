@@ -12,6 +12,7 @@ from mcsim import limits
 from mcsim.dgp.base import Design
 from mcsim.dgp.error_term import Errors
 from mcsim.dgp.sizes import Sizes
+from mcsim.drawing.careful import Care, CarefulSampler
 from mcsim.drawing.graph import Graph, Node
 from mcsim.drawing.grid import Grid, Level
 from mcsim.drawing.sampler import Batch, Model, Sampler
@@ -89,6 +90,8 @@ class Simulated(Design, Sizes, Errors):
         y = self._outcome(graph, tested)
         is_standard = abs(self.effect) < 10 * self.sd
         model = Model(y, tested, columns, dummies, absorbed, joint=tuple(covariates), is_standard=is_standard)
+        if tested.level == Level.OBSERVATION and self.outcome == "continuous" and abs(self.effect) > 3e4 * self.sd:
+            return CarefulSampler(graph, model, Care.OBSERVATIONS, moves_terms=False)  # products would lose the errors
         return Sampler(graph, model)
 
     @cached_property

@@ -71,6 +71,13 @@ def test_a_strong_control_leaves_the_residuals_their_digits():
     assert_same_with_new_keys(weak, strong, ["t_iid", "t"])
 
 
+def test_so_does_a_strong_effect_in_the_continuous_design():
+    dgp = {"design": "continuous", "G": 20, "N": 400, "errors": "t", "df": 5}
+    (weak, _), (strong, keys) = (outcomes(dgp | {"effect": effect}, ["t_iid"]) for effect in (0, 1e7))
+    assert strong["t_iid"].se == pytest.approx(weak["t_iid"].se)
+    assert keys["t_iid"]
+
+
 def test_the_scale_of_the_weights_does_not_move_gstar():
     def weighted(scale):
         variables = {"w": f"{scale} * (0.5 + (unit == 1))", "y": "normal(per=cluster) + normal()"}
