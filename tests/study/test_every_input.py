@@ -151,7 +151,7 @@ VARIANTS = [
     {"formula": "y ~ w", "coef": "w", "weights": None},
     {"formula": "y ~ ever", "coef": "ever", "weights": None},
     {"T": 12, "start": 9},
-    {"G1": 2, "treated": [1, 2], "formula": "y ~ d + I((cluster >= 9) * (period == 4)) | cluster + period"},
+    {"G1": 1, "treated": [9], "N": None, "gamma": 0, "sizes": ["3 x 3", "7 x 40"]},  # three never see period 4
 ]
 
 

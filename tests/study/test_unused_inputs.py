@@ -53,6 +53,8 @@ def fair_coin(data, rng, power=1):
         ({"tests": "t", "dgp": DID | {"timing": "staggered"}}, "timing is set, but nothing uses it. It needs a range"),
         ({"tests": "t", "dgp": DID | {"rho": 0, "shock": "cluster_period", "ar": 0.5}}, "ar is set, but nothing"),
         ({"tests": "t", "dgp": DID | {"cluster2": "period"}}, "cluster2 is set, but nothing uses it"),
+        ({"tests": {"name": "wcr", "alternative": "less", "p_value": "equal_tail"}, "dgp": PURE}, "p_value changes"),
+        ({"tests": {"name": "t_cv2", "weights_are": "sampling"}, "dgp": PURE}, "weights_are changes nothing in t_cv2"),
         ({"tests": "t", "dgp": PURE, "size_groups": 4}, "size_groups is set, but nothing uses it. Add by_size"),
         ({"tests": {"function": fair_coin, "power": 2}, "dgp": PURE}, "power changes nothing in fair_coin"),
     ],
