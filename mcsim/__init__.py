@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mcsim.api.real_data import audit, infer
     from mcsim.api.studies import load, read_results, replications, run, solve
     from mcsim.applied.audit_result import Audit
-    from mcsim.applied.infer_result import Inference
+    from mcsim.applied.infer_result import Inference, Inferences
     from mcsim.sample.arrays import Data
     from mcsim.study import Study
     from mcsim.workflow.results import Results
@@ -24,6 +24,7 @@ __all__ = [
     "Audit",
     "Data",
     "Inference",
+    "Inferences",
     "InputError",
     "McsimError",
     "McsimWarning",
@@ -45,7 +46,7 @@ _HOMES = {
     "api.studies": ("load", "read_results", "replications", "run", "solve"),
     "workflow.solution": ("Solution",),
     "applied.audit_result": ("Audit",),
-    "applied.infer_result": ("Inference",),
+    "applied.infer_result": ("Inference", "Inferences"),
     "workflow.results": ("Results",),
     "sample.arrays": ("Data",),
     "study": ("Study",),

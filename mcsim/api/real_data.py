@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mcsim.applied.analysis import analyse, open_model
+from mcsim.applied.analysis import analyse_request, open_model
 from mcsim.applied.audit import run_audit
 from mcsim.applied.audit_result import Audit
 from mcsim.applied.choice import Options
+from mcsim.applied.estimators import requests_of
 from mcsim.applied.infer import run_tests
-from mcsim.applied.infer_result import Inference
+from mcsim.applied.infer_result import Inferences
+from mcsim.config.code import CodeLoader
 from mcsim.config.source import Source
 from mcsim.errors import explaining_memory
 from mcsim.files.read import DataSource
@@ -43,7 +45,9 @@ def infer(
     missing: Any = None,
     treatment: Column | None = None,
     progress: bool = True,
-) -> Inference:
+    estimator: Any = None,
+    allow_code: bool = False,
+) -> Any:
     """Test that `coef` equals `null` in a regression such as "y ~ d + x | state + year".
 
     `data` is a pandas or polars frame, a file or a known data set. `cluster`, `period` and `weights` are the names
@@ -56,11 +60,14 @@ def infer(
     """
     checked = _options("infer", locals())
     columns = {"cluster": cluster, "period": period, "weights": weights, "treatment": treatment}
+    source, code, results = Source("infer"), CodeLoader(allowed=allow_code), Inferences()
     with steps("infer", progress) as step:
-        step("reading the data", 0)
-        model = open_model(data, formula, columns, checked, Source("infer"))
-        step("fitting", 0.05)
-        return run_tests(analyse(model, checked), step)
+        for request in requests_of(checked, source, code):
+            step("reading the data", 0)
+            model = open_model(data, formula, columns, request, source, code)
+            step("fitting", 0.05)
+            results.append(run_tests(analyse_request(model, request), step))
+    return results if len(results) > 1 else results[0]
 
 
 @explaining_memory()
@@ -86,6 +93,8 @@ def audit(
     scenarios: Mapping[str, Mapping[str, Any]] | None = None,
     jobs: int | None = None,
     progress: bool = True,
+    estimator: Any = None,
+    allow_code: bool = False,
 ) -> Audit:
     """Simulate the size and power of each test on the data's own regressors, clusters and treatment.
 
@@ -97,5 +106,7 @@ def audit(
     how = Execution(jobs, None, progress)
     columns = {"cluster": cluster, "period": period, "weights": weights, "treatment": treatment}
     checked = checked.model_copy(update={"tests": checked.tests or ("all",)})
-    model = open_model(data, formula, columns, checked, Source("audit"))
-    return run_audit(model, checked, reps, scenarios, how, skips_slow=tests is None)
+    source, code = Source("audit"), CodeLoader(allowed=allow_code)
+    requests = requests_of(checked, source, code)
+    models = [open_model(data, formula, columns, request, source, code) for request in requests]
+    return run_audit(models, requests, reps, scenarios, how, skips_slow=tests is None)

@@ -2,24 +2,39 @@
 
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mcsim.applied.choice import Choice, Options, build_choices, choose_tests
+from mcsim.applied.choice import Choice, Options, build_choices, choose_tests, without_the_slow
+from mcsim.applied.estimators import Request
 from mcsim.config.code import CodeLoader
 from mcsim.config.source import Source
 from mcsim.errors import InputError, collecting_warnings
+from mcsim.estimators.base import Estimator
+from mcsim.estimators.custom import CustomEstimator
+from mcsim.estimators.draw import Draw
+from mcsim.estimators.fitted import Fitted
+from mcsim.estimators.registry import estimator_class
 from mcsim.files.read import DataSource, Reading, read_table
 from mcsim.files.table import Table
 from mcsim.files.typed import as_column
 from mcsim.inference.base import Test
+from mcsim.inference.bootstrap import Resampling
+from mcsim.inference.dispatch import reads_sample
 from mcsim.inference.registry import columns_of
 from mcsim.regression.build import Regression
 from mcsim.regression.merging import sample_of
+from mcsim.regression.observations import observations_of
+from mcsim.regression.ordering import arrange, cluster_ranks
 from mcsim.regression.specification import Specification
-from mcsim.regression.variables import read_variables
+from mcsim.regression.variables import Variables, read_variables
 from mcsim.sample import Sample, Streams
+from mcsim.sample.observations import Observations
+
+_MANY_CLUSTERS = 300  # past this, a test that resamples another estimator than least squares is run only if named
 
 
 @dataclass(frozen=True)
@@ -27,12 +42,18 @@ class Analysis:
     """A regression on real data, ready to be tested."""
 
     regression: Regression
-    sample: Sample
+    fitted: Fitted
     choice: Choice
     options: Options
     cluster2: str | None
     given: frozenset[str]  # the arguments to warn of if nothing reads them
     warnings: list[str]  # about the data and the formula
+    label: str | None = None  # the estimator's, if one was named
+    notes: tuple[str, ...] = ()
+
+    @property
+    def sample(self) -> Sample:
+        return self.fitted.sample
 
 
 @dataclass
@@ -44,6 +65,7 @@ class Model:
     tests: dict[str, Test]
     table: Table | None
     warnings: list[str]  # about the file
+    estimator: Estimator
 
 
 def _as_two(cluster: Any) -> tuple[Any, Any]:
@@ -63,8 +85,13 @@ def second_label(cluster2: str | None, period: str | None) -> str | None:
     return "`period`" if cluster2 == "period" and period not in (None, "period") else cluster2
 
 
-def open_model(data: DataSource, formula: str, columns: Mapping[str, Any], options: Options, source: Source) -> Model:
+def open_model(
+    data: DataSource, formula: str, columns: Mapping[str, Any], request: Request, source: Source, code: CodeLoader
+) -> Model:
     """`columns` has the cluster, period, weights and treatment, each a column's name, its values or None."""
+    options, own = request.options, request.own
+    formula = own.formula or formula
+    columns = {**columns, "weights": own.weights} if "weights" in own.model_fields_set else columns
     if not isinstance(formula, str):
         raise InputError(f"The formula is a {type(formula).__name__}. Write it as text, like 'y ~ d + x'.", "formula")
     if columns["cluster"] is None:
@@ -74,19 +101,25 @@ def open_model(data: DataSource, formula: str, columns: Mapping[str, Any], optio
     names = dict(columns) | {role: f"<{role}>" for role in arrays}
     cluster2 = names.pop("cluster2")
     given = {f"<{role}>" for role in arrays}
-    labels = columns_of(build_choices(options, second_label(cluster2, names["period"]), source, CodeLoader()))
+    labels = columns_of(
+        build_choices(options, request.estimator, second_label(cluster2, names["period"]), source, code)
+    )
     spec = Specification(formula, tested=options.coef, labels=labels, **names)
+    reads_all = isinstance(request.estimator, CustomEstimator)
 
     pair = [name.strip() for name in spec.cluster.split(",")]  # unless a column has that very name
     perhaps = {spec.cluster, *pair, *filter(None, [cluster2])}
     with collecting_warnings() as warnings:
-        table = read_table(data, Reading.of(options), spec.columns - given - {spec.cluster}, perhaps - given)
+        needed = None if reads_all else spec.columns - given - {spec.cluster}
+        table = read_table(data, Reading.of(options), needed, perhaps - given)
     added = {names.get(role, cluster2): as_column(values, data, table, role) for role, values in arrays.items()}
     table = table.with_frame(table.frame.assign(**added)) if added else table
     if spec.cluster not in table.frame and len(pair) > 1 and not cluster2:
         first, cluster2 = _as_two(pair)
         spec = replace(spec, cluster=first)
-    return model_of(table, spec, cluster2, options, source, CodeLoader(), warnings)
+    return model_of(
+        table, replace(spec, tracks_rows=reads_all), cluster2, options, source, code, warnings, request.estimator
+    )
 
 
 def model_of(
@@ -97,14 +130,38 @@ def model_of(
     source: Source,
     code: CodeLoader,
     warnings: list[str],
+    estimator: Estimator | None = None,
 ) -> Model:
+    """Without an `estimator`, the model has the one that its formula calls for."""
+    estimator = estimator or estimator_class("ols")(name="ols")
     if cluster2 == spec.cluster:
         raise InputError(f"Both dimensions of clusters are {cluster2}. Name it once, or name another.", "cluster")
     cluster2 = second_label(cluster2, spec.period)
-    tests = build_choices(options, cluster2, source, code)
+    tests = build_choices(options, estimator, cluster2, source, code)
     spec = replace(spec, labels=tuple(sorted({*columns_of(tests), *filter(None, [cluster2])})))
     table.require(sorted(spec.columns))
-    return Model(spec, cluster2, tests, table, warnings)
+    return Model(spec, cluster2, tests, table, warnings, estimator)
+
+
+def _observations(variables: Variables, table: Table | None) -> Observations:
+    """In the order of the sample's clusters. With the table, its columns are at hand too."""
+    v, _ = arrange(variables, cluster_ranks(variables))
+
+    def columns() -> dict[str, np.ndarray]:
+        return {} if table is None else {name: table.values(name).to_numpy()[v.rows, None] for name in table.frame}
+
+    return replace(observations_of(v), columns=cache(columns))
+
+
+def _fitted(estimator: Estimator, draw: Draw, tests: Mapping[str, Test]) -> Fitted:
+    """Data that the estimator cannot take are an error, and so are data in which it finds nothing to estimate."""
+    fitted = Fitted(estimator, draw)
+    try:
+        if not all(reads_sample(test, estimator) for test in tests.values()) and (failure := fitted.failure):
+            raise InputError(f"{failure.message}.")
+    except InputError as error:
+        raise InputError(f"{estimator.name} cannot run on these data: {error}", "estimator") from None
+    return fitted
 
 
 def analyse(model: Model, options: Options) -> Analysis:
@@ -112,11 +169,22 @@ def analyse(model: Model, options: Options) -> Analysis:
     assert model.table is not None
     with collecting_warnings() as warnings:
         variables = read_variables(model.table, model.spec)
-        model.table = None
+        table, model.table = model.table if model.spec.tracks_rows else None, None
         regression, sample = sample_of(variables, Streams(f"real data, seed {options.seed}"))
-    sample = sample.with_null(options.null)
-    choice = choose_tests(model.tests, options, sample)
+    draw = Draw(
+        sample.with_null(options.null), partial(_observations, variables, table), bool(variables.controls), True
+    )
+    fitted = _fitted(model.estimator, draw, model.tests)
+    choice = choose_tests(model.tests, options, fitted)
+    if options.tests is None and sample.G > _MANY_CLUSTERS:
+        choice = without_the_slow(
+            choice, lambda test: isinstance(test, Resampling) and not reads_sample(test, model.estimator)
+        )
     columns = {"period": model.spec.period, "treatment": model.spec.treatment}
     numbers = options.model_dump(include={"bootstraps", "seed", "level"}, exclude_defaults=True)
     given = frozenset(name for name, value in (columns | numbers).items() if value is not None)
-    return Analysis(regression, sample, choice, options, model.cluster2, given, [*model.warnings, *warnings])
+    return Analysis(regression, fitted, choice, options, model.cluster2, given, [*model.warnings, *warnings])
+
+
+def analyse_request(model: Model, request: Request) -> Analysis:
+    return replace(analyse(model, request.options), label=request.label, notes=request.notes)

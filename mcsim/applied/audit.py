@@ -10,19 +10,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcsim.applied.analysis import Analysis, Model, analyse
+from mcsim.applied.analysis import Analysis, Model, analyse_request
 from mcsim.applied.audit_result import Audit
-from mcsim.applied.choice import Choice, Options
+from mcsim.applied.choice import Choice, Options, without_the_slow
+from mcsim.applied.estimators import Request
 from mcsim.applied.infer import run_tests
+from mcsim.applied.infer_result import together
 from mcsim.config.read import read_config
 from mcsim.config.schema import Config
 from mcsim.config.source import Source
 from mcsim.dgp.fit_errors import fit_errors
 from mcsim.dgp.observed import ObservedErrors, treated_clusters
 from mcsim.errors import InputError, McsimWarning, collecting_warnings, warn
+from mcsim.estimators.base import Estimator, Need
+from mcsim.estimators.custom import CustomEstimator
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
+from mcsim.inference.dispatch import reads_sample
+from mcsim.inference.multiplier import Multiplier
 from mcsim.inference.randomization import WildRandomization
 from mcsim.results.select import select
 from mcsim.runner.store import open_store
@@ -57,21 +63,53 @@ def _usual_changes(fitted: Errors, has_treated: bool) -> dict[str, Errors]:
     return changes | ({"noisier treated": {"sd_ratio": 2.0}} if has_treated else {})
 
 
-def _without_the_slow(choice: Choice, sample: Sample) -> Choice:
+def _without_the_slow(analysis: Analysis) -> Analysis:
+    """Beside other estimators, least squares also keeps to its usual tests, so that the answer stays short."""
+    sample, estimator = analysis.sample, analysis.fitted.estimator
+
     def is_slow(test: Test) -> bool:
+        if not reads_sample(test, estimator):
+            return isinstance(test, Resampling) and not isinstance(test, Multiplier)
         many_sets = isinstance(test, WildRandomization) and test.other_sets(sample) > 200
         return many_sets or (test.needs_observations(sample) and sample.layout.N[0] > 50_000)
 
-    quick = {label: test for label, test in choice.tests.items() if not is_slow(test)}
-    slow = [label for label in choice.tests if label not in quick]
-    return Choice(quick, choice.skipped | dict.fromkeys(slow, "it would be slow here; name it to include it"))
+    choice = without_the_slow(analysis.choice, is_slow)
+    if analysis.options.is_compared and Need.LEAST_SQUARES in estimator.provides:
+        choice = Choice({label: test for label, test in choice.tests.items() if label in estimator.usual_tests}, {})
+    return replace(analysis, choice=choice)
+
+
+def _check_request(request: Request, estimator: Estimator) -> None:
+    """The simulated outcomes are normal, and the same for every estimator."""
+    if len(request.options.coef) != 1:
+        raise InputError("audit takes one coefficient. Name just one.")
+    if own := request.own.model_fields_set - {"label", "tests"}:
+        raise InputError(
+            f"audit simulates one model, so {request.label} cannot have its own {min(own)}. Audit it apart."
+        )
+    lack = f"{estimator.outcome} outcomes" if estimator.outcome != "continuous" else ""
+    if lack := "an endogenous regressor" if Need.INSTRUMENTS in estimator.provides else lack:
+        raise InputError(
+            f"audit simulates normal errors on fixed regressors, so it cannot make {lack} for {estimator.name}. "
+            "Write your design as equations, and use mcsim run.",
+            "estimator",
+        )
+
+
+def _estimator_spec(analysis: Analysis) -> dict[str, Any]:
+    """The estimator and its tests, as a study would list them."""
+    estimator = analysis.fitted.estimator
+    tests = [_as_spec(label, test, analysis.options) for label, test in analysis.choice.tests.items()]
+    if isinstance(estimator, CustomEstimator):
+        return {"function": estimator.function, **estimator.options, "label": analysis.label, "tests": tests}
+    return estimator.model_dump() | {"label": analysis.label, "tests": tests}
 
 
 def _as_spec(label: str, test: Test, options: Options) -> dict[str, Any]:
     """The test as a study would list it. It draws fewer samples there, unless the user has said how many."""
     if isinstance(test, CustomTest):
         return {"label": label, "function": test.function, **test.options}
-    spec = {"label": label} | test.model_dump()
+    spec = {"label": label} | test.model_dump(exclude_unset=True)
     is_given = "bootstraps" in (*options.model_fields_set, *options.options)
     if not isinstance(test, Resampling) or is_given or test.bootstraps != options.bootstraps:
         return spec
@@ -121,44 +159,53 @@ def _sweep_and_figures(
 
 
 def run_audit(
-    model: Model,
-    options: Options,
+    models: list[Model],
+    requests: list[Request],
     reps: int,
     scenarios: Mapping[str, Mapping[str, Any]] | None,
     how: Execution,
     skips_slow: bool,
 ) -> Audit:
-    if len(options.coef) != 1:
-        raise InputError("audit takes one coefficient. Name just one.")
+    """For each estimator's model. With several, the tests are called "estimator: test"."""
+    model, options = models[0], requests[0].options
     spec, table = model.spec, model.table
-    analysis = analyse(model, options)
-    analysis = replace(analysis, given=analysis.given & {"bootstraps"})  # the simulation reads the others
-    sample = analysis.sample
-    if skips_slow:
-        analysis = replace(analysis, choice=_without_the_slow(analysis.choice, sample))
-    inference, tests = run_tests(analysis), analysis.choice.tests
+    analyses = []
+    for each, request in zip(models, requests, strict=True):
+        _check_request(request, each.estimator)
+        analysis = analyse_request(each, request)
+        analysis = replace(analysis, given=analysis.given & {"bootstraps"})  # the simulation reads the others
+        analyses.append(_without_the_slow(analysis) if skips_slow and not request.own.tests else analysis)
+        if not analyses[-1].choice.tests:
+            raise InputError(f"Each test of {each.estimator.name} that applies would be slow. Name some with --tests.")
+    analysis, sample = analyses[0], analyses[0].sample
+    results_of_each = list(map(run_tests, analyses))
+    inference = together(results_of_each)
 
     fitted = fit_errors(sample.observations, model.cluster2) | {"sd_ratio": 1.0}
-    labels = list(tests)
+    labels = list(inference.tests)
+    tests = list(dict.fromkeys(label for each in analyses for label in each.choice.tests))
     has_treated = (inference.treated_clusters or sample.G) < sample.G
     cases = _cases(fitted, _usual_changes(fitted, has_treated) if scenarios is None else scenarios)
     names = {"formula": spec.formula, "cluster": spec.cluster, "period": spec.period, "weights": spec.weights}
     names |= {"treatment": spec.treatment, "cluster2": model.cluster2}
-    settings = _sweep_and_figures(sample.observations, cases, labels, model.cluster2) | {
+    settings = _sweep_and_figures(sample.observations, cases, tests, model.cluster2) | {
         "title": f"Power for {inference.coef} in {spec.formula}",
-        "tests": [_as_spec(label, test, options) for label, test in tests.items()],
         "levels": options.level,
         "replications": reps,
         "common_draws": True,
         "seed": options.seed,
         "dgp": {"design": "observed", "data": table, "coef": options.coef[0], **names},
     }
+    if analysis.label:
+        settings["estimators"] = list(map(_estimator_spec, analyses))
+    else:
+        settings["tests"] = _estimator_spec(analysis)["tests"]
     config, source = read_config(settings)
     assert isinstance(config, Config)
-    said = [*inference.notes, *inference.warnings]
+    said = [text for each in results_of_each for text in (*each.notes, *each.warnings)]
     with warnings.catch_warnings():
         for text in said:
-            warnings.filterwarnings("ignore", re.escape(text), McsimWarning)
+            warnings.filterwarnings("ignore", f"(.*: )?{re.escape(text)}", McsimWarning)
         study = build_study("audit", config, source, reviews_inputs=False)
     with open_store(None) as store:
         results = execute(study, store, how)
@@ -169,9 +216,11 @@ def run_audit(
 
     def rates(case: Errors) -> pd.DataFrame:
         rows = select(results.table, ObservedErrors(**case).model_dump(include=set(results.keys)))
+        if len(analyses) > 1:
+            rows = rows.assign(test=rows["estimator"] + ": " + rows["test"])
         return rows.pivot_table("rate", "test", "effect", dropna=False).loc[labels]
 
     sizes = pd.DataFrame({name: rates(case)[0.0] for name, case in cases.items()})
-    further = [text for text in results.metadata["warnings"] if text not in said]
+    further = [text for text in results.metadata["warnings"] if not text.endswith(tuple(said))]
     inference = replace(inference, warnings=[*inference.warnings, *further, *about_scenarios])
     return Audit(sizes, rates(cases["fitted"]), cases, inference, results)

@@ -1,13 +1,16 @@
 """Which tests to run on real data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mcsim.config.code import CodeLoader
-from mcsim.config.schema import Bootstraps, DataFile, Keys, Level, Seed, Tests
+from mcsim.config.schema import Bootstraps, DataFile, Estimators, Keys, Level, Seed, Tests
 from mcsim.config.source import Source
 from mcsim.errors import InputError, suggest
-from mcsim.inference.base import Test, why_not
+from mcsim.estimators.base import Estimator, Need
+from mcsim.estimators.fitted import Fitted
+from mcsim.inference.base import Test
+from mcsim.inference.dispatch import tests_for, unmet_need, why_not_on
 from mcsim.inference.registry import TESTS, build_tests, with_second
 from mcsim.inference.two_way import TwoWay
 from mcsim.inference.wald import Wald
@@ -30,6 +33,8 @@ class Options(DataFile):
     seed: Seed = 1
     level: Level = 0.05
     options: dict[str, Any] = {}
+    estimator: Estimators = ()
+    is_compared: bool = False  # whether least squares stands beside other estimators, and so gets their usual tests
 
     @property
     def names_tests(self) -> bool:
@@ -41,21 +46,40 @@ class Choice(NamedTuple):
     skipped: dict[str, str]  # with the reasons
 
 
-def _specs(options: Options, is_two_way: bool) -> Sequence[Any]:
+def _is_least_squares(estimator: Estimator | None) -> bool:
+    return estimator is None or Need.LEAST_SQUARES in estimator.provides
+
+
+def _specs(options: Options, estimator: Estimator | None, is_two_way: bool) -> Sequence[Any]:
     is_joint = len(options.coef) > 1
+    if estimator and (options.is_compared or not _is_least_squares(estimator)):
+        if is_joint:
+            raise InputError(f"{estimator.name} takes one coefficient here. Name just one.", "coef")
+        possible = tests_for(estimator, TESTS)
+        usual = [name for name in estimator.usual_tests if name in possible]
+        if options.tests != ("all",):
+            return options.tests or usual
+        if not _is_least_squares(estimator):
+            return possible
     if options.tests and options.names_tests:
         joint = JOINT_TESTS | (TWO_WAY_JOINT_TESTS if is_two_way else {})
         return [joint.get(s.lower(), s) if is_joint and isinstance(s, str) else s for s in options.tests]
     if is_joint:
         return list(JOINT_TESTS.values()) if options.tests else DEFAULT_JOINT_TESTS
-    every = [name for name, family in TESTS.items() if name != "oracle" and not issubclass(family, Wald | TwoWay)]
+    every = [
+        name
+        for name, family in TESTS.items()
+        if name != "oracle" and family.reads_sample and not issubclass(family, Wald | TwoWay)
+    ]
     return [*(TWO_WAY_TESTS if is_two_way else ()), *(every if options.tests else DEFAULT_TESTS)]
 
 
-def build_choices(options: Options, cluster2: str | None, source: Source, code: CodeLoader) -> dict[str, Test]:
+def build_choices(
+    options: Options, estimator: Estimator | None, cluster2: str | None, source: Source, code: CodeLoader
+) -> dict[str, Test]:
     """The tests that were asked for, whether or not they apply."""
     defaults = {"bootstraps": options.bootstraps} | options.options
-    return with_second(build_tests(_specs(options, bool(cluster2)), defaults, source, code), cluster2)
+    return with_second(build_tests(_specs(options, estimator, bool(cluster2)), defaults, source, code), cluster2)
 
 
 def _check_options(tests: Mapping[str, Test], options: Mapping[str, Any]) -> None:
@@ -74,15 +98,24 @@ def _hint(reason: str, sample: Sample) -> str:
     return f"{period} If the coefficient is of a term made from a treatment, name that with --treatment."
 
 
-def choose_tests(tests: Mapping[str, Test], options: Options, sample: Sample) -> Choice:
+def choose_tests(tests: Mapping[str, Test], options: Options, fitted: Fitted) -> Choice:
     """A test that the user named must apply. Others are skipped if they do not."""
     _check_options(tests, options.options)
-    skipped = {}
+    sample, estimator, skipped = fitted.sample, fitted.estimator, {}
     for label, test in tests.items():
+        if need := unmet_need(test, estimator):
+            choices = ", ".join(tests_for(estimator, TESTS))
+            raise InputError(f"{label} does not go with {estimator.name}, as it needs {need}. Choose from: {choices}.")
         is_unfit = sample.controls.joint and not isinstance(test, Wald)
-        reason = "it tests one coefficient; use t, t_cv2, wcr or wcu" if is_unfit else why_not(test, sample)
+        reason = "it tests one coefficient; use t, t_cv2, wcr or wcu" if is_unfit else why_not_on(test, fitted)
         if reason and options.names_tests:
             raise InputError(f"{label} cannot run on these data: {reason}. Leave it out.{_hint(reason, sample)}")
         if reason:
             skipped[label] = reason
     return Choice({label: test for label, test in tests.items() if label not in skipped}, skipped)
+
+
+def without_the_slow(choice: Choice, is_slow: Callable[[Test], bool]) -> Choice:
+    quick = {label: test for label, test in choice.tests.items() if not is_slow(test)}
+    slow = [label for label in choice.tests if label not in quick]
+    return Choice(quick, choice.skipped | dict.fromkeys(slow, "it would be slow here; name it to include it"))

@@ -76,7 +76,7 @@ def build_example(name: str, config: ExampleConfig, source: Source, allow_code: 
             if model.label in [other.label for other in config.models[:i]]:
                 raise InputError("two models have this label. Change one.")
             spec, cluster2 = _specification(config, model)
-            labels = columns_of(build_choices(_options(config, model), None, source, code))
+            labels = columns_of(build_choices(_options(config, model), None, None, source, code))
             columns |= replace(spec, labels=labels).columns | {*model.where, *filter(None, [cluster2])}
     with _located(source, ("data",)), collecting_warnings() as about_file:
         table = read_table(config.data, Reading.of(config, source.folder), columns)

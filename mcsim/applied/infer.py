@@ -10,13 +10,17 @@ from mcsim.applied.diagnostics import cautions, conventions, diagnose
 from mcsim.applied.infer_result import Inference
 from mcsim.applied.unused import option_notes, option_warnings, unread_arguments
 from mcsim.errors import collecting_warnings, warn
+from mcsim.estimators.base import Need
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, Test
 from mcsim.inference.custom import CustomTest
+from mcsim.inference.dispatch import reads_sample, run_test
 from mcsim.inference.ferman_pinto import ConleyTaber, ResidualBootstrap
 from mcsim.inference.intervals import interval
 from mcsim.inference.randomization import notes_on_arms
 from mcsim.inference.registry import unused_second
 from mcsim.inference.wald import Wald
+from mcsim.regression.levels import level_name
 from mcsim.runner.progress import Step
 from mcsim.sample import Sample
 
@@ -26,9 +30,14 @@ def _fits_exactly(sample: Sample) -> bool:
     return bool(np.vdot(residuals, residuals) <= 1e-24 * np.vdot(sample.y, sample.y))
 
 
-def _outcome(test: Test, sample: Sample) -> Outcome:
+def _outcome(test: Test, fitted: Fitted) -> Outcome:
     """A test is undefined where all that it has to go on is rounding error."""
-    outcome = test.run(test.view(sample))
+    sample = fitted.sample
+    outcome = run_test(test, fitted, sample.null)
+    if not reads_sample(test, fitted.estimator):
+        if outcome.error:
+            warn(f"{test.name} on {fitted.estimator.name}: {outcome.error.message}.")
+        return outcome
     if outcome.error:
         warn(f"Your test {test.name} raised {outcome.error.message}")
     if isinstance(test, CustomTest) or not np.isnan(sample.score_squares[0]):
@@ -39,28 +48,28 @@ def _outcome(test: Test, sample: Sample) -> Outcome:
     return outcome
 
 
-def _row(test: Test, sample: Sample, outcome: Outcome, level: float) -> dict[str, Any]:
+def _row(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> dict[str, Any]:
     def first(values: np.ndarray | None) -> float | None:
         return float(values[0]) if values is not None and np.isfinite(values[0]) else None
 
     row: dict[str, Any] = {name: first(getattr(outcome, name)) for name in ("p", "se", "statistic", "df", "p_other")}
     if outcome.scale is not None:
         row["scale"] = first(outcome.scale)
-    estimate = None if isinstance(test, Wald) else first(outcome.estimate_or(sample))
-    row |= {"ci": interval(test, sample, outcome, level), "estimate": estimate, "reference": test.reference(outcome)}
+    estimate = None if isinstance(test, Wald) else first(outcome.estimate_or(fitted.sample))
+    row |= {"ci": interval(test, fitted, outcome, level), "estimate": estimate, "reference": test.reference(outcome)}
     return row | {"draws": None if outcome.draws is None else int(outcome.draws[0])}
 
 
 def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Inference:
     regression, sample, (tests, skipped) = analysis.regression, analysis.sample, analysis.choice
-    level = analysis.options.level
+    fitted, level = analysis.fitted, analysis.options.level
     outcomes, rows = {}, {}
     with collecting_warnings() as raised:
         for i, (label, test) in enumerate(tests.items()):
             step(label, (i + 1) / (len(tests) + 1))
-            outcomes[label] = _outcome(test, sample)
+            outcomes[label] = _outcome(test, fitted)
             step(f"the interval of {label}", (i + 1.3) / (len(tests) + 1))
-            rows[label] = _row(test, sample, outcomes[label], level)
+            rows[label] = _row(test, fitted, outcomes[label], level)
         unread = [text for name, text in unread_arguments(analysis).items() if name in analysis.given]
         second = unused_second(tests, analysis.cluster2)
         for text in filter(None, [second, *unread, *option_warnings(analysis, outcomes)]):
@@ -71,7 +80,7 @@ def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Infe
     *others, last = regression.variables.tested
     coefficients = (sample.fit.coefficients - estimate * sample.regressors.fit.coefficients)[:, 0]
     joint = {name: float(coefficients[sample.controls.position(name)]) for name in others}
-    return Inference(
+    result = Inference(
         estimate=joint | {last: estimate} if joint else estimate,
         n=int(sample.layout.N[0]),
         clusters=sample.G,
@@ -89,4 +98,31 @@ def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Infe
         null=sample.null,
         level=level,
         skipped=skipped,
+        estimator=analysis.label,
+        _fitted=None if Need.LEAST_SQUARES in fitted.estimator.provides else fitted,
+        _tests=tests,
+    )
+    result = replace(result, notes=[*result.notes, *analysis.notes])
+    return result if Need.LEAST_SQUARES in fitted.estimator.provides else _of_estimator(result, analysis)
+
+
+def _of_estimator(result: Inference, analysis: Analysis) -> Inference:
+    """The result with another estimator's own numbers and remarks, in the place of those about least squares."""
+    fitted, v = analysis.fitted, analysis.regression.variables
+    names = (list(map(level_name, labels)) for labels in (v.cluster_labels, v.period_labels))
+    diagnostics = {key: value for key, value in result.diagnostics.items() if key in ("sizes", "starts")}
+    diagnostics |= {
+        name: float(values[0]) if np.isfinite(values[0]) else None for name, values in fitted.fit.diagnostics.items()
+    }
+    diagnostics |= {"effective_clusters": None} | fitted.estimator.details(fitted.data, fitted.fit, *names)
+    regression = analysis.regression
+    on_dropped = set(regression.notes) - set(v.notes) if fitted.estimator.uses_absorbed_controls else set()
+    notes = [note for note in result.notes if note not in on_dropped]
+    return replace(
+        result,
+        estimate=float(fitted.fit.estimate[0]),
+        clusters=int(fitted.clusters[0]),
+        diagnostics=diagnostics,
+        notes=[*notes, *fitted.notes],
+        warnings=[*result.warnings, *fitted.cautions],
     )

@@ -1,15 +1,26 @@
 """What `mcsim.infer` returns, and how it reads."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from mcsim.applied.event_study import event_study, has_events
+from mcsim.config.schema import DIAGNOSTICS
+from mcsim.errors import InputError
+from mcsim.estimators.fitted import Fitted
+from mcsim.inference.base import Test
+from mcsim.inference.student import ClusterT
 from mcsim.kernels.blocks import TIE
 from mcsim.results import screen
 from mcsim.results.grid import Grid
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DIAGNOSTIC_NAMES = dict(zip(DIAGNOSTICS, ("First-stage F", "Effective F"), strict=True))
 _SPREADS = (
     ("sizes", "Cluster sizes", ",.0f"),
     ("leverage", "Leverage", ".3g"),
@@ -33,6 +44,22 @@ class Inference:
     null: float
     level: float
     skipped: dict[str, str]  # tests that do not apply, and why
+    estimator: str | None = None  # its label, if one was named
+    _fitted: Fitted | None = field(default=None, compare=False)  # what `plot` estimates each event from
+    _tests: dict[str, Test] = field(default_factory=dict, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The data stay behind, so a copy that was pickled plots its intervals alone."""
+        return vars(self) | {"_fitted": None, "_tests": {}}
+
+    def plot(self) -> "Figure":
+        """Draw each test's interval and, if the estimator has the option `event`, the event study.
+
+        The figure is made with pyplot, so it shows in a notebook or with `plt.show()`.
+        """
+        from matplotlib import pyplot
+
+        return draw([self], pyplot.figure)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -51,7 +78,8 @@ class Inference:
             label: row | {"ci": row["ci"] and [end if np.isfinite(end) else None for end in row["ci"]]}
             for label, row in self.tests.items()
         }
-        return vars(self) | {"tests": tests}
+        shown = {key: value for key, value in vars(self).items() if key != "estimator" and not key.startswith("_")}
+        return ({"estimator": self.estimator} if self.estimator else {}) | shown | {"tests": tests}
 
     def __repr__(self) -> str:
         grid, lines = _grid(self), remarks(self)
@@ -66,11 +94,99 @@ class Inference:
         return fragment(Section(heading(self), tables=[_grid(self)], remarks=remarks(self)))
 
 
+class Inferences(list[Inference]):
+    """What `mcsim.infer` returns for several estimators: a list with an `Inference` for each, which prints as one table."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each estimator and test."""
+        return pd.concat({each.estimator: each.table for each in self}, names=["estimator"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of all the estimators. One that is not about all of them says which it is about."""
+        return together(self).warnings
+
+    def to_dict(self) -> list[dict[str, Any]]:
+        """What `--json` prints: each one's `to_dict`."""
+        return [each.to_dict() for each in self]
+
+    def plot(self) -> "Figure":
+        """Draw all the intervals, and the event studies of the estimators that have the option `event`."""
+        from matplotlib import pyplot
+
+        return draw(self, pyplot.figure)
+
+    def _grid(self) -> Grid:
+        rows = [
+            [*((str(each.estimator), _number(row["estimate"])) if i == 0 else ("", "")), label, _number(row["se"])]
+            + [p_in_words(row), interval_in_words(row)]
+            for each in self
+            for i, (label, row) in enumerate(each.tests.items())
+        ]
+        return Grid("", ["estimator", "estimate", "test", "s.e.", "P value", interval_name(self[0])], rows, 3)
+
+    def __repr__(self) -> str:
+        title = f"Coefficient: {', '.join(dict.fromkeys(each.coef for each in self))}. Null: {self[0].null:g}."
+        return "\n\n".join(
+            [screen.paragraphs([title]), screen.table(self._grid()), screen.paragraphs(remarks(together(self)))]
+        )
+
+    def _repr_html_(self) -> str:
+        from mcsim.plots.page import Section, fragment
+
+        return fragment(Section(heading(together(self)), tables=[self._grid()], remarks=remarks(together(self))))
+
+
+def together(results: Sequence[Inference]) -> Inference:
+    """Several estimators' results as one, whose tests are called "estimator: test"."""
+    if len(results) == 1:
+        return results[0]
+
+    def by_test(part: str) -> dict[str, Any]:
+        return {f"{each.estimator}: {label}": x for each in results for label, x in getattr(each, part).items()}
+
+    def sentences(part: str) -> list[str]:
+        texts = dict.fromkeys(text for each in results for text in getattr(each, part))
+        about = {text: [str(each.estimator) for each in results if text in getattr(each, part)] for text in texts}
+        return [text if len(who) == len(results) else f"{', '.join(who)}: {text}" for text, who in about.items()]
+
+    return replace(
+        results[0],
+        estimate={str(each.estimator): each.estimate for each in results},  # type: ignore[misc]
+        tests=by_test("tests"),
+        skipped=by_test("skipped"),
+        diagnostics={key: value for each in results[::-1] for key, value in each.diagnostics.items()},
+        notes=sentences("notes"),
+        warnings=sentences("warnings"),
+        estimator=None,
+    )
+
+
+def draw(results: Sequence[Inference], new_figure: Callable[..., "Figure"] | None = None) -> "Figure":
+    """An event study has the intervals of the jackknife if that was run, and else of t."""
+    from matplotlib.figure import Figure
+
+    from mcsim.plots.inference import Estimated, draw_inference
+
+    parts = []
+    for result in results:
+        by_name = {test.name: test for test in result._tests.values()}
+        test, fitted = by_name.get("t_cv3") or by_name.get("t") or ClusterT(name="t"), result._fitted
+        events = event_study(fitted, test, result.level) if fitted and has_events(fitted) else None
+        intervals = result.table[["estimate", "ci_low", "ci_high"]].dropna()
+        parts.append(Estimated(result.estimator or "ols", intervals, events, test.name))
+    if all(part.intervals.empty and part.events is None for part in parts):
+        raise InputError("None of these tests has an interval to draw. Add one that has, such as t.")
+    return draw_inference(parts, results[0].coef, results[0].null, results[0].level, new_figure or Figure)
+
+
 def heading(result: Inference) -> str:
     estimates = result.estimate if isinstance(result.estimate, dict) else {result.coef: result.estimate}
     shown = ", ".join(f"{name} = {value:.6g}" for name, value in estimates.items())
     null = f"each is {result.null:g}" if len(estimates) > 1 else f"{result.null:g}"
-    return f"Estimate: {shown}. Null: {null}."
+    by = f" by {result.estimator}" if result.estimator else ""
+    return f"Estimate{by}: {shown}. Null: {null}."
 
 
 def _p_value(p: float, draws: int | None) -> str:
@@ -140,6 +256,7 @@ def remarks(result: Inference) -> list[str]:
     found, lines = result.diagnostics, [counts_in_words(result)]
     if "starts" in found:
         lines.append("Treatment starts: " + ", ".join(f"{date} ({n})" for date, n in found["starts"].items()))
+    lines += [f"{name}: {found[key]:.4g}" for key, name in _DIAGNOSTIC_NAMES.items() if found.get(key) is not None]
     for key, name, form in _SPREADS:
         if key in found:
             spread = ", ".join(f"{part} {found[key][part]:{form}}" for part in ("min", "median", "max"))

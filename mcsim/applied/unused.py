@@ -11,13 +11,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from mcsim.applied.analysis import Analysis
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, Sided, Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
+from mcsim.inference.dispatch import reads_sample, run_test, why_not_on
 from mcsim.inference.group_means import DonaldLang
 from mcsim.inference.intervals import interval
 from mcsim.inference.two_way import TakesSecond
-from mcsim.sample import Sample
 
 
 def _draws_at_random(test: Test) -> bool:
@@ -34,7 +35,9 @@ def unread_arguments(analysis: Analysis) -> dict[str, str]:
     """A warning for each argument that nothing would read, by its name, whether or not it was given."""
     tests, sample = analysis.choice.tests.values(), analysis.sample
     resampling = [test for test in tests if isinstance(test, Resampling)]
-    has_starts = bool(sample.treatment or sample.moving)
+    has_starts = bool(sample.treatment or sample.moving) or not all(
+        reads_sample(x, analysis.fitted.estimator) for x in tests
+    )
     reasons = {
         "bootstraps": (not resampling, "none of these tests resamples"),
         "seed": (not any(map(_draws_at_random, tests)), "none of these tests draws random numbers"),
@@ -68,20 +71,21 @@ def _default(test: Test, key: str) -> Any:
     return type(test).model_fields[key].default
 
 
-def _changes_results(test: Test, key: str, sample: Sample, outcome: Outcome, level: float) -> bool:
+def _changes_results(test: Test, key: str, fitted: Fitted, outcome: Outcome, level: float) -> bool:
     """Whether the test gives anything else with the option at its default. The cheapest comparisons come first."""
     plain = test.model_copy(update={key: _default(test, key)})
-    if plain.refusal(plain.view(sample)):
+    if why_not_on(plain, fitted):
         return True
-    other = plain.run(plain.view(sample))
+    null = fitted.sample.null
+    other = run_test(plain, fitted, null)
     numbers = "p", "p_other", "statistic", "se", "df", "scale", "draws"
     if not all(_are_same(getattr(outcome, name), getattr(other, name)) for name in numbers):
         return True
     if isinstance(test, Resampling) and isinstance(plain, Resampling):
-        draws, other_draws = (each.run(each.view(sample), keep=True).kept for each in (test, plain))
+        draws, other_draws = (run_test(each, fitted, null, keep=True).kept for each in (test, plain))
         if not _are_same(draws, other_draws):
             return True
-    ends, other_ends = interval(test, sample, outcome, level), interval(plain, sample, other, level)
+    ends, other_ends = interval(test, fitted, outcome, level), interval(plain, fitted, other, level)
     return not _are_same(np.array(ends or ()), np.array(other_ends or ()))
 
 
@@ -92,7 +96,7 @@ def _idle(analysis: Analysis, outcomes: Mapping[str, Outcome], key: str, labels:
     for label in sorted(labels, key=lambda label: isinstance(tests[label], Resampling)):
         if is_used and isinstance(tests[label], Resampling):
             break
-        if _changes_results(tests[label], key, analysis.sample, outcomes[label], analysis.options.level):
+        if _changes_results(tests[label], key, analysis.fitted, outcomes[label], analysis.options.level):
             is_used = True
         else:
             idle.append(label)
@@ -117,8 +121,8 @@ def _left_with_default_se(analysis: Analysis, outcomes: Mapping[str, Outcome], k
     replaced = []
     for label in (label for label in took if outcomes[label].se is not None and outcomes[label].df is not None):
         plain = tests[label].model_copy(update={key: _default(tests[label], key)})
-        if not plain.refusal(plain.view(sample)):
-            se = plain.run(plain.view(sample)).se
+        if not why_not_on(plain, analysis.fitted):
+            se = run_test(plain, analysis.fitted, sample.null).se
             replaced += [] if _are_same(se, outcomes[label].se) else [se]
     others = {label: outcomes[label] for label, test in tests.items() if key not in type(test).model_fields}
     return [

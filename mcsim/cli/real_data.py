@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from mcsim.cli.options import Jobs, Json, Reps, whole_number
+from mcsim.cli.options import AllowCode, Jobs, Json, Reps, whole_number
 from mcsim.cli.terminal import complain, say, show, warning_once
-from mcsim.errors import collecting_warnings, warn
+from mcsim.errors import InputError, collecting_warnings, warn
 
 File = Annotated[
     str, typer.Argument(metavar="FILE", help="CSV, TSV, Stata, Parquet, Feather, .rds or Excel; or a known data set.")
@@ -24,6 +24,9 @@ Treatment = Annotated[
     str | None, typer.Option(metavar="COL", help="What randomization inference reassigns, if coef is made from it.")
 ]
 Weights = Annotated[str | None, typer.Option(metavar="COL", help="Weights for least squares.")]
+Estimator = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Such as callaway_santanna, or several. By default, least squares.")
+]
 Tests = Annotated[list[str] | None, typer.Option(metavar="A,B", help="Which tests, or all for every one that applies.")]
 Bootstraps = Annotated[
     int | None, typer.Option(parser=whole_number, metavar="B", help="Draws for each test. By default, 9999.")
@@ -32,7 +35,8 @@ Null = Annotated[float, typer.Option(metavar="X", help="The coefficient under th
 Seed = Annotated[int, typer.Option(metavar="N")]
 Level = Annotated[float, typer.Option(metavar="A", help="The tests' level, and one less the intervals'.")]
 Options = Annotated[
-    list[str] | None, typer.Option(metavar="KEY=VALUE", help="For each test that has it, as in weights=webb.")
+    list[str] | None,
+    typer.Option(metavar="KEY=VALUE", help="For each test or estimator that has it, as in weights=webb."),
 ]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="Of a text file that is not Unicode, as in cp1252.")]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook: its name, or its number from 1.")]
@@ -73,7 +77,7 @@ def _call(function: str, given: dict[str, Any], in_words: Callable[[Any], str] =
         given["coef"] = split_outside_brackets(given["coef"], ",")
         result = getattr(mcsim, function)(file, **{key: value for key, value in given.items() if value is not None})
         result.warnings.extend(about_flags)
-        in_the_answer += result.warnings
+        in_the_answer += [text for each in (result if isinstance(result, list) else [result]) for text in each.warnings]
     if as_json:
         say(json.dumps(result.to_dict(), indent=1, allow_nan=False))
     else:
@@ -89,6 +93,7 @@ def infer(
     period: Period = None,
     weights: Weights = None,
     treatment: Treatment = None,
+    estimator: Estimator = None,
     tests: Tests = None,
     bootstraps: Bootstraps = None,
     null: Null = 0.0,
@@ -99,9 +104,23 @@ def infer(
     sheet: Sheet = None,
     missing: Missing = None,
     as_json: Json = False,
+    allow_code: AllowCode = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the intervals and any event study, as PNG, PDF or SVG.")
+    ] = None,
 ) -> None:
     """Run the tests on real data."""
-    _call("infer", dict(locals()))
+    given = {key: value for key, value in locals().items() if key != "plot"}
+    if plot and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--plot cannot write {plot.name}. End its name in .png, .pdf or .svg.")
+    result = _call("infer", given)
+    if plot:
+        from mcsim.applied.infer_result import draw
+        from mcsim.plots.figures import render
+        from mcsim.results.files import write_files
+
+        write_files({plot: render(draw(result if isinstance(result, list) else [result]), plot.suffix[1:].lower())})
+        complain(f"Wrote {plot}")
 
 
 def audit(
@@ -112,6 +131,7 @@ def audit(
     period: Period = None,
     weights: Weights = None,
     treatment: Treatment = None,
+    estimator: Estimator = None,
     tests: Tests = None,
     bootstraps: Bootstraps = None,
     null: Null = 0.0,
@@ -122,6 +142,7 @@ def audit(
     sheet: Sheet = None,
     missing: Missing = None,
     as_json: Json = False,
+    allow_code: AllowCode = False,
     reps: Reps = None,
     jobs: Jobs = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML page.")] = None,

@@ -8,9 +8,10 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from mcsim.config.schema import Config, ExampleConfig
+from mcsim.config.schema import Config, ExampleConfig, OwnSettings
 from mcsim.config.settings import Settings
 from mcsim.dgp import registry as designs
+from mcsim.estimators.registry import ESTIMATORS, estimator_class
 from mcsim.inference import registry as tests
 
 _ARITHMETIC = {"type": "string", "description": "arithmetic in other keys, such as G // 2"}
@@ -76,8 +77,22 @@ def _one_test(definitions: dict[str, Any]) -> dict[str, Any]:
     return {"anyOf": [{"enum": list(tests.TESTS)}, _FUNCTION, custom, *with_options]}
 
 
+def _one_estimator(definitions: dict[str, Any], tests: dict[str, Any]) -> dict[str, Any]:
+    """As for a test. Each estimator's definition gets its name, and the keys that any estimator may have."""
+    common = definitions.pop(OwnSettings.__name__)["properties"] | {"tests": tests}
+    with_options = []
+    for name in ESTIMATORS:
+        definition = definitions[estimator_class(name).__name__]
+        definition["properties"] |= common | {"name": {"const": name}}
+        definition["required"] = ["name"]  # an option may come from the sweep
+        with_options.append({"$ref": f"#/$defs/{estimator_class(name).__name__}"})
+    custom = {"type": "object", "properties": {"function": _FUNCTION, **common}, "required": ["function"]}
+    return {"anyOf": [{"enum": list(ESTIMATORS)}, _FUNCTION, custom, *with_options]}
+
+
 def study_schema() -> dict[str, Any]:
-    models: list[Any] = [Config, ExampleConfig, *designs.FAMILIES, *tests.FAMILIES]
+    models: list[Any] = [Config, ExampleConfig, OwnSettings, *designs.FAMILIES, *tests.FAMILIES]
+    models += map(estimator_class, ESTIMATORS)
     _, generated = models_json_schema([(model, "validation") for model in models], schema_generator=_Describing)
     definitions = _lenient(generated["$defs"])
     keys, one = _design_keys(definitions), _one_test(definitions)
@@ -86,6 +101,11 @@ def study_schema() -> dict[str, Any]:
 
     built_in = {"properties": {"design": {"enum": list(designs.DESIGNS)}}, "required": ["design"]}
     properties = definitions["Config"]["properties"]
+    estimator = _one_estimator(definitions, properties["tests"])
+    properties["estimators"]["anyOf"] = [{"type": "array", "items": estimator}, estimator]
+    properties["estimators"] = {key: properties["estimators"][key] for key in ("anyOf", "description")}
+    definitions["Config"]["required"].remove("tests")
+    definitions["Config"]["anyOf"] = [{"required": ["tests"]}, {"required": ["estimators"]}]
     properties["dgp"] = {"type": "object", "properties": {"design": keys["design"]}, "if": built_in}
     properties["dgp"]["then"] = {"properties": keys, "additionalProperties": False}
     product = {

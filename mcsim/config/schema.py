@@ -15,7 +15,22 @@ Suffix = Annotated[str, Field(pattern=r"^[\w.-]{1,60}$"), BeforeValidator(str)]
 Text = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, int | float) else value)]
 Keys = Annotated[Many[str], Field(min_length=1)]
 Clusters = str | tuple[str, str]
-Measure = Literal["bias", "rmse", "se_ratio", "coverage", "size_adjusted_power", "by_size", "exact_rate"]
+Measure = Literal[
+    "bias",
+    "rmse",
+    "sd",
+    "mean_se",
+    "se_ratio",
+    "coverage",
+    "interval_length",
+    "size_adjusted_power",
+    "by_size",
+    "exact_rate",
+    "first_stage_f",
+    "effective_f",
+]
+AGAINST_TRUTH = ("bias", "rmse", "coverage")  # the measures that need the true value
+DIAGNOSTICS = ("first_stage_f", "effective_f")  # means of what some estimators report, which come unasked
 
 
 def _marks(value: Any) -> Any:
@@ -41,6 +56,7 @@ def _names(value: Any) -> Any:
     return [name.strip() for name in value.split(",")] if isinstance(value, str) else listed(value)
 
 
+Estimators = Annotated[tuple[Any, ...], BeforeValidator(_names)]
 Tests = Annotated[tuple[Any, ...], BeforeValidator(_names), Field(min_length=1)]
 
 
@@ -133,16 +149,35 @@ class Common(Settings):
     tables: Many[Table] = ()
 
 
+class OwnSettings(Settings):
+    """What any item of `estimators` may set besides its options. Each defaults to the study's or the design's."""
+
+    label: Text | None = None
+    """Its name in the results."""
+    tests: Tests | None = None
+    """Its own tests."""
+    formula: str | None = None
+    """Its own formula, on the same samples."""
+    coef: Keys | None = None
+    """Its own tested regressor, or linear combination."""
+    weights: str | None = None
+    """Its own weights; null for none."""
+    truth: float | str | None = None
+    """What its bias, rmse and coverage are measured against."""
+
+
 class Config(Common):
     """A simulation study."""
 
+    estimators: Estimators = ()
+    """Names, functions, or mappings with a name, a label and options. All get the same samples."""
     replications: Annotated[int, Field(ge=1, le=limits.REPLICATIONS)] = 10_000
     precision: Annotated[float, Field(gt=0, lt=0.5)] | None = None
     """A cell stops once each rate's standard error is this small. `replications` is then the most."""
     common_draws: bool = False
     """Cells use the same random numbers, so that curves are smooth and differences sharp."""
     compare_with: Text | None = None
-    """A test's label. Adds the measure rate_difference, with its paired standard error."""
+    """A test's label, or an estimator's. Adds the measure rate_difference, with its paired standard error."""
     levels: Annotated[Many[Level], Field(min_length=1, max_length=1000)] = (0.05,)
     dgp: dict[str, Any] = {}
     sweep: Many[dict[str, Any]] = ({},)
@@ -158,6 +193,14 @@ class Config(Common):
     labels: dict[str, dict[Any, Text]] = {}
     """What figures and tables print for the values of swept keys."""
     figures: Many[Figure] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _needs_no_tests_if_each_estimator_has_its_own(cls, values: Any) -> Any:
+        estimators = listed(values.get("estimators") or ()) if isinstance(values, Mapping) else []
+        if estimators and all(isinstance(each, Mapping) and each.get("tests") for each in estimators):
+            return {"tests": estimators[0]["tests"], **values}
+        return values
 
 
 class Model(Settings):

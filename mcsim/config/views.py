@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from mcsim.config.arithmetic import Numbers
-from mcsim.config.schema import Config, Figure, Table
+from mcsim.config.schema import DIAGNOSTICS, Config, Figure, Table
 from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
 from mcsim.config.sweep import is_range
@@ -22,7 +22,7 @@ _BY_SIZE = ("rate_by_size", "rate_below_median", "rate_above_median", "median_di
 
 def measures_of(config: Config) -> list[str]:
     """All that a study's figures can show."""
-    names = ["rate", "discrepancy", "gstar", *(name for name in config.measures if name != "by_size")]
+    names = ["rate", "discrepancy", "gstar", *DIAGNOSTICS, *(name for name in config.measures if name != "by_size")]
     names += _BY_SIZE if "by_size" in config.measures else ()
     names += ["density"] if "bootstrap" in config.densities else []
     names += ["rate_difference"] if config.compare_with else []
@@ -58,7 +58,7 @@ def _check_where(where: Mapping[str, Any], columns: Sequence[str], path: KeyPath
 
 
 def check_views(config: Config, keys: Sequence[str], source: Source) -> None:
-    columns = list(dict.fromkeys([*keys, *DIMENSIONS, *DERIVED]))
+    columns = list(dict.fromkeys([*keys, *(["estimator"] if config.estimators else []), *DIMENSIONS, *DERIVED]))
     _check(list(config.labels), columns, ("labels",), source)
     views: Sequence[Figure | Table]
     for section, views in ("figures", config.figures), ("tables", config.tables):

@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import pandas as pd
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from mcsim.config.settings import Settings
 from mcsim.errors import InputError, McsimError
+from mcsim.kernels.jit import Array
 from mcsim.sample import Sample, Streams
-from mcsim.sample.arrays import as_frame
+from mcsim.sample.arrays import as_frame, observations_of_sample
+from mcsim.sample.observations import Observations
 from mcsim.sample.sample import Failure
 
 _NEEDS = {  # only to word a warning: whether a key is used is found by watching the design draw
+    "truth": "bias, rmse or coverage in measures",
     "cluster2": "a two-way test, such as t_twoway",
     "shock": "rho above 0 and several periods",
     "ar": "rho above 0 and several periods",
@@ -35,6 +38,8 @@ class Design(Settings):
     design: str
     effect: float = 0.0
     """The true coefficient. The null is always 0, so a non-zero effect gives power."""
+    truth: float | None = Field(None, exclude=True)
+    """What bias, rmse and coverage are measured against, if that is not `effect`. It moves no random number."""
     cluster2: str | None = None
     """The second dimension of clusters, for the two-way tests: period, or a variable."""
 
@@ -104,6 +109,37 @@ class Design(Settings):
     def samples(self, streams: Streams, reads_treatment: bool = True) -> Iterator[Sample | Failure]:
         """These replications, in as few batches as they allow. Unless `reads_treatment`, they may lack theirs."""
         yield self.draw(streams)
+
+    def observe(self, sample: Sample) -> Observations:
+        """The observations behind one of this design's samples, for the estimators that need them."""
+        return observations_of_sample(sample)
+
+    def has_covariates(self, sample: Sample) -> bool:
+        """Whether a sample has regressors besides the tested one, and what stands in for fixed effects."""
+        return any(name != "constant" for name in sample.controls.columns)
+
+    @property
+    def has_formula(self) -> bool:
+        return "formula" in type(self).model_fields
+
+    @property
+    def default_estimator(self) -> str:
+        """That of a study which lists none."""
+        return "ols"
+
+    def true_values(self, streams: Streams) -> float | Array:
+        """What estimates are measured against: a number, or (R) if it differs between replications."""
+        return float(self.effect if self.truth is None else self.truth)
+
+    def share_samples_with(self, other: "Design") -> None:
+        """Make sure that this design, which differs from the other only in its regression, draws the same samples.
+
+        It raises InputError if that cannot be.
+        """
+        raise InputError(
+            f"the {self.design} design draws its samples for one regression, so an estimator cannot have its own. "
+            "Write the design as equations."
+        )
 
     def why_impossible(self, sample: Sample) -> InputError:
         """For a sample like this one, if the effect can be estimated in none of the first."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from mcsim.config.arithmetic import is_number
+from mcsim.config.arithmetic import Numbers, is_number
 from mcsim.config.code import name_of
 from mcsim.config.fingerprint import beyond_signature
 from mcsim.config.reading import ignored_parameters
@@ -24,10 +24,11 @@ from mcsim.regression.arms import arms_marked_by, find_arms, spares_treated
 from mcsim.regression.build import ever_treated_control, read_treatment
 from mcsim.regression.rules import Column, Conditioned, doubtful, have_same_rank
 from mcsim.sample import Controls, Layout, Regressors, Sample, Streams, Treatment
-from mcsim.sample.arrays import as_frame
+from mcsim.sample.arrays import as_frame, observations_of_sample
 from mcsim.sample.controls import EVER_TREATED
 from mcsim.sample.layout import renumbered
 from mcsim.sample.moving import Arms
+from mcsim.sample.observations import Observations
 from mcsim.sample.regressors import without_large_mean
 from mcsim.sample.treatment import Window
 
@@ -163,7 +164,8 @@ def _sample(batch: list[_Drawn], streams: Streams, conditions: bool = True) -> S
     layout = Layout.of_observations(first.ids.cluster, first.ids.period, given.pop("weights", np.ones(len(given["y"]))))
     layout = replace(layout, labels=first.ids.labels)
     root, treatment = layout.root, first.treatment
-    y = root * np.broadcast_to(given.pop("y"), (layout.C, len(batch)))
+    outcome = given.pop("y")
+    y = root * np.broadcast_to(outcome, (layout.C, len(batch)))
     x = given.pop("x")
     given = {"constant " if name == "constant" else name: values for name, values in given.items()}
     if treatment:
@@ -173,6 +175,7 @@ def _sample(batch: list[_Drawn], streams: Streams, conditions: bool = True) -> S
     plain = _regressors(layout, x, given, treatment)
     regressors = _conditioned(plain, x, given) if conditions else plain
     sample = Sample(regressors, np.ascontiguousarray(y), replace(streams, first=first.replication, count=len(batch)))
+    sample.originals = given | {"x": x, "y": np.broadcast_to(outcome, y.shape)}
     sample.correction = "" if regressors is plain else "basis"
     return sample
 
@@ -188,13 +191,31 @@ class CustomDesign(Design):
 
     @classmethod
     def of(cls, function: Callable[..., Any], values: dict[str, Any], effect: float) -> "CustomDesign":
-        """`cluster2` goes to a function that has a parameter of that name."""
+        """`cluster2` and `truth` go to a function that has a parameter of that name."""
         parameters = dict(values)
         own = inspect.signature(function).parameters
-        takes_it = "cluster2" in own or any(each.kind == each.VAR_KEYWORD for each in own.values())
+        takes_any = any(each.kind == each.VAR_KEYWORD for each in own.values())
+        takes_it = "cluster2" in own or takes_any
         second = parameters.get("cluster2") if takes_it else parameters.pop("cluster2", None)
         second = second if isinstance(second, str) else None
-        return cls(design=name_of(function), function=function, parameters=parameters, effect=effect, cluster2=second)
+        truth = None if "truth" in own or takes_any else parameters.pop("truth", None)
+        if isinstance(truth, str):
+            truth = Numbers({key: value for key, value in values.items() if key != "truth"}, {"effect": effect}).number(
+                truth
+            )
+        if truth is not None and not is_number(truth):
+            raise InputError("write a number, or arithmetic in the design's parameters.", "truth")
+        given = {"parameters": parameters, "effect": effect, "cluster2": second, "truth": truth}
+        return cls(design=name_of(function), function=function, **given)
+
+    def observe(self, sample: Sample) -> Observations:
+        originals = dict(sample.originals or {})
+        y = originals.pop("y")
+        data = observations_of_sample(sample, originals)
+        return replace(data, y=y, columns=lambda: {**data.columns(), "y": y})
+
+    def has_covariates(self, sample: Sample) -> bool:
+        return bool(set(sample.originals or ()) - {"x", "y", EVER_TREATED})
 
     def prepare(self, folder: Path, shared: dict[Any, Any]) -> None:
         call = inspect.signature(self.function)
@@ -214,7 +235,11 @@ class CustomDesign(Design):
         return tuple(inspect.signature(self.function).parameters)[1:]
 
     def inputs(self, swept: Iterable[str]) -> list[str]:
-        return [*self.parameters, *(["cluster2"] if self.cluster2 == "period" else [])]
+        return [
+            *self.parameters,
+            *(["cluster2"] if self.cluster2 == "period" else []),
+            *(["truth"] if self.truth is not None else []),
+        ]
 
     def inputs_used(self, read: set[str]) -> set[str]:
         return {*self.parameters, *self.own_names} - ignored_parameters(self.function)
@@ -222,7 +247,7 @@ class CustomDesign(Design):
     def how_to_use(self, key: str) -> str:
         if key == "effect":
             return f"Give {self.design} a parameter effect, and make it the coefficient of x."
-        return super().how_to_use(key) if key == "cluster2" else f"Use it in {self.design}, or remove it."
+        return super().how_to_use(key) if key in ("cluster2", "truth") else f"Use it in {self.design}, or remove it."
 
     def measures_tag(self) -> str:
         """Earlier releases measured against 0 unless the study gave `effect`, as a plain number."""

@@ -15,11 +15,14 @@ from mcsim.kernels.jit import Array
 from mcsim.regression.build import Regression, build_regression
 from mcsim.regression.reassigning import Reassigner
 from mcsim.regression.specification import Specification
+from mcsim.regression.variables import Variables
 from mcsim.sample import Layout, Regressors, Rows, Sample, Streams
+from mcsim.sample.arrays import observations_of_sample
 from mcsim.sample.compress import sort_into_cells
 from mcsim.sample.labels import Groups, labels_of
 from mcsim.sample.layout import bounds_of, codes_of
 from mcsim.sample.moving import Arms
+from mcsim.sample.observations import Observations
 
 
 def treated_clusters(regression: Regression) -> Array | None:
@@ -39,6 +42,8 @@ class _Cells(NamedTuple):
     reassigner: Reassigner | None
     moves_observations: bool  # whether what moves with the treatment varies within the rows
     arms: Arms | None
+    variables: Variables
+    order: Array  # of the variables' rows among the observations of a sample
 
 
 def _as_cells(regression: Regression) -> _Cells:
@@ -56,7 +61,7 @@ def _as_cells(regression: Regression) -> _Cells:
     rows = (layout.observed.layout, order) if splits else (layout, first)
     reassigner = Reassigner(regression, rows) if v.variants or v.is_combination else None
     regressors = Regressors(controls, full.x[first] * np.sqrt(counts), full.treatment)
-    return _Cells(regressors, treated_clusters(regression), reassigner, splits, regression.arms())
+    return _Cells(regressors, treated_clusters(regression), reassigner, splits, regression.arms(), v, order)
 
 
 class ObservedErrors(NormalErrors):
@@ -117,6 +122,14 @@ class Observed(FromData, ObservedErrors):
             raise InputError(
                 f"{self.coef} is not a 0/1 treatment, so no cluster counts as treated. Remove it.", "sd_ratio"
             )
+
+    def observe(self, sample: Sample) -> Observations:
+        v, order = self._cells.variables, self._cells.order
+        originals = {name: 1.0 * values[order, None] for name, values in (v.controls | v.tested).items()}
+        return observations_of_sample(sample, originals)
+
+    def has_covariates(self, sample: Sample) -> bool:
+        return bool(self._cells.variables.controls)
 
     def _with_second_shocks(self, scale: Array, streams: Streams) -> Sample:
         assert self.cluster2

@@ -3,6 +3,7 @@
 Bertrand, Duflo and Mullainathan, "How Much Should We Trust Differences-in-Differences Estimates?"
 """
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
@@ -20,6 +21,8 @@ from mcsim.errors import InputError
 from mcsim.kernels.draws import choose
 from mcsim.regression.levels import find_level, level_name
 from mcsim.sample import Sample, Streams, Treatment
+from mcsim.sample.arrays import observations_of_sample
+from mcsim.sample.observations import Observations
 from mcsim.sample.subsets import Subsets, rows_of_clusters
 
 Label = Annotated[int | float | str, BeforeValidator(lambda value: str(value) if isinstance(value, date) else value)]
@@ -40,6 +43,7 @@ class Placebo(FromData, Timing):
     """Regress on unweighted cluster-period means."""
 
     _windows: Windows = PrivateAttr()
+    _dealt_to: list[Window] | None = PrivateAttr(None)  # another regression's, in whose order laws are dealt
     _starts: tuple[int, int] | None = PrivateAttr(None)
 
     @property
@@ -177,13 +181,16 @@ class Placebo(FromData, Timing):
     def _law(self, streams: Streams) -> tuple[Window, Treatment]:
         index = self._window_numbers(streams)[0]
         window = self._windows[index]
-        layout = window.data.controls.layout
+        dealt_to = self._dealt_to[index] if self._dealt_to else window
+        layout = dealt_to.data.controls.layout
         if self.treated == "each":
             clusters = streams.first - self._firsts[index] + np.arange(streams.count)[None]
         else:
             clusters = self.treated_clusters(layout.by_cluster(layout.represents), streams)
         if self.treated == "first" or isinstance(self.treated, tuple):
             clusters = window.by_label[clusters]
+        elif dealt_to is not window:
+            clusters = window.by_label[np.argsort(dealt_to.by_label)[clusters]]
         return window, self.treat(clusters, layout.G, layout.T, streams)
 
     def draw(self, streams: Streams) -> Sample:
@@ -200,15 +207,45 @@ class Placebo(FromData, Timing):
         clusters = self.treated_clusters(layout.by_cluster(layout.represents)[chosen, 0], streams)
         return subsets.sample(chosen, self.treat(clusters, len(chosen), layout.T, streams), self.effect, streams)
 
-    def frame(self, streams: Streams) -> pd.DataFrame:
-        frame = super().frame(streams)
+    def share_samples_with(self, other: Design) -> None:
+        """The clusters' order follows from the regression's variables, so laws are dealt in the other's order."""
+        assert isinstance(other, Placebo)
+
+        def outline(windows: list[Window]) -> list[tuple[list[Any], list[Any]]]:
+            return [(each.clusters[each.by_label].tolist(), each.periods.tolist()) for each in windows]
+
+        if outline(self._windows.outlines) != outline(other._windows.outlines):
+            raise InputError(
+                "its missing values leave other clusters or periods than the design's formula does, so the two would "
+                "not share their laws. Drop those rows from the data."
+            )
+        self._dealt_to = other._windows.outlines
+
+    def _window_of(self, streams: Streams) -> Window:
+        """That of the first replication, with the labels and the original values of just its clusters."""
         numbers = self._window_numbers(streams)
         window = self._windows[numbers[0]]
-        if self._draws_rows:
-            chosen = self._chosen(streams, numbers)[:, 0]
-            rows = rows_of_clusters(window.data.original.controls.layout, chosen)
-            originals = {name: values[rows] for name, values in window.originals.items()}
-            window = window._replace(clusters=window.clusters[chosen], originals=originals)
+        if not self._draws_rows:
+            return window
+        chosen = self._chosen(streams, numbers)[:, 0]
+        rows = rows_of_clusters(window.data.original.controls.layout, chosen)
+        originals = {name: values[rows] for name, values in window.originals.items()}
+        return window._replace(clusters=window.clusters[chosen], originals=originals, outcome=window.outcome[rows])
+
+    def observe(self, sample: Sample) -> Observations:
+        window, layout = self._window_of(sample.streams), sample.observations.layout
+        assert sample.treatment
+        x = 1.0 * (layout.period[:, None] >= sample.treatment.starts[layout.cluster])
+        y = np.broadcast_to(window.outcome[:, None] + self.effect * x, (layout.C, sample.R))
+        controls = {f"{name} " if name == "x" else name: 1.0 * v[:, None] for name, v in window.originals.items()}
+        data = observations_of_sample(sample, controls | {"x": x})
+        return replace(data, y=y, columns=lambda: {**data.columns(), "y": y})
+
+    def has_covariates(self, sample: Sample) -> bool:
+        return self._windows.has_controls
+
+    def frame(self, streams: Streams) -> pd.DataFrame:
+        frame, window = super().frame(streams), self._window_of(streams)
         for name, values in window.originals.items():
             frame[next(column for column in (f"{name}_control", f"{name} ", name) if column in frame)] = 1.0 * values
         return frame.assign(

@@ -48,6 +48,8 @@ def _with_arithmetic(family: type[Design], values: dict[str, Any]) -> dict[str, 
 
     def takes_numbers(key: str) -> bool:
         kinds = leaves(family.model_fields[key].annotation) if key in family.model_fields else []
+        if key == "truth" and family is Equations:  # an expression in its variables
+            return False
         if key == "start_at":  # a period's own name, such as 2011-07
             return False
         return key == "cell_sizes" or int in kinds or float in kinds

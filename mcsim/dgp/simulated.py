@@ -57,6 +57,9 @@ class Simulated(Design, Sizes, Errors):
             reason = " that covariates, binary outcomes and non-normal errors have"
             self.check_size(self.periods, limits.DRAWN_OBSERVATIONS, reason)
 
+    def has_covariates(self, sample: Sample) -> bool:
+        return self.covariates > 0
+
     def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
         return 1 if self.cell_sizes and (needs_observations or not self.from_sums) else None
 

@@ -26,6 +26,7 @@ class Window(NamedTuple):
     periods: np.ndarray
     by_label: np.ndarray  # where the cluster with the i-th label in sorted order is
     originals: dict[str, np.ndarray]  # the controls before they were made orthonormal
+    outcome: np.ndarray  # as the data have it
     notes: tuple[str, ...]
     is_delicate: bool
 
@@ -33,7 +34,7 @@ class Window(NamedTuple):
 def _window(variables: Variables, aggregated: bool) -> Window:
     regression = build_regression(variables)
     controls, y, v = regression.controls, regression.y, regression.variables
-    layout, originals = controls.layout, v.controls
+    layout, originals, outcome = controls.layout, v.controls, v.y
     if aggregated and controls.absorbed > layout.G:
         # Effects that are finer than clusters are lost in the means, so no other may be mixed with them first.
         kept = {name: x for name, x in originals.items() if name in controls.columns and controls.columns[name].any()}
@@ -42,6 +43,7 @@ def _window(variables: Variables, aggregated: bool) -> Window:
     if aggregated:
         controls, y = aggregate_controls(controls), cell_means(layout, y)
         originals = {name: cell_means(layout, layout.root * x[:, None])[:, 0] for name, x in originals.items()}
+        outcome = cell_means(layout, layout.root * outcome[:, None])[:, 0]
     by_label = pd.Index(v.cluster_labels).get_indexer(variables.cluster_labels)
     return Window(
         data=compress(controls, y),
@@ -49,6 +51,7 @@ def _window(variables: Variables, aggregated: bool) -> Window:
         periods=v.period_labels,
         by_label=by_label,
         originals=originals,
+        outcome=outcome,
         notes=regression.notes,
         is_delicate=regression.is_delicate,
     )
@@ -59,7 +62,9 @@ def _outline(window: Window) -> Window:
     data = window.data
     patterns = Patterns._make(part[:0] for part in data.patterns)
     return window._replace(
-        data=Compressed(data.controls, data.y, Original(data.controls, data.y), patterns), originals={}
+        data=Compressed(data.controls, data.y, Original(data.controls, data.y), patterns),
+        originals={},
+        outcome=np.zeros(0),
     )
 
 
@@ -106,6 +111,7 @@ class Windows:
 
     def __init__(self, variables: Variables, length: int | None, aggregated: bool, are_drawn: bool) -> None:
         self._length, self._aggregated = length, aggregated
+        self.has_controls = bool(variables.controls)
         self._first_periods = [0]
         if length:
             self._seen = np.zeros((len(variables.cluster_labels), len(variables.period_labels)), bool)

@@ -103,6 +103,13 @@ class Fit:
         """(R, 4) the same bootstrap's tallies from a kernel, on the same weights. Override this only for speed."""
         return None
 
+    def placebo_estimates(self, r: int, starts: Array) -> Array | None:
+        """(B) on replication r's never-treated clusters alone, if they had these starts (B, G0), with T for none.
+
+        Where this returns None, the estimator is run again from scratch.
+        """
+        return None
+
 
 class Estimator(Settings):
     """An estimator and its options, which are the fields of a subclass.
@@ -114,14 +121,20 @@ class Estimator(Settings):
     ----------
     provides : set of Need
         What tests can count on. A test that needs more is refused before the run.
+    usual_tests : tuple of str
+        Those that `infer` runs unless it is told otherwise. Any that do not apply are left out.
     is_linear : bool
         Whether an effect β adds β·x to the outcome. Randomization inference can then test nulls other than 0.
+    uses_absorbed_controls : bool
+        Whether it has a use for controls that the fixed effects absorb, and that least squares therefore drops.
     outcome : str
         The kind of outcome that it models: continuous, binary or count. `audit` simulates only the first.
     """
 
     provides: ClassVar[frozenset[Need]] = frozenset({Need.REFITS})
+    usual_tests: ClassVar[tuple[str, ...]] = ("t", "t_cv3", "wcr")
     is_linear: ClassVar[bool] = True
+    uses_absorbed_controls: ClassVar[bool] = False
 
     name: str
 
@@ -139,6 +152,10 @@ class Estimator(Settings):
     def fit(self, data: Any) -> Fit:
         """Estimate on a batch. The data may be a resample or a reassignment of those that `view` gave."""
         raise NotImplementedError
+
+    def refusal(self, need: Need, data: Any) -> str | None:
+        """Why something in `provides` cannot be had on data like the batch's first sample, as a clause, if so."""
+        return None
 
     def footprint(self, data: Any) -> int:
         """Roughly how many numbers `fit` holds for each replication. Batches are cut to suit."""

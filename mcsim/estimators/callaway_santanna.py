@@ -39,7 +39,7 @@ def _pools(sums: Array) -> Array:
 
 
 class CallawaySantAnna(Staggered):
-    takes_covariates: ClassVar[bool] = True
+    uses_absorbed_controls: ClassVar[bool] = True
 
     controls: Literal["never", "not_yet"] = "never"
     """The never treated, or all who have not started by either of the two periods."""

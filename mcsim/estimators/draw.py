@@ -37,6 +37,10 @@ class Draw:
         return self.observe()
 
     @property
+    def was_observed(self) -> bool:
+        return "observations" in vars(self)
+
+    @property
     def _is_plain(self) -> bool:
         """Whether the model has nothing that the effects of clusters and periods would not absorb."""
         controls, layout = self.sample.controls, self.sample.layout

@@ -15,7 +15,15 @@ from mcsim.estimators.draw import Draw
 from mcsim.estimators.imputation_rows import Imputed, Rows, checked
 from mcsim.estimators.panel import Panel, less, ratio, row_dots
 from mcsim.estimators.refitting import Data
-from mcsim.estimators.staggered import LinearFit, Staggered, WildModel, lone_cohorts, why_nothing, with_refits
+from mcsim.estimators.staggered import (
+    LinearFit,
+    Staggered,
+    WildModel,
+    lone_cohorts,
+    refuse_combination,
+    why_nothing,
+    with_refits,
+)
 from mcsim.kernels.jit import Array
 
 _NO_CONTROLS = (
@@ -37,6 +45,7 @@ class Imputation(Staggered):
     """The effect this many periods after the start, in place of the average of all. A lead is negative."""
 
     def view(self, draw: Draw) -> Data:
+        refuse_combination(draw)
         return draw.panel if draw.is_two_way else checked(draw.observations, adds_effects=not draw.has_formula)
 
     def _balanced(self, panel: Panel) -> LinearFit:

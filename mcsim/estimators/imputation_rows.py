@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim import limits
-from mcsim.errors import InputError, plural, warn
+from mcsim.errors import InputError
 from mcsim.estimators.panel import Panel, less, ratio, row_dots
 from mcsim.estimators.read_panel import finest_effect, starts_of_rows
 from mcsim.estimators.refitting import Data, in_pieces
@@ -33,8 +33,6 @@ def checked(data: Observations, adds_effects: bool) -> Observations:
         raise InputError("too few clusters are seen before the treatment. Include earlier periods.")
     rows = np.argsort(data.cluster if unit is None else unit, kind="stable")
     rows = rows[is_kept[data.cluster[rows], 0]]
-    if dropped := int((~is_kept[:, 0]).sum()):
-        warn(f"Dropped {plural(dropped, 'cluster')} with no period before the treatment.")
     return data.take(rows, bounds_of(data.cluster[rows]))
 
 

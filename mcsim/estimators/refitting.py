@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.estimators.base import Estimator, Fit
 from mcsim.estimators.panel import Panel
-from mcsim.estimators.read_panel import finest_effect
+from mcsim.estimators.read_panel import finest_effect, is_constant_in
 from mcsim.kernels.jit import Array
 from mcsim.sample.observations import Observations
 
@@ -68,16 +69,28 @@ def cluster_starts(sample: Data) -> Array | None:
     return np.where(is_always_treated, starts.min(), starts)  # one that is first seen late did not start late
 
 
+def _columns_under(sample: Observations, moved: Observations) -> dict[str, Array]:
+    """The treatment and the outcome are replaced. Other columns that may be made from the treatment are withheld."""
+    starts = np.asarray(cluster_starts(sample))[sample.cluster]
+    columns = {}
+    for name, values in sample.columns().items():
+        if (values == sample.x).all() or (values == sample.y).all():
+            columns[name] = moved.x if (values == sample.x).all() else moved.y
+        elif is_constant_in(values, sample.period) or not is_constant_in(values, starts * sample.T + sample.period):
+            columns[name] = values
+    return columns
+
+
 def _reassigned(sample: Data, starts: Array, effect: float) -> Data:
     if isinstance(sample, Panel):
         return sample.with_starts(starts[:, sample.cluster], effect)
     of_rows = starts.T[sample.cluster]
     moved = sample.with_tested(1.0 * (sample.period[:, None] >= of_rows), sample.y - effect * sample.x)
-    if finest_effect(sample) is not None:
-        return moved
-    ever = (sample.by_cluster(sample.x) > 0)[sample.cluster]
-    dummies = {name: 1.0 * (of_rows < sample.T) for name, values in sample.controls.items() if (values == ever).all()}
-    return replace(moved, regressors=moved.regressors | dummies)
+    regressors = dict(moved.regressors)
+    if finest_effect(sample) is None:
+        ever = (sample.by_cluster(sample.x) > 0)[sample.cluster]
+        regressors |= {name: 1.0 * (of_rows < sample.T) for name, v in sample.controls.items() if (v == ever).all()}
+    return replace(moved, regressors=regressors, columns=cache(partial(_columns_under, sample, moved)))
 
 
 def on_assignments(estimator: Estimator, sample: Data, starts: Array, effect: float) -> Refits:

@@ -15,6 +15,7 @@ from mcsim.estimators.panel import Panel
 from mcsim.estimators.refitting import in_pieces
 from mcsim.estimators.two_way import two_way_residuals
 from mcsim.kernels.jit import Array
+from mcsim.regression.combinations import UNMOVABLE
 
 
 def _not_the_base(event: int) -> int:
@@ -82,10 +83,10 @@ class Staggered(Estimator):
     provides: ClassVar[frozenset[Need]] = frozenset(
         {Need.STANDARD_ERROR, Need.SHARES, Need.REFITS, Need.REASSIGNMENT, Need.WILD}
     )
-    takes_covariates: ClassVar[bool] = False
 
     def view(self, draw: Draw) -> Any:
-        if draw.panel.covariates.shape[2] and not self.takes_covariates:
+        refuse_combination(draw)
+        if draw.panel.covariates.shape[2] and not self.uses_absorbed_controls:
             raise InputError(
                 "it takes no covariates. Give it a formula without them, or use callaway_santanna or imputation."
             )
@@ -104,7 +105,8 @@ class Staggered(Estimator):
 
     def notes(self, data: Any, fit: Fit) -> Iterator[str]:
         if isinstance(data, Panel) and data.dropped[0]:
-            yield dropped_in_words(int(data.dropped[0]), "cluster" if data.units_are_clusters else "unit")
+            count = plural(int(data.dropped[0]), "cluster" if data.units_are_clusters else "unit")
+            yield f"Dropped {count} with no period before the treatment."
 
     def cautions(self, data: Any, fit: Fit) -> Iterator[str]:
         if isinstance(data, Panel):
@@ -115,8 +117,9 @@ def restricted_residuals(panel: Panel, null: float) -> Array:
     return two_way_residuals(panel.means - null * panel.treated, panel.weights)
 
 
-def dropped_in_words(count: int, noun: str) -> str:
-    return f"Dropped {plural(count, noun)} with no period before the treatment."
+def refuse_combination(draw: Draw) -> None:
+    if draw.sample.unmovable is UNMOVABLE:
+        raise InputError("it takes the treatment itself as coef, and no combination. Use its option event instead.")
 
 
 def lone_cohorts(starts: Array, cluster: Array, T: int) -> Iterator[str]:

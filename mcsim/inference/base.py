@@ -1,7 +1,7 @@
 """What every test provides."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -9,6 +9,8 @@ from scipy.special import ndtr, ndtri, stdtr
 
 from mcsim import limits
 from mcsim.config.settings import Settings
+from mcsim.estimators.base import Need
+from mcsim.estimators.fitted import Fitted
 from mcsim.kernels import blocks
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
@@ -45,8 +47,22 @@ class Test(Settings):
     kernels: ClassVar[tuple[Callable[..., object], ...]] = ()  # to compile ahead; see `kernels/signatures.py`
     reads_treatment: ClassVar[bool] = False  # whether it uses which clusters are treated, and when
     is_inverted: ClassVar[bool] = False  # whether its interval is found by trying one null after another
+    reads_sample: ClassVar[bool] = True  # whether it has a `run`, which is then used for least squares
 
     name: str
+
+    @property
+    def needs(self) -> frozenset[Need]:
+        """What `on_fit` needs of an estimator. A test that has only `run` needs least squares."""
+        return frozenset({Need.LEAST_SQUARES})
+
+    def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0) -> Outcome:
+        """Test each replication's null (R) on the fit of any estimator that meets the `needs`. See `run`."""
+        raise NotImplementedError
+
+    def refusal_on_fit(self, fitted: Fitted) -> str | None:
+        """Why `on_fit` makes no sense for samples like the batch's first, if it does not."""
+        return None
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -93,6 +109,10 @@ class Test(Settings):
         """All that the results depend on, besides the samples. Defaults are left out, so new options change nothing."""
         return self.model_dump_json(exclude_defaults=True)
 
+    def identity_on_fit(self) -> str:
+        """The same, for `on_fit`."""
+        return self.identity()
+
 
 class Sided(Test):
     """A test of one coefficient."""
@@ -121,16 +141,22 @@ class Sided(Test):
         p = np.where(np.isnan(t) | ~(df > 0), np.nan, 1.0)
         least = -ndtri(cutoff / sides) * (1 - 1e-9) if cutoff / sides <= 0.5 else -np.inf
         near = np.flatnonzero((extremity >= least) & (df > 0))
-        p[near] = sides * (ndtr(-extremity[near]) if np.isinf(df[0]) else stdtr(df[near], -extremity[near]))
+        p[near] = sides * (ndtr(-extremity[near]) if np.isinf(df[near]).all() else stdtr(df[near], -extremity[near]))
         return p
+
+    def t_outcome(self, estimate: Array, null: Array | float, se: Array, df: Array | float, cutoff: float) -> Outcome:
+        """(estimate − null)/se against t(df)."""
+        se = np.where(se > 0, se, np.nan)
+        t = (estimate - null) / se
+        df = np.broadcast_to(df, t.shape)
+        return Outcome(self.t_tail(t, df, cutoff), t, se, df)
 
     def against_t(
         self, sample: Sample, se: Array, df: Array | float, cutoff: float, estimate: Array | None = None
     ) -> Outcome:
-        se = np.where(se > 0, se, np.nan)
-        t = ((sample.estimate if estimate is None else estimate) - sample.null) / se
-        df = np.broadcast_to(df, t.shape)
-        return Outcome(self.t_tail(t, df, cutoff), t, se, df, estimate=estimate)
+        """The same for the least-squares estimate, or for the test's own."""
+        outcome = self.t_outcome(sample.estimate if estimate is None else estimate, sample.null, se, df, cutoff)
+        return replace(outcome, estimate=estimate)
 
 
 class SumsTest(Test):
@@ -160,14 +186,21 @@ def no_treatment(sample: Sample) -> str:
     return sample.unmovable or usual
 
 
-def why_not(test: Test, sample: Sample) -> str | None:
-    """The reason that a test cannot run on samples like this one, if there is one."""
+def missing_column(test: Test, sample: Sample) -> str | None:
+    """The refusal of a test that groups the observations by something that the sample lacks."""
     for name in test.columns:
         if not name:
             return "it needs a second dimension of clusters: --cluster a,b with data, or cluster2 in dgp"
         if not has_labels(sample, name):
             lack = "there is a single period" if name == "period" else "this design has no such column"
             return f"it groups the observations by {name}, and {lack}"
+    return None
+
+
+def why_not(test: Test, sample: Sample) -> str | None:
+    """The reason that a test cannot run on least-squares samples like this one, if there is one."""
+    if reason := missing_column(test, sample):
+        return reason
     if test.needs_observations(sample) and sample.layout.N[0] > limits.DRAWN_OBSERVATIONS:
         return f"it handles observations one by one, up to a limit of {limits.DRAWN_OBSERVATIONS:,}"
     return test.refusal(test.view(sample))

@@ -6,11 +6,12 @@ from typing import Literal
 import numpy as np
 
 from mcsim.config.schema import Bootstraps
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, Sided, Test
 from mcsim.kernels import weights
 from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, SYMMETRIC, TIED, Bounds, Plan
 from mcsim.kernels.jit import Array
-from mcsim.sample import Sample
+from mcsim.sample import Sample, Streams
 
 _KINDS = {"rademacher": weights.RADEMACHER, "webb": weights.WEBB, "mammen": weights.MAMMEN, "normal": weights.NORMAL}
 
@@ -26,6 +27,9 @@ class Resampling(Test):
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         """With `keep` and no cutoff, the outcome holds the resampled statistics too."""
+        raise NotImplementedError
+
+    def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         raise NotImplementedError
 
     def planned_draws(self, sample: Sample) -> int:
@@ -53,8 +57,10 @@ class Bootstrap(Resampling, Sided):
         return EQUAL_TAIL if self.alternative == "two_sided" and self.p_value == "equal_tail" else super().tail
 
     def outcome(self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
-        """Ties do not count as exceeding. A test that stopped early has a P value above the cutoff."""
-        B = self.planned_draws(sample)
+        return self.outcome_of(self.planned_draws(sample), tallies, statistic, kept, cutoff)
+
+    def outcome_of(self, B: int, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
+        """Of B draws. Ties do not count as exceeding. A test that stopped early has a P value above the cutoff."""
         count = tallies[:, ABOVE]
         per_draw = 1
         if self.tail == EQUAL_TAIL:
@@ -76,19 +82,27 @@ class WildWeights(Resampling):
         """How many weights a draw has."""
         return sample.G
 
-    def enumerates(self, sample: Sample) -> bool:
-        return self.weights == "rademacher" and self.weighted_units(sample) < self.bootstraps.bit_length()
+    def _kind_and_draws(self, units: int) -> tuple[int, int]:
+        """Signs are enumerated if all their patterns are no more than the draws."""
+        if self.weights == "rademacher" and units < self.bootstraps.bit_length():
+            return weights.ENUMERATED, 2**units
+        return _KINDS[self.weights], self.bootstraps
 
     def kind(self, sample: Sample) -> int:
-        return weights.ENUMERATED if self.enumerates(sample) else _KINDS[self.weights]
+        return self._kind_and_draws(self.weighted_units(sample))[0]
 
     def wild_samples(self, sample: Sample) -> int:
-        return 2 ** self.weighted_units(sample) if self.enumerates(sample) else self.bootstraps
+        return self._kind_and_draws(self.weighted_units(sample))[1]
 
 
 class Wild(Bootstrap, WildWeights):
     def planned_draws(self, sample: Sample) -> int:
         return self.wild_samples(sample)
+
+    def cluster_plan(self, G: int, streams: Streams, purpose: str, cutoff: float) -> Plan:
+        """For a fit: draws with one weight for each of G clusters."""
+        kind, B = self._kind_and_draws(G)
+        return Plan(B, most_exceedances(cutoff, B), self.tail, kind, streams.key(purpose), streams.first)
 
     def screened(
         self, sample: Sample, plan: Plan, screen: Callable[[], Bounds] | None, exact: Callable[[Array], Array]

@@ -4,18 +4,22 @@ MacKinnon, Nielsen and Webb, "Fast and Reliable Jackknife and Bootstrap Methods 
 Inference"; Hansen, "Standard Errors for Difference-in-Difference Regression".
 """
 
-from typing import ClassVar
+from dataclasses import replace
+from typing import ClassVar, Literal
 
 import numpy as np
 
+from mcsim.estimators.base import Need
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import MomentTest, Outcome, Sided
 from mcsim.inference.cv2 import score_traces
-from mcsim.inference.student import Df, degrees_of_freedom
+from mcsim.inference.student import Df, degrees_of_freedom, df_of_fit
 from mcsim.kernels.jit import Array
 from mcsim.regression.rules import FAINT
 from mcsim.sample import Regressors, Sample, multiply
 from mcsim.sample.controls import diagonal, inner
 from mcsim.sample.matrices import leave_out_inverses
+from mcsim.sample.sample import Failure
 
 
 def _leave_out_inverses(regressors: Regressors, k: int) -> Array:
@@ -63,28 +67,52 @@ def cv3_terms(regressors: Regressors) -> tuple[Array, Array]:
     return regressors.memo.keep("cv3", compute)
 
 
-def cv3_se(sample: Sample, centre: float) -> Array:
-    """With an unidentified β̂₍g₎ set to `centre`."""
+def cv3_se(sample: Sample, centre: float, about_mean: bool = False) -> Array:
+    """(R) from the spread of the β̂₍g₎ about β̂, or about their mean. One that is unidentified is set to `centre`."""
     (J, W), scores = cv3_terms(sample.regressors), sample.scores(centre)
     changes = inner(J, scores) - inner(W, scores.sum(0))
-    squares = (changes**2).sum(0)
+    squares = ((changes - changes.mean(0) if about_mean else changes) ** 2).sum(0)
     squares = np.where(squares > sample.rounding, squares, np.nan)
     return np.sqrt((sample.G - 1) / sample.G * squares) / sample.regressors.zz
 
 
 class Cv3T(Sided, MomentTest):
-    """CV3 against t(G − 1)."""
+    """CV3 against t(G − 1): (G − 1)/G times the sum of squares of the estimates that leave one cluster out."""
 
     names: ClassVar[tuple[str, ...]] = ("t_cv3",)
 
     df: Df = "clusters"
     """Of the reference distribution: normal, clusters for G − 1, or a number."""
+    center: Literal["estimate", "mean"] = "estimate"
+    """What the squares are about: the estimate, or the mean of those that leave one out."""
 
     def correction(self, sample: Sample) -> str:
         return absorbed_correction(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        return self.against_t(sample, cv3_se(sample, 0.0), degrees_of_freedom(self.df, sample), cutoff)
+        se = cv3_se(sample, 0.0, self.center == "mean")
+        return self.against_t(sample, se, degrees_of_freedom(self.df, sample), cutoff)
+
+    @property
+    def needs(self) -> frozenset[Need]:
+        return frozenset({Need.REFITS})
+
+    def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0) -> Outcome:
+        """It is undefined if nothing can be estimated without some cluster."""
+        estimate, used, G = fitted.fit.estimate, fitted.data.used, np.maximum(fitted.clusters, 1)
+        changes = np.where(used, fitted.leave_one_out - estimate, 0.0)
+        if self.center == "mean":
+            changes -= used * (changes.sum(0) / G)
+        variance = (G - 1) / G * np.einsum("gr,gr->r", changes, changes)
+        is_noise = variance <= 1e-24 * estimate**2
+        if fitted.fit.shares is not None and np.isnan(fitted.fit.se).any():  # the fit may be exact
+            is_noise |= np.isnan(fitted.fit.se) & (variance <= 1e-24 * (fitted.sample.y**2).mean(0))
+        se = np.sqrt(np.where(is_noise, np.nan, variance))
+        outcome = self.t_outcome(estimate, null, se, df_of_fit(self.df, fitted), cutoff)
+        if len(failed := np.flatnonzero(np.isnan(variance) & ~np.isnan(estimate))):
+            reason = "the jackknife is undefined, as nothing can be estimated without some cluster"
+            return replace(outcome, error=Failure(fitted.streams.first + int(failed[0]), reason))
+        return outcome
 
 
 def _hansen_adjustment(regressors: Regressors) -> tuple[Array, Array]:

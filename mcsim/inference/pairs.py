@@ -5,11 +5,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from mcsim.estimators.base import Need
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import MomentTest, Outcome
-from mcsim.inference.bootstrap import Bootstrap
+from mcsim.inference.bootstrap import Bootstrap, most_exceedances
+from mcsim.inference.refit_tests import Stopping, pairs_tallies
 from mcsim.inference.student import cv1_se
 from mcsim.inference.wild_groups import count_draws
 from mcsim.kernels.blocks import DRAWN
+from mcsim.kernels.jit import Array
 from mcsim.kernels.pairs import Clusters, bootstrap_pairs
 from mcsim.sample import Sample
 from mcsim.sample.shifted import Shifted
@@ -53,3 +57,14 @@ class Pairs(Bootstrap, MomentTest):
         t = (sample.estimate - sample.null) / se
         tallies = bootstrap_pairs(clusters, se**2, t, self.plan(sample, "pairs", cutoff, self.tail), kept)
         return replace(self.outcome(sample, tallies, t, kept, cutoff), se=se)
+
+    @property
+    def needs(self) -> frozenset[Need]:
+        return frozenset({Need.STANDARD_ERROR, Need.REFITS})
+
+    def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        B, se = self.bootstraps, fitted.fit.se
+        t = (fitted.fit.estimate - null) / se
+        kept = np.full((fitted.R, B if keep else 0), np.nan)
+        tallies = pairs_tallies(fitted, t, Stopping(B, most_exceedances(cutoff, B), self.tail), kept)
+        return replace(self.outcome_of(B, tallies, t, kept, cutoff), se=se)

@@ -4,12 +4,15 @@ MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with 
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from math import comb
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from mcsim import limits
+from mcsim.estimators.base import Need
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import MomentTest, Outcome, Sided, Test, no_treatment
 from mcsim.inference.bootstrap import Resampling, WildWeights, most_exceedances
 from mcsim.inference.reassignment import (
@@ -22,6 +25,7 @@ from mcsim.inference.reassignment import (
     other_statuses,
     products_by_status,
 )
+from mcsim.inference.refit_tests import Stopping, other_starts, randomization_tallies, why_not_reassignable
 from mcsim.inference.student import cv1_factor, cv1_se
 from mcsim.inference.wild_groups import count_draws
 from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, Plan
@@ -240,6 +244,39 @@ class Randomization(_Randomization):
             kept = kept / np.sqrt(cv1_factor(sample))[:, None] if studentized else kept
         se = cv1_se(sample) if studentized else None
         statistic = (sample.estimate - sample.null) / (1 if se is None else se)
+        return self._outcome(tallies, statistic, se, kept)
+
+    @property
+    def needs(self) -> frozenset[Need]:
+        return frozenset({Need.REASSIGNMENT, Need.STANDARD_ERROR} if self.name == "ri_t" else {Need.REASSIGNMENT})
+
+    def _other_starts(self, fitted: Fitted, r: int) -> Array:
+        return other_starts(fitted, r, self.strata_of(fitted.sample, r), self.bootstraps)
+
+    def refusal_on_fit(self, fitted: Fitted) -> str | None:
+        layout = fitted.sample.layout
+        if self.strata and not (self.strata in layout.labels and is_nested(layout.cluster, layout.labels[self.strata])):
+            return f"its strata must be made of whole clusters, and {self.strata} varies within them"
+        if (self.strata or fitted.sample.arms) and fitted.data.G != layout.G:
+            return "it cannot keep to strata once clusters are dropped. Leave out those that are always treated"
+        reason = why_not_reassignable(fitted)
+        return reason or (None if len(self._other_starts(fitted, 0)) else "there is no other set of clusters to treat")
+
+    def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        """Unless an effect just adds to the outcome, a null other than 0 does not say what the outcome would be."""
+        se = fitted.fit.se if self.name == "ri_t" else None
+        statistic = (fitted.fit.estimate - null) / (1 if se is None else se)
+        if not fitted.estimator.is_linear:
+            statistic = np.where(null == 0, statistic, np.nan)
+        B = self.bootstraps
+        kept, stopping = (
+            np.full((fitted.R, B if keep else 0), np.nan),
+            Stopping(B, most_exceedances(cutoff, B), self.tail),
+        )
+        assignments = partial(self._other_starts, fitted)
+        tallies, tried = randomization_tallies(fitted, null, statistic, se is not None, assignments, stopping, kept)
+        if self.unidentified == "count":
+            tallies[:, DRAWN] = tried
         return self._outcome(tallies, statistic, se, kept)
 
     def _outcome(self, tallies: Array, statistic: Array, se: Array | None, kept: Array) -> Outcome:

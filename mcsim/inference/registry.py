@@ -16,9 +16,11 @@ from mcsim.inference.effective_clusters import EffectiveT
 from mcsim.inference.ferman_pinto import ConleyTaber, FermanPintoFgls, ResidualBootstrap
 from mcsim.inference.group_means import Andrews, DonaldLang, IbragimovMuller
 from mcsim.inference.jackknife import Cv3T, HansenT
+from mcsim.inference.multiplier import Multiplier
 from mcsim.inference.pairs import Pairs
 from mcsim.inference.randomization import Randomization, WildRandomization
 from mcsim.inference.rearrangement import Rearrangement
+from mcsim.inference.resampled_errors import BootstrapT, PlaceboT
 from mcsim.inference.sign_changes import SignChanges
 from mcsim.inference.student import ClassicalT, ClusterT, Oracle, RobustT
 from mcsim.inference.two_way import TakesSecond, TwoWayT, WildTwoWay
@@ -50,6 +52,9 @@ FAMILIES: tuple[type[Test], ...] = (
     Rearrangement,
     TwoWayT,
     WildTwoWay,
+    Multiplier,
+    BootstrapT,
+    PlaceboT,
     Oracle,
     Cv1Wald,
     HotellingWald,
@@ -93,17 +98,19 @@ def _build(spec: dict[str, Any], defaults: Mapping[str, Any], source: Source, pa
     return source.validate(TESTS[name], inherited | spec | {"name": name}, path)
 
 
-def build_tests(specs: Sequence[Any], defaults: Mapping[str, Any], source: Source, code: CodeLoader) -> dict[str, Test]:
+def build_tests(
+    specs: Sequence[Any], defaults: Mapping[str, Any], source: Source, code: CodeLoader, path: KeyPath = ("tests",)
+) -> dict[str, Test]:
     """The tests by label. Each takes those of `defaults` that are options of its own."""
     tests: dict[str, Test] = {}
     for i, spec in enumerate(specs):
         options = dict(spec) if isinstance(spec, Mapping) else {"name": spec}
         label = options.pop("label", None)
-        test = _build(options, defaults, source, ("tests", i), code)
+        test = _build(options, defaults, source, (*path, i), code)
         label = test.name if label is None else str(label)
         if label in tests:
             raise source.error(
-                ("tests", i), f"'{label}' appears twice. Give one a label: {{name: {test.name}, label: other}}."
+                (*path, i), f"'{label}' appears twice. Give one a label: {{name: {test.name}, label: other}}."
             )
         tests[label] = test
     return tests
@@ -152,7 +159,9 @@ def with_option(
         if isinstance(test, CustomTest):
             changed[label] = test.model_copy(update={"options": test.options | {key: value}})
         elif _takes(type(test), key, value):
-            changed[label] = source.validate(type(test), test.model_dump() | {key: value}, moved={key: path})
+            changed[label] = source.validate(
+                type(test), test.model_dump(exclude_unset=True) | {key: value}, moved={key: path}
+            )
     known = dict.fromkeys(name for test in tests.values() for name in options_of(test))
     if not changed and key in known:
         raise source.error(

@@ -5,6 +5,8 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from mcsim.estimators.base import Need, cluster_factor
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, Sided, SumsTest, Test
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample
@@ -46,6 +48,10 @@ def degrees_of_freedom(df: str | float, sample: Sample) -> float:
     return {"normal": np.inf, "clusters": sample.G - 1.0}[df] if isinstance(df, str) else df
 
 
+def df_of_fit(df: str | float, fitted: Fitted) -> Array | float:
+    return {"normal": np.inf, "clusters": fitted.clusters - 1.0}[df] if isinstance(df, str) else df
+
+
 class CountsNested(Test):
     count_nested: bool = True
     """Whether k counts fixed effects nested in clusters. reghdfe and fixest leave them out."""
@@ -63,7 +69,7 @@ class Cv1Test(CountsNested, Sided, SumsTest):
 
 
 class ClusterT(ChoosesFactor, Cv1Test):
-    """The CV1 statistic against t(G − 1)."""
+    """The CV1 statistic against t(G − 1); for other estimators, their own standard error and distribution."""
 
     names: ClassVar[tuple[str, ...]] = ("t",)
 
@@ -73,6 +79,25 @@ class ClusterT(ChoosesFactor, Cv1Test):
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         se = cv1_se(sample, self.count_nested, self.factor)
         return self.against_t(sample, se, degrees_of_freedom(self.df, sample), cutoff)
+
+    @property
+    def needs(self) -> frozenset[Need]:
+        return frozenset({Need.STANDARD_ERROR} if self.factor == "full" else {Need.STANDARD_ERROR, Need.SHARES})
+
+    def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0) -> Outcome:
+        fit = fitted.fit
+        assert fit.variance is not None
+        factor = fit.factor
+        if self.factor != "full":
+            factor = 1.0 if self.factor == "none" else cluster_factor(fitted.clusters, 2, 1)
+        elif fit.factor_without_nested is not None and not self.count_nested:
+            factor = fit.factor_without_nested
+        df = df_of_fit(self.df, fitted) if "df" in self.model_fields_set else fit.df
+        return self.t_outcome(fit.estimate, null, np.sqrt(factor * fit.variance), df, cutoff)
+
+    def identity_on_fit(self) -> str:
+        """On a fit, `df: clusters` differs from no `df`, though it is the default of least squares."""
+        return self.identity() + (" df" if "df" in self.model_fields_set else "")
 
 
 class ClassicalT(Sided):

@@ -10,9 +10,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from mcsim.estimators.base import Need
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import MomentTest, Outcome, SumsTest
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.jackknife import absorbed_correction, cv3_se, cv3_terms, leave_out_scores
+from mcsim.inference.refit_tests import wild_tallies
 from mcsim.inference.student import cv1_factor, cv1_se
 from mcsim.inference.wild_groups import Scheme, Variance, bootstrap_groups, count_draws
 from mcsim.inference.wild_ordinary import bootstrap_rows
@@ -108,9 +111,10 @@ class ByCluster(Wild, SumsTest):
     def _screen(self, sample: Sample, scores: Scores, spread: Array, plan: Plan) -> Bounds:
         if plan.kind == WEBB:
             return screen_webb(scores, 1 / spread, plan)
-        if isinstance(sample, Shifted) and not sample.null and sample.R * plan.B <= _MOST_KEPT:
+        is_on_line = isinstance(sample, Shifted) and not sample.null and np.ndim(sample.effect) == 0
+        if isinstance(sample, Shifted) and is_on_line and sample.R * plan.B <= _MOST_KEPT:
             (here, change, there), unit = sample.base.memo.keep(self.identity(), lambda: self._line(sample.base, plan))
-            return screen_line(here, change, there, sample.effect / unit, scores.actual, plan)
+            return screen_line(here, change, there, float(sample.effect) / unit, scores.actual, plan)
         return screen_signs(scores, 1 / spread, plan, _room_for_parts(0, 0))
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
@@ -123,12 +127,25 @@ class ByCluster(Wild, SumsTest):
         outcome = self.outcome(sample, tallies, scores.actual / root, kept / np.reshape(root, (-1, 1)), cutoff)
         return replace(outcome, se=spread * root / sample.regressors.zz)
 
+    def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        """With the weights that least squares gets."""
+        se = fitted.fit.se
+        t = (fitted.fit.estimate - null) / se
+        plan = self.cluster_plan(fitted.data.G, fitted.streams, "wild cluster", cutoff)
+        kept = np.full((fitted.R, plan.B if keep else 0), np.nan)
+        tallies = wild_tallies(fitted, self.name, null, t, plan, kept)
+        return replace(self.outcome_of(plan.B, tallies, t, kept, cutoff), se=se)
+
 
 class WildCluster(ByCluster):
     names: ClassVar[tuple[str, ...]] = ("wcr", "wcu")
 
     subcluster: str | None = None
     """period, or a column: one weight for each of its values in each cluster."""
+
+    @property
+    def needs(self) -> frozenset[Need]:
+        return frozenset({Need.LEAST_SQUARES} if self.subcluster else {Need.STANDARD_ERROR, Need.WILD})
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -168,6 +185,10 @@ class JackknifeWildCluster(ByCluster, MomentTest):
     """_s takes each cluster's residuals from the fit without it, _v uses CV3, and _b does both."""
 
     names: ClassVar[tuple[str, ...]] = ("wcr_s", "wcu_s", "wcr_v", "wcu_v", "wcr_b", "wcu_b")
+
+    @property
+    def needs(self) -> frozenset[Need]:
+        return frozenset({Need.WILD_JACKKNIFE if self.name in ("wcr_s", "wcu_s") else Need.LEAST_SQUARES})
 
     def correction(self, sample: Sample) -> str:
         return absorbed_correction(sample)

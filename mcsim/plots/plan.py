@@ -9,6 +9,7 @@ import pandas as pd
 from mcsim.config.schema import Config, Figure
 from mcsim.config.views import joined
 from mcsim.errors import warn
+from mcsim.results.overview import OF_ESTIMATES
 from mcsim.results.published import with_published
 from mcsim.results.record import Record
 from mcsim.results.select import combinations, pair_label, unassigned, view_rows
@@ -58,7 +59,16 @@ def _default_figures(record: Record, config: Config) -> list[Figure]:
     shown = {"by_size": "rate_by_size"} | {of: f"{of}_density" for of in config.densities}
     names: list[str] = [name for name in (*config.measures, *config.densities) if name != "exact_rate"]
     names += ["rate_difference"] if config.compare_with else []
-    return figures + [Figure(name=name, y=(shown.get(name, name),)) for name in names]
+    return figures + [Figure(name=name, y=(shown.get(name, name),), where=_one_test(record, name)) for name in names]
+
+
+def _one_test(record: Record, measure: str) -> dict[str, str]:
+    """Where estimators are compared, a measure of their estimates is shown for just one test that they all have."""
+    if measure not in OF_ESTIMATES or len(record.estimators) < 2:
+        return {}
+    counts = record.table.groupby("test")["estimator"].nunique()
+    shared = [test for test in record.metadata["resolved_tests"] if counts.get(test) == len(record.estimators)]
+    return {"test": shared[0]} if shared else {}
 
 
 def _default_x(record: Record, rows: pd.DataFrame, spec: Figure) -> str:
@@ -83,6 +93,8 @@ def _plan(record: Record, spec: Figure) -> Plan | None:
     style = list(spec.style)
     is_lines = spec.kind == "lines"
     by_test = ["test"] if is_lines and "test" not in (*spec.panel, *style) else []
+    if is_lines and len(record.estimators) > 1 and "estimator" not in (x, *spec.panel, *style):
+        by_test = ["estimator"] if rows["estimator"].nunique() > 1 else by_test
     color = by_test if spec.color is None else list(spec.color)
     extra = unassigned(record, rows, [x, *filter(None, [spec.rows]), *color, *style, *spec.panel])
     style += [key for key in extra if is_lines and key in ("level", "measure") and rows[key].nunique() <= 4]

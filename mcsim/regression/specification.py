@@ -16,6 +16,7 @@ class Specification:
     controls: str | None = None
     treatment: str | None = None  # what randomization inference reassigns, if not the tested regressor
     labels: tuple[str, ...] = ()  # what tests group the rows by
+    tracks_rows: bool = False  # whether to record which rows of the table the observations are
 
     @cached_property
     def model(self) -> Formula:

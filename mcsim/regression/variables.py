@@ -45,6 +45,7 @@ class Variables:
     notes: tuple[str, ...]
     released_names: dict[str, str]  # of the regressors, as version 1.0 had them
     labels: dict[str, Array] = field(default_factory=dict)  # codes of the columns that tests group rows by
+    rows: Array | None = None  # each observation's place in the table, on request
     variants: Variants | None = None  # if randomization inference has more to move than x
     is_combination: bool = False  # if so, x is no treatment, whatever its values
     # The controls that could mark other arms of a trial, and whether each is another level of the tested factor.
@@ -84,6 +85,7 @@ class Variables:
             cluster_labels=self.cluster_labels[clusters],
             period_labels=self.period_labels[periods],
             labels={name: renumber(codes).codes for name, codes in self.labels.items()},
+            rows=None if self.rows is None else self.rows[rows],
             variants=self.variants and self.variants.take(rows),
         )
 
@@ -229,6 +231,7 @@ def read_variables(table: Table, spec: Specification) -> Variables:
         period_labels=period_labels,
         notes=(*notes, *notes_on_dummies(formula, values)),
         released_names={name: regressor.name(released=True) for name, regressor in regressors.items()},
+        rows=np.flatnonzero(keep) if spec.tracks_rows else None,
         labels={name: encode(labels[spec.column_of(name)]).codes for name in spec.labels},
         is_combination=bool(combined),
         possible_arms=possible_arms(regressors, tested),

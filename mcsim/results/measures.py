@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.config.schema import DIAGNOSTICS
 from mcsim.kernels.jit import Array
 from mcsim.runner.histogram import Histogram
 from mcsim.runner.tally import REJECTED, VALID, Tally
@@ -37,32 +38,53 @@ def _mean(n: float, total: float, squares: float) -> Estimate:
     return Estimate(total / n, 0.0 if is_constant else np.sqrt(variance / n))
 
 
-def mean_gstar(tally: Tally) -> Iterator[Value]:
-    if "gstar" not in tally.tables:
-        return
-    n, total, squares = tally.total("gstar")
-    if n:
-        yield Value("gstar", *_mean(n, total, squares), n)
+def diagnostics(tally: Tally) -> Iterator[Value]:
+    """The means of what tests and estimators report besides their results."""
+    for name in "gstar", *DIAGNOSTICS:
+        if name in tally.tables and (sums := tally.total(name))[0]:
+            yield Value(name, *_mean(*sums), sums[0])
 
 
 def accuracy(tally: Tally) -> Iterator[Value]:
-    """Bias, root mean squared error, and the mean standard error over the estimates' standard deviation."""
-    if "moments" not in tally.tables:
+    """Bias and root mean squared error."""
+    table = "errors" if "errors" in tally.tables else "moments"
+    if table not in tally.tables:
         return
-    n, errors, squares, cubes, fourth_powers = tally.total("moments")
-    if n < 2:
+    n, errors, squares, _, fourth_powers = tally.total(table)
+    if n >= 2:
+        yield Value("bias", *_mean(n, errors, squares), n)
+        mse, mse_se = _mean(n, squares, fourth_powers)
+        yield Value("rmse", np.sqrt(mse), mse_se / (2 * np.sqrt(mse)) if mse else 0.0, n)
+
+
+def spread(tally: Tally) -> Iterator[Value]:
+    """The estimates' standard deviation, the mean standard error, and the second over the first."""
+    if "moments" not in tally.tables or (n := tally.total("moments")[0]) < 2:
         return
-    e1, e2, e3, e4 = errors / n, squares / n, cubes / n, fourth_powers / n
-    yield Value("bias", *_mean(n, errors, squares), n)
-    mse, mse_se = _mean(n, squares, fourth_powers)
-    yield Value("rmse", np.sqrt(mse), mse_se / (2 * np.sqrt(mse)) if mse else 0.0, n)
-    if "se" in tally.tables and (variance := e2 - e1**2) > 0:
-        s1, s2, se1, se2 = tally.total("se") / n
-        fourth = e4 - 4 * e1 * e3 + 6 * e1**2 * e2 - 3 * e1**4
+    _, e1, e2, e3, e4 = tally.total("moments") / n
+    variance, fourth = max(e2 - e1**2, 0), e4 - 4 * e1 * e3 + 6 * e1**2 * e2 - 3 * e1**4
+    sd_se = np.sqrt(max(fourth - variance**2, 0) / (4 * variance * n)) if variance else 0.0
+    yield Value("sd", np.sqrt(variance * n / (n - 1)), sd_se, n)
+    if "se" not in tally.tables:
+        return
+    s1, s2, se1, se2 = tally.total("se") / n
+    yield Value("mean_se", *_mean(n, n * s1, n * s2), n)
+    if variance > 0:
         covariance = se2 - 2 * e1 * se1 + e1**2 * s1 - s1 * variance  # of se and (β̂ − mean)²
         relative = (s2 - s1**2) / s1**2 + (fourth / variance**2 - 1) / 4 - covariance / (s1 * variance)
         ratio = s1 / np.sqrt(variance)
         yield Value("se_ratio", ratio, ratio * np.sqrt(max(relative, 0) / n), n)
+
+
+def interval_length(tally: Tally, levels: Sequence[float]) -> Iterator[Value]:
+    """The mean length of the test's intervals. It is infinite if any one is unbounded."""
+    for i, level in enumerate(levels):
+        if f"length {i}" in tally.tables:
+            sums, (unbounded,) = tally.total(f"length {i}"), tally.total(f"unbounded {i}")
+            if unbounded:
+                yield Value("interval_length", np.inf, np.nan, sums[0] + unbounded, level)
+            elif sums[0]:
+                yield Value("interval_length", *_mean(*sums), sums[0], level)
 
 
 def coverage(tally: Tally, levels: Sequence[float]) -> Iterator[Value]:

@@ -3,51 +3,77 @@
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from mcsim.config.schema import Table
+from mcsim.config.schema import DIAGNOSTICS, Table
 from mcsim.errors import plural
 from mcsim.results.grid import Grid
 from mcsim.results.record import Record
 from mcsim.results.two_way import grid
 
+_NUMBERS = ("bias", "rmse", "sd", "mean_se", "se_ratio", "coverage", "interval_length", "size_adjusted_power")
+_NUMBERS += ("exact_rate", "rate_difference", *DIAGNOSTICS)
+OF_ESTIMATES = ("bias", "rmse", "sd", *DIAGNOSTICS)  # the measures that an estimator's tests mostly share
+
 
 def failures_in_words(errors: list[dict[str, Any]]) -> list[str]:
-    """For each test, the first replication in which a user's function or equations failed."""
-    first = {error["test"]: error for error in errors[::-1]}
+    """For each test, or each estimator, the first replication that failed for a known reason."""
+    first = {(error.get("estimator"), error["test"]): error for error in errors[::-1]}
+    causes = dict.fromkeys(
+        (estimator or test, error["message"], error["cell"], error["replication"])
+        for (estimator, test), error in reversed(first.items())
+    )
     return [
-        f"{test}: {error['message']}. Replay it with "
-        f"Study.sample(cell={error['cell']}, replication={error['replication']})."
-        for test, error in reversed(first.items())
+        f"{who}: {message}. Replay it with Study.sample(cell={cell}, replication={replication})."
+        for who, message, cell, replication in causes
     ]
 
 
-def _on_replications(table: pd.DataFrame) -> list[str]:
+def _on_replications(record: Record) -> list[str]:
+    table = record.table
     fewest = table["replications"].min()
     most = table["replications"].max()
     if not most:
         return []
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    failures = table[table["level"] == table["level"].min()].groupby("test")["failures"].sum()
+    names = table["estimator"] + ": " + table["test"] if record.estimators else table["test"]
+    failures = table[table["level"] == table["level"].min()].groupby(names)["failures"].sum()
     return [
         f"{count} replications a cell; Monte Carlo standard errors up to {table['se'].max():.4f}.",
-        *(f"{test}: {n:,} replications failed and are left out of the rates." for test, n in failures.items() if n),
+        *(f"{name}: {n:,} replications failed and are left out of the rates." for name, n in failures.items() if n),
     ]
+
+
+def _short_grid(record: Record, measures: tuple[str, ...]) -> tuple[Grid, int]:
+    """With the estimators, or else the tests, side by side; and how many more rows there are."""
+    keys = tuple(record.keys[:-1] if record.estimators else record.keys)
+    if "rate" in record.table and record.table["level"].nunique() > 1:
+        keys += ("level",)
+    several = ("measure",) if measures[0] not in ("rate", "p") else ()
+    if len(record.estimators) > 1:
+        rows, columns, most_rows = (*several, *keys, "test"), "estimator", 24
+    elif (keys or several) and len(record.metadata["resolved_tests"]) <= 8:
+        rows, columns, most_rows = (*several, *keys), "test", 24 if several else 12
+    else:
+        rows, columns, most_rows = (*keys, "test"), "measure", 32
+    whole = grid(replace(record, file=None), Table(y=measures, rows=rows, columns=(columns,)), pretty=False)
+    return replace(whole, rows=whole.rows[:most_rows]), max(len(whole.rows) - most_rows, 0)
 
 
 def overview(record: Record) -> tuple[Grid, list[str]]:
     """A short table of the main results, and remarks on them."""
-    is_simulated, keys = "rate" in record.table, tuple(record.keys)
-    if is_simulated and record.table["level"].nunique() > 1:
-        keys += ("level",)
-    measure = ("rate" if is_simulated else "p",)
-    if keys and len(record.metadata["resolved_tests"]) <= 8:
-        layout = Table(y=measure, rows=keys, columns=("test",))
-        most_rows = 12
-    else:
-        layout = Table(y=measure, rows=(*keys, "test"), columns=("measure",))
-        most_rows = 32
-    whole = grid(replace(record, file=None), layout, pretty=False)
-    remarks = [f"The CSV has {plural(len(whole.rows) - most_rows, 'more row')}."] if whole.rows[most_rows:] else []
-    remarks += _on_replications(record.table) if is_simulated else []
-    return replace(whole, rows=whole.rows[:most_rows]), remarks + failures_in_words(record.metadata["errors"])[:5]
+    is_simulated = "rate" in record.table
+    table, more = _short_grid(record, ("rate" if is_simulated else "p",))
+    remarks = [f"The CSV has {plural(more, 'more row')}."] if more else []
+    remarks += _on_replications(record) if is_simulated else []
+    return table, remarks + failures_in_words(record.metadata["errors"])[:5]
+
+
+def measure_grids(record: Record) -> list[Grid]:
+    """A short table of each measure that the study asks for and that is one number."""
+    asked = [*getattr(record.config, "measures", ()), "rate_difference", *DIAGNOSTICS]
+    found, grids = set(record.measures["measure"]), []
+    for name in (name for name in dict.fromkeys(asked) if name in _NUMBERS and name in found):
+        table, more = _short_grid(record, (name,))
+        if table.header[0] == "measure" and table.stubs > 1:
+            table = table.with_columns(list(range(1, len(table.header))))
+        grids.append(replace(table, title=f"{name} (and {plural(more, 'more row')} in the CSV)" if more else name))
+    return grids

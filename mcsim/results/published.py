@@ -24,8 +24,13 @@ def _is_as_written(record: Record, written: Config | ExampleConfig) -> bool:
             return config.models, config.controls, config.cluster, config.weights
         return {key: str(value) for key, value in config.dgp.items() if key != "data"}
 
-    same_keys = isinstance(written, ExampleConfig) or set(record.keys) == set(swept_keys(written))
-    return same_keys and design(record.config) == design(written)
+    if isinstance(written, Config):
+        swept = set(record.keys[:-1] if record.estimators else record.keys)
+        if swept != set(swept_keys(written)) or list(getattr(record.config, "estimators", ())) != list(
+            written.estimators
+        ):
+            return False
+    return design(record.config) == design(written)
 
 
 def _decimals(values: pd.Series, rounding: float) -> int:

@@ -86,6 +86,11 @@ class Record:
         return self.metadata["keys"]
 
     @property
+    def estimators(self) -> list[str]:
+        """Their labels, if the study lists any. `estimator` is then the last of the keys."""
+        return list(self.metadata.get("resolved_estimators", ()))
+
+    @property
     def stand_in(self) -> bool:
         return self.metadata["stand_in"]
 

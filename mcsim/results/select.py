@@ -49,11 +49,29 @@ TEST_NAMES = {
     "t_twoway": "Two-way t",
     "wcr_twoway": "Two-way WCR",
     "wald_htz": "Wald, HTZ",
+    "multiplier": "Multiplier",
+    "t_bootstrap": "Bootstrap s.e.",
+    "t_placebo": "Placebo s.e.",
     "oracle": "Oracle",
     "wald": "Wald",
     "wald_wcr": "Wald, WCR",
     "wald_wcu": "Wald, WCU",
 } | {name: name.upper().replace("_", "-") for name in "wcr wcu wr wu wbri wcr_s wcu_s wcr_v wcu_v wcr_b wcu_b".split()}
+ESTIMATOR_NAMES = {
+    "ols": "Least squares",
+    "callaway_santanna": "Callaway–Sant'Anna",
+    "sun_abraham": "Sun–Abraham",
+    "imputation": "Imputation",
+    "stacked": "Stacked",
+    "synthetic_did": "Synthetic DiD",
+    "synthetic_control": "Synthetic control",
+    "by_cluster": "Mean over clusters",
+    "iv": "2SLS",
+    "logit": "Logit",
+    "poisson": "Poisson",
+    "gee": "GEE",
+    "random_intercept": "Random intercept",
+}
 MEASURE_NAMES = {
     "rate": "Rejection rate",
     "discrepancy": "Rejection rate − level",
@@ -61,6 +79,11 @@ MEASURE_NAMES = {
     "gstar": "Mean G*",
     "bias": "Bias",
     "rmse": "RMSE",
+    "sd": "Standard deviation",
+    "mean_se": "Mean standard error",
+    "interval_length": "Mean length of intervals",
+    "first_stage_f": "Mean first-stage F",
+    "effective_f": "Mean effective F",
     "se_ratio": "Mean s.e. / true s.d.",
     "coverage": "Coverage",
     "size_adjusted_power": "Size-adjusted power",
@@ -113,6 +136,10 @@ def value_label(record: Record, key: str, value: Any) -> str:
     for written, label in own.items():
         if str(written) in (text, str(value), str(value).lower()) or written == value:
             return label
+    if record.estimators and (key, value) == ("test", "t"):
+        return "t"  # each estimator has a reference distribution of its own
+    if record.estimators and key == "estimator":
+        return ESTIMATOR_NAMES.get(value, value)
     if isinstance(value, str):
         return {"test": TEST_NAMES, "measure": MEASURE_NAMES}.get(key, {}).get(value, value)
     return text.replace("-", "−")
@@ -127,7 +154,8 @@ def pair_label(record: Record, key: str, value: Any) -> str:
     label, name = value_label(record, key, value), key_name(key)
     if not isinstance(value, str | bool | np.bool_):
         return f"{name} = {label}"
-    return label if key in ("test", "measure") or label != str(value) else f"{name}: {label}"
+    is_named = key in ("test", "measure") or (key == "estimator" and record.estimators)
+    return label if is_named or label != str(value) else f"{name}: {label}"
 
 
 def in_order(record: Record, key: str, values: pd.Series, rising: bool = True, wanted: Any = None) -> list[Any]:

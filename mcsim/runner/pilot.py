@@ -4,23 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcsim.dgp.base import Design
-from mcsim.inference.base import Outcome, Test
-from mcsim.runner.block import Batches
+from mcsim.runner.batches import Batches, Tested
 from mcsim.runner.histogram import PLAIN, Axis
-from mcsim.sample import Sample
+from mcsim.study import Cell
+from mcsim.study.procedures import Procedure
 
 _ENOUGH, _MOST = 64, 1024  # replications with an estimate, and replications to try for them
 
 
-def outcomes(design: Design, identity: str, test: Test, start: int, stop: int) -> Iterator[tuple[Sample, Outcome]]:
+def outcomes(cell: Cell, identity: str, procedure: Procedure, start: int, stop: int) -> Iterator[Tested]:
     """Batch by batch, for their estimates and statistics: the P values are not exact."""
-    for batch in Batches(design, identity, [test]).between(start, min(stop, design.most_replications() or stop)):
-        if isinstance(batch, Sample):
-            yield batch, test.run(test.view(batch), 1e-9)
+    stop = min(stop, cell.design.most_replications() or stop)
+    for batch in Batches(cell.design, identity, [procedure]).between(start, stop):
+        yield from batch.outcomes(procedure, 0.0, 1e-9)
 
 
-def density_axes(design: Design, identity: str, test: Test, tables: tuple[str, ...]) -> dict[str, Axis]:
+def density_axes(cell: Cell, procedure: Procedure, tables: tuple[str, ...]) -> dict[str, Axis]:
     """For the estimate and the statistic, if they are among `tables` and the plain axis does not suit them.
 
     The axes depend on the cell alone, and not on how many replications it is to have.
@@ -30,9 +29,9 @@ def density_axes(design: Design, identity: str, test: Test, tables: tuple[str, .
         return {}
     found = {"estimate": np.zeros(0), "statistic": np.zeros(0)}
     for start in range(0, _MOST, _ENOUGH):
-        for batch, outcome in outcomes(design, identity, test, start, start + _ENOUGH):
+        for fitted, outcome in outcomes(cell, cell.identity, procedure, start, start + _ENOUGH):
             valid = ~np.isnan(outcome.p)
-            found["estimate"] = np.append(found["estimate"], outcome.estimate_or(batch)[valid])
+            found["estimate"] = np.append(found["estimate"], outcome.estimate_or(fitted.sample)[valid])
             found["statistic"] = np.append(found["statistic"], outcome.statistic[valid])
         if len(found["estimate"]) >= _ENOUGH:
             break

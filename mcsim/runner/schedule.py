@@ -8,6 +8,8 @@ from dataclasses import replace
 from mcsim.config.schema import Config
 from mcsim.dgp.base import Design
 from mcsim.dgp.custom import CustomDesign
+from mcsim.estimators.base import Estimator
+from mcsim.estimators.custom import CustomEstimator
 from mcsim.inference.base import Test
 from mcsim.inference.custom import CustomTest
 from mcsim.runner.block import Block, Task
@@ -16,6 +18,7 @@ from mcsim.runner.pilot import density_axes
 from mcsim.runner.store import Store
 from mcsim.runner.tally import Request, Tally
 from mcsim.study import Cell
+from mcsim.study.procedures import Procedure
 
 ENGINE = 1  # part of every stored key. It stays: new ways of drawing go behind new settings
 _FIRST_BLOCK = 16
@@ -37,40 +40,53 @@ class Keys:
         """Changes when any of the user's functions does."""
         return "".join(sorted(self._code))
 
-    def _identity(self, thing: Test | Design) -> str:
+    def _identity(self, thing: Test | Estimator | Design) -> str:
         if id(thing) not in self._known:
-            self._known[id(thing)] = thing.identity() if isinstance(thing, Test) else thing.fingerprint()
+            self._known[id(thing)] = thing.fingerprint() if isinstance(thing, Design) else thing.identity()
             self._alive.append(thing)
-            if isinstance(thing, CustomTest | CustomDesign):
+            if isinstance(thing, CustomTest | CustomEstimator | CustomDesign):
                 self._code.add(self._known[id(thing)])
         return self._known[id(thing)]
 
-    def _axes_of(self, cell: Cell, test: Test) -> tuple[tuple[str, Axis], ...]:
+    def _procedure(self, procedure: Procedure) -> str:
+        """Least squares on the design's own regression adds nothing to its test, as in the first releases."""
+        text = self._identity(procedure.test) if procedure.reads_sample else procedure.test.identity_on_fit()
+        if isinstance(procedure.estimator, CustomEstimator) or procedure.estimator.name != "ols":
+            text += f" on {self._identity(procedure.estimator)}"
+        return f"{text} with {procedure.model} {self._identity(procedure.design)}" if procedure.model else text
+
+    def _axes_of(self, cell: Cell, procedure: Procedure) -> tuple[tuple[str, Axis], ...]:
         if not self.config.densities or not cell.replications:
             return ()
-        name = cell.key, self._identity(cell.design), self._identity(test)
+        name = cell.key, self._identity(cell.design), self._procedure(procedure)
         if name not in self._axes:
-            self._axes[name] = tuple(density_axes(cell.design, cell.identity, test, self.request.tables).items())
+            self._axes[name] = tuple(density_axes(cell, procedure, self.request.tables).items())
         return self._axes[name]
 
     def look_at_code(self, cells: Sequence[Cell]) -> None:
         """Before a pilot runs any of it, which could change what it refers to."""
         for cell in cells:
-            for thing in cell.design, *cell.tests.values():
-                self._identity(thing)
+            self._identity(cell.design)
+            for procedure in cell.procedures.values():
+                self._procedure(procedure)
 
     def block(self, cell: Cell) -> tuple[Block, dict[str, str]]:
-        """All of a cell's replications as one block, and the key of each test's task."""
-        design, effect, rival = cell.design, cell.design.effect, self.config.compare_with
+        """All of a cell's replications as one block, and the key of each procedure's task."""
+        design, request = cell.design, self.request
         tasks, keys = {}, {}
-        for label, test in cell.tests.items():
-            compared = [label, rival] if rival is not None and rival != label else [label]
-            tests = " against ".join(self._identity(cell.tests[each]) + cell.corrections[each] for each in compared)
-            parts = [ENGINE, cell.key, self._identity(design), tests, self.request.levels, self.request.tables]
-            axes = self._axes_of(cell, test)
-            keys[label] = hashlib.sha256(json.dumps([*parts, *axes]).encode()).hexdigest()[:32]
-            other = None if rival is None or rival == label else cell.tests[rival]
-            tasks[keys[label]] = Task(test, effect, effect if cell.is_shifted else 0.0, other, axes)
+        for name, procedure in cell.procedures.items():
+            compared = [name, cell.rivals[name]] if name in cell.rivals else [name]
+            tests = " against ".join(
+                self._procedure(cell.procedures[each]) + cell.corrections[each] for each in compared
+            )
+            parts = [ENGINE, cell.key, self._identity(design), tests, request.levels, request.tables]
+            if request.needs_truth and procedure.design.truth is not None:
+                parts.append(procedure.design.truth)
+            axes = self._axes_of(cell, procedure)
+            keys[name] = hashlib.sha256(json.dumps([*parts, *axes]).encode()).hexdigest()[:32]
+            rival = cell.procedures[cell.rivals[name]] if name in cell.rivals else None
+            shift = design.effect if cell.is_shifted else 0.0
+            tasks[keys[name]] = Task(procedure, cell.centres[name], shift, rival, axes)
         drawn = design.model_copy(update={"effect": 0.0}) if cell.is_shifted else design
         return Block(drawn, cell.identity, tasks, self.request, 0, cell.replications), keys
 

@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.config.schema import Config
+from mcsim.config.schema import AGAINST_TRUTH, DIAGNOSTICS, Config
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, Test
+from mcsim.inference.dispatch import p_values_at, reads_sample
+from mcsim.inference.intervals import interval_lengths
 from mcsim.kernels.jit import Array
 from mcsim.runner.histogram import PLAIN, Axis, Histogram
 from mcsim.sample import Sample
@@ -22,13 +25,16 @@ class Request:
 
     levels: tuple[float, ...]
     tables: tuple[str, ...]  # besides the counts
+    needs_truth: bool = False
 
     @classmethod
     def of(cls, config: Config) -> "Request":
-        needs = {"bias": "moments", "rmse": "moments", "se_ratio": "moments", "size_adjusted_power": "evidence"}
-        needs |= {"bootstrap": "statistic", "exact_rate": "counts"}
+        needs = dict.fromkeys(["bias", "rmse", "sd", "mean_se", "se_ratio"], "moments")
+        needs |= dict.fromkeys(["exact_rate", *DIAGNOSTICS], "counts")
+        needs |= {"size_adjusted_power": "evidence", "bootstrap": "statistic"}
         tables = {needs.get(name, name) for name in (*config.measures, *config.densities)}
-        return cls(tuple(sorted(set(config.levels))), tuple(sorted(tables - {"counts"})))
+        needs_truth = not set(AGAINST_TRUTH).isdisjoint(config.measures)
+        return cls(tuple(sorted(set(config.levels))), tuple(sorted(tables - {"counts"})), needs_truth)
 
     @property
     def cutoff(self) -> float:
@@ -113,16 +119,28 @@ def count_failure(tally: Tally, request: Request, failure: Failure) -> None:
     tally.note(failure)
 
 
-def count_pairs(tally: Tally, request: Request, own: Outcome, other: Outcome) -> None:
+def count_pairs(tally: Tally, request: Request, own: Array, other: Array) -> None:
     """Where both tests are defined: how often that is, then for each level how often just one of them rejects."""
-    both = ~np.isnan(own.p + other.p)
+    both = ~np.isnan(own + other)
     levels = np.array(request.levels)[:, None]
-    first, second = both & (own.p <= levels), both & (other.p <= levels)
+    first, second = both & (own <= levels), both & (other <= levels)
     tally.add("paired", None, np.vstack([both, first & ~second, second & ~first]).T)
 
 
-def count_batch(tally: Tally, request: Request, test: Test, sample: Sample, outcome: Outcome, effect: float) -> None:
-    """Add a test's outcome on a batch whose true coefficient is `effect`."""
+def _defined(truth: float | Array) -> float | Array:
+    return np.nan_to_num(truth) if isinstance(truth, np.ndarray) else float(truth)
+
+
+def _count_mean(tally: Tally, name: str, values: Array) -> None:
+    """How many are defined, their sum, and the sum of their squares."""
+    tally.add(name, None, np.vander(values[~np.isnan(values)], 3, increasing=True))
+
+
+def count_batch(
+    tally: Tally, request: Request, test: Test, fitted: Fitted, outcome: Outcome, truth: float | Array, centre: float
+) -> None:
+    """Add a test's outcome on a batch whose true coefficient is `truth`. Moments are taken about `centre`."""
+    sample = fitted.sample
     tally.add(
         "counts", _treated_sizes(sample) if "by_size" in request.tables else None, _counts(outcome.p, request.levels)
     )
@@ -130,24 +148,45 @@ def count_batch(tally: Tally, request: Request, test: Test, sample: Sample, outc
     tally.note(outcome.error)
     valid = ~np.isnan(outcome.p)
     if "gstar" in outcome.diagnostics:
-        gstar = outcome.diagnostics["gstar"]
-        tally.add("gstar", None, np.vander(gstar[~np.isnan(gstar)], 3, increasing=True))
+        _count_mean(tally, "gstar", outcome.diagnostics["gstar"])
+    if not reads_sample(test, fitted.estimator):
+        for name in set(DIAGNOSTICS) & set(fitted.fit.diagnostics):
+            _count_mean(tally, name, np.where(valid, fitted.fit.diagnostics[name], np.nan))
+    if isinstance(truth, np.ndarray):
+        _count_random_truth(tally, request, fitted, outcome, truth)
     if "coverage" in request.tables:
-        at_truth = test.run(test.view(sample.with_null(effect)), request.levels[-1]) if effect else outcome
-        tally.add("coverage", None, _counts(at_truth.p, request.levels))
+        at_truth = outcome.p
+        if isinstance(truth, np.ndarray) or truth:
+            at_truth = p_values_at(test, fitted, outcome, _defined(truth), request.levels[-1])
+        tally.add("coverage", None, _counts(np.where(np.isnan(truth), np.nan, at_truth), request.levels))
+    if "interval_length" in request.tables:
+        for i, level in enumerate(request.levels):
+            lengths = interval_lengths(test, fitted, outcome, level)
+            tally.add(f"unbounded {i}", None, np.isinf(lengths)[:, None])
+            _count_mean(tally, f"length {i}", lengths[np.isfinite(lengths)])
     if request.tables and valid.any():
-        _count_values(tally, request, outcome, sample, effect, valid)
+        _count_values(tally, request, outcome, sample, centre, valid)
+
+
+def _count_random_truth(tally: Tally, request: Request, fitted: Fitted, outcome: Outcome, truth: Array) -> None:
+    """The errors' moments, which then differ from those of the estimates."""
+    errors = (outcome.estimate_or(fitted.sample) - truth)[~np.isnan(outcome.p)]
+    if "moments" in request.tables:
+        tally.add("errors", None, np.vander(errors[~np.isnan(errors)], 5, increasing=True))
+    if (is_undefined := np.isnan(truth) & ~np.isnan(outcome.p)).any():
+        message = "truth is undefined in some replications, which bias, rmse and coverage leave out"
+        tally.note(Failure(fitted.streams.first + int(is_undefined.argmax()), message))
 
 
 def _count_values(
-    tally: Tally, request: Request, outcome: Outcome, sample: Sample, effect: float, valid: Array
+    tally: Tally, request: Request, outcome: Outcome, sample: Sample, centre: float, valid: Array
 ) -> None:
     estimate = outcome.estimate_or(sample)[valid]
     if "moments" in request.tables:
-        e = (estimate - effect)[~np.isnan(estimate)]
+        e = (estimate - centre)[~np.isnan(estimate)]
         tally.add("moments", None, np.vander(e, 5, increasing=True))
         if outcome.se is not None:
-            se, e = outcome.se[valid], estimate - effect
+            se, e = outcome.se[valid], estimate - centre
             tally.add("se", None, np.column_stack([se, se**2, se * e, se * e**2]))
     evidence = -np.log(np.clip(outcome.p[valid], 1e-300, 1))
     for name, values in (("estimate", estimate), ("statistic", outcome.statistic[valid]), ("evidence", evidence)):

@@ -1,19 +1,23 @@
 """One replication as plain arrays, for users' functions and for `Study.sample`."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from mcsim.kernels.jit import Array
-from mcsim.sample.controls import own
+from mcsim.sample.controls import diagonal, own
 from mcsim.sample.layout import codes_of
+from mcsim.sample.matrices import generalized_inverse
+from mcsim.sample.observations import Observations
 from mcsim.sample.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """What a custom test is given: one sample's N observations, sorted by cluster.
+    """What your own test or estimator is given: one sample's N observations, sorted by cluster.
 
     The regression is y on x and the columns of `controls`, by least squares with `weights`.
     """
@@ -24,11 +28,81 @@ class Data:
     cluster: Array  # from 0 to G − 1
     period: Array  # from 0
     weights: Array
+    columns: Mapping[str, Array] = field(default_factory=dict)  # the design's variables, or the data's columns
 
     def __getitem__(self, name: str) -> Array:
-        if name not in {field.name for field in fields(self)}:
+        if name not in {each.name for each in fields(self)}:
             raise KeyError(name)
         return getattr(self, name)
+
+
+class _Columns(Mapping[str, Array]):
+    """One replication's columns, which are made only if they are looked at."""
+
+    def __init__(self, of_batch: Callable[[], Mapping[str, Array]], r: int) -> None:
+        self._of_batch, self._r = of_batch, r
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self._of_batch():
+            raise KeyError(f"there is no column {name} here. There are: {', '.join(self)}")
+        return own(self._of_batch()[name], self._r).copy()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._of_batch())
+
+    def __len__(self) -> int:
+        return len(self._of_batch())
+
+
+def data_of_observations(data: Observations, r: int) -> Data:
+    """The batch's r-th replication. The arrays are the caller's.
+
+    The controls are the dummies of the fixed effects, or else the constant, and then the other regressors as they are.
+    Any that the earlier ones explain is left out.
+    """
+    effects = list(data.effects.values()) or ([np.zeros(data.N, np.int64)] if data.has_constant else [])
+    dummies = [codes[:, None] == np.arange(codes.max() + 1) for codes in effects]
+    matrix = np.column_stack([np.empty((data.N, 0)), *dummies, *(own(v, r) for v in data.controls.values())])
+    if matrix.shape[1] > 1:
+        net = matrix.copy()
+        first = sum(each.shape[1] for each in dummies)
+        net[:, first:] -= net[:, first:].mean(0) * data.has_constant
+        gram = (net.T @ net)[..., None]
+        matrix = matrix[:, diagonal(generalized_inverse(gram, diagonal(gram)))[:, 0] > 0]
+    y, x, weights = (own(values, r).copy() for values in (data.y, data.x, data.weights))
+    return Data(y, x, matrix, data.cluster.copy(), data.period.copy(), weights, _Columns(data.columns, r))
+
+
+def observations_of_sample(batch: Sample, originals: Mapping[str, Array] | None = None) -> Observations:
+    """The observations of a batch. `originals` are its regressors (N, R) before any was centred or rotated, x last."""
+    sample = batch.observations
+    layout, controls = sample.layout, sample.controls
+
+    def plain(values: Array) -> Array:
+        return values / layout.root if is_weighted else values
+
+    is_weighted = not (layout.root == 1).all()
+    if originals is None:
+        originals = {name: plain(values) for name, values in controls.columns.items() if name != "constant"}
+        originals = {**originals, "x": plain(sample.regressors.x)}
+    regressors = dict(originals)
+    if sample.treatment:  # exactly 0 and 1, whatever the weights
+        regressors[list(regressors)[-1]] = 1.0 * (np.abs(list(regressors.values())[-1]) > 0.5)
+    effects = ({"absorbed": codes_of(controls.groups)} if controls.absorbed else {}) | controls.dummies
+    y = np.broadcast_to(plain(sample.y), (layout.C, sample.R))
+    numbers = {"cluster": layout.cluster[:, None] + 1.0, "period": layout.period[:, None] + 1.0, "y": y}
+    columns = cache(lambda: {name.strip(): values for name, values in regressors.items()} | numbers)
+    return Observations(
+        y,
+        regressors,
+        effects,
+        controls.has_constant,
+        layout.root**2,
+        layout.bounds,
+        layout.period,
+        layout.T,
+        columns=columns,
+    )
 
 
 def _plain(sample: Sample, v: Array, r: int) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -117,7 +117,7 @@ class Observations:
             regressors=each(self.regressors),
             weights=change(self.weights),
             instruments=each(self.instruments),
-            columns=lambda: each(self.columns()),
+            columns=cache(lambda: each(self.columns())),
         )
 
     def replication(self, r: int) -> "Observations":

@@ -1,7 +1,7 @@
 """A batch of samples, and their least-squares fit."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class Sample:
     moving: Moving | None = None  # if more than x and the ever-treated dummy is made from the treatment
     find_arms: Callable[[], Arms | None] | None = None  # if the design may have several; see `arms`
     correction = ""  # added to every test's store key, where earlier releases fitted such samples wrongly
+    originals: Mapping[str, Array] | None = None  # a custom design's outcome and regressors, as it gave them
     finer_labels: tuple[str, ...] = ()  # columns that only the layout of `observations` has
     error: Failure | None = None  # the first replication whose data are not finite, and where
 

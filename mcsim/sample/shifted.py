@@ -16,9 +16,9 @@ _SHARED = (
 
 
 class Shifted(Sample):
-    """y + effect·x. The residuals are the same, and the estimate moves by the effect."""
+    """y + effect·x. The residuals are the same, and the estimate moves by the effect: a number, or (R)."""
 
-    def __init__(self, base: Sample, effect: float) -> None:
+    def __init__(self, base: Sample, effect: float | Array) -> None:
         self.base, self.effect = base, effect
         for name in _SHARED:
             setattr(self, name, getattr(base, name))

@@ -3,7 +3,7 @@
 import inspect
 import itertools
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,6 @@ import joblib
 import numpy as np
 
 from mcsim.config.code import CodeLoader, is_reference
-from mcsim.config.reading import recording
 from mcsim.config.schema import Config
 from mcsim.config.signature import warn_of_unportable_streams
 from mcsim.config.source import Source
@@ -21,15 +20,16 @@ from mcsim.dgp.base import Design
 from mcsim.dgp.custom import CustomDesign
 from mcsim.dgp.registry import build_design
 from mcsim.errors import InputError, collecting_warnings, suggest, warn
+from mcsim.estimators.registry import estimator_class
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Bootstrap
-from mcsim.inference.randomization import notes_on_arms
-from mcsim.inference.registry import build_tests, columns_of, unused_second, with_option, with_second
+from mcsim.inference.registry import columns_of, unused_second, with_second
 from mcsim.kernels import ahead
-from mcsim.sample import Sample
 from mcsim.study.cells import Cell, Study, shown
-from mcsim.study.probes import derived_values, fits_exactly, probes, refusal
-from mcsim.study.usage import Usage, idle_columns, warn_of_idle_settings
+from mcsim.study.probes import derived_values
+from mcsim.study.procedures import MODEL_KEYS, Entries, Entry, Procedure
+from mcsim.study.trial import Trial
+from mcsim.study.usage import Usage, warn_of_idle_settings
 
 Step = Callable[[str, float], None]  # is told what is being done, and the share that is done
 
@@ -43,7 +43,9 @@ class CellBuilder:
         self.keys = swept_keys(config)
         self._code = CodeLoader(source.folder, allow_code)
         self._shared: dict[Any, Any] = {}
-        self.tests = build_tests(config.tests, {"bootstraps": config.bootstraps}, source, self._code)
+        self._entries = Entries(config, source, self._code)
+        self._said: set[tuple[str, str]] = set()
+        self.tests = self._entries.tests_as_written()
         if joblib.cpu_count() > 1:
             ahead.expect(kernel.__name__ for test in self.tests.values() for kernel in test.kernels)
 
@@ -57,17 +59,43 @@ class CellBuilder:
         parameters = inspect.signature(self._code.load(name)).parameters
         return key not in parameters and all(each.kind != each.VAR_KEYWORD for each in parameters.values())
 
+    def entries(self, point: Point) -> list[Entry]:
+        """The estimators and their tests, with the point's swept options."""
+        keys = {key.removeprefix("option."): key for key in point.values if self._is_option(key, point)}
+        options = {option: point.values[key] for option, key in keys.items()}
+        return self._entries.with_options(options, {option: point.path(key) for option, key in keys.items()})
+
     def design(self, point: Point) -> Design:
         own = {key: value for key, value in point.values.items() if not self._is_option(key, point)}
-        labels = columns_of(self._tests(point))
+        labels = sorted({name for entry in self.entries(point) for name in columns_of(entry.tests)})
         return build_design(replace(point, values=own), self.source, self._code, self._shared, labels)
 
-    def _tests(self, point: Point) -> Mapping[str, Test]:
-        tests: Mapping[str, Test] = self.tests
-        for key in (key for key in point.values if self._is_option(key, point)):
-            option = key.removeprefix("option.")
-            tests = with_option(tests, self.config.tests, option, point.values[key], self.source, point.path(key))
-        return tests
+    def _design_for(self, entry: Entry, point: Point, design: Design) -> Design:
+        """The cell's design with an estimator's own formula, coef, weights and truth."""
+        if not entry.changes:
+            return design
+        try:
+            for key in (key for key in entry.changes if key in MODEL_KEYS and key not in type(design).model_fields):
+                raise InputError(f"the {design.design} design has no {key}. Write the design as equations.", key)
+            if "truth" in entry.changes and "truth" in design.own_names:
+                raise InputError("the design has a parameter of this name. Rename that.", "truth")
+            written = {key: (*entry.path, key) for key in entry.changes}
+            own = self.design(Point(point.values | entry.changes, point.swept | written))
+            if not set(entry.changes).isdisjoint(MODEL_KEYS):
+                own.share_samples_with(design)
+        except InputError as error:
+            raise self.source.locate(error, (*entry.path, error.key) if error.key else entry.path) from None
+        return own
+
+    def _procedures(self, point: Point, design: Design) -> Iterator[tuple[Entry, list[Procedure]]]:
+        for entry in self.entries(point):
+            own = self._design_for(entry, point, design)
+            estimator = entry.estimator or estimator_class(own.default_estimator)(name=own.default_estimator)
+            tests = with_second(entry.tests, design.cluster2)
+            yield (
+                entry,
+                [Procedure(entry.labels(label), test, estimator, own, entry.changes) for label, test in tests.items()],
+            )
 
     def values(self, point: Point, design: Design) -> dict[str, Any]:
         """Numbers and names in the form that validation gave them; lists and mappings as they were written."""
@@ -75,39 +103,11 @@ class CellBuilder:
         for key in self.keys:
             checked, written = design.value_of(key), point.values.get(key)
             if key == "bootstraps" or key.startswith("option."):
-                checked = _option_value(self._tests(point), key.removeprefix("option."), written)
+                checked = _option_value(self.entries(point), key.removeprefix("option."), written)
             if key == "cohorts" and isinstance(checked, Mapping) and isinstance(written, Mapping):
                 checked = ", ".join(f"{start}: {count}" for start, count in written.items())
             values[key] = shown(checked if isinstance(checked, int | float | str) or written is None else written)
         return values
-
-    def _samples(self, point: Point, design: Design, identity: str, where: str) -> list[Sample]:
-        try:
-            samples = [sample for _, sample in zip(design.probes(), probes(design, identity), strict=False)]
-        except InputError as error:
-            cell = f" This is the cell{where}." if where else ""
-            raise self.source.error(point.path(error.key or "design"), f"{error}{cell}") from None
-        design.review(samples[0])
-        if "by_size" in self.config.measures and samples[0].treatment is None:
-            raise self.source.error(
-                ("measures",), "by_size needs treated clusters, and this design has none. Remove it."
-            )
-        return samples
-
-    def _check_tests(
-        self, point: Point, tests: Mapping[str, Test], samples: list[Sample], design: Design, identity: str, where: str
-    ) -> None:
-        is_exact_fit = fits_exactly(samples[0]) and all(map(fits_exactly, probes(design, identity)))
-        for i, (label, test) in enumerate(tests.items()):
-            if reason := next(filter(None, (refusal(test, sample, design, identity) for sample in samples)), None):
-                if is_exact_fit:
-                    error = design.why_no_residuals()
-                    cell = f" This is the cell{where}." if where else ""
-                    raise self.source.error(point.path(error.key or "design"), f"{error}{cell}")
-                message = f"{label} cannot run{where}: {reason}. Remove the test, or change the design."
-                raise self.source.error(("tests", i), message)
-        if is_exact_fit:
-            warn(f"In the first samples{where}, {design.why_no_residuals()}")
 
     def cells(self, step: Step, reviews_inputs: bool) -> list[Cell]:
         """Those of the whole sweep, each once. This checks the study as a whole, and warns of unused inputs."""
@@ -123,6 +123,7 @@ class CellBuilder:
             step(f"trying cell {i + 1:,} of {len(points):,}", (1 + i / len(points)) / 2)
             if (name := repr(self.values(point, design))) not in cells:
                 cells[name] = self.cell(point, design, usage if reviews_inputs else None)
+        _check_comparison(self, next(iter(cells.values())))
         self._warn_of_inputs(usage, designs[0])
         tests = [test for cell in cells.values() for test in cell.tests.values()]
         warn_of_idle_settings(self.config, tests)
@@ -146,52 +147,63 @@ class CellBuilder:
         config = self.config
         source = self.source
         values = self.values(point, design)
-        own_tests = self._tests(point)
-        tests = with_second(own_tests, design.cluster2)
-        usage = usage if usage and usage.expect(point, design, own_tests) else None
-        scratch, read = recording(design) if usage else (design.model_copy(), set())
         key = json.dumps([config.seed, design.identity()])
         identity = json.dumps([config.seed, "common draws"]) if config.common_draws else key
         if isinstance(design, CustomDesign) and not config.common_draws:
             warn_of_unportable_streams(design.design, design.parameters)
-        where = f" with {', '.join(f'{name} = {value}' for name, value in values.items())}" if values else ""
-        samples = self._samples(point, scratch, identity, where)
-        self._check_tests(point, tests, samples, scratch, identity, where)
-        is_two_way = tests != own_tests
-        if is_two_way and (text := unused_second(tests, design.cluster2)):
+        entries = list(self._procedures(point, design))
+        procedures = {each.name: each for _, own in entries for each in own}
+        if len(procedures) < sum(len(own) for _, own in entries):
+            raise source.error(("estimators",), "these labels run together with the tests'. Leave out their colons.")
+        usage = usage if usage and usage.expect(point, design, procedures) else None
+        trial = Trial(config, source, point, design, identity, values, usage, self._said)
+        for entry, own in entries:
+            trial.check(entry, own)
+        trial.finish(procedures)
+        tests = {name: each.test for name, each in procedures.items()}
+        if trial.is_two_way and (text := unused_second(tests, design.cluster2)):
             warn(text)
-        if usage:
-            used = scratch.inputs_used(set(read)) - idle_columns(design, tests.values(), config)
-            usage.note_keys(point, used | {"cluster2"} if is_two_way else used)
-            usage.try_tests(own_tests, tests, samples[0])
-        for note in notes_on_arms(tests.values(), samples[0]):
-            warn(note)
-        rates = {label: {a: test.exact_rate(samples[0], a) for a in config.levels} for label, test in tests.items()}
-        exact = {label: found for label, found in rates.items() if not np.isnan([*found.values()]).any()}
+
+        rates = {name: {a: trial.exact_rate(each, a) for a in config.levels} for name, each in procedures.items()}
+        exact = {name: found for name, found in rates.items() if not np.isnan([*found.values()]).any()}
         if config.exact and len(exact) < len(rates):
             raise source.error(("exact",), "only ri_beta and ri_t have exact rates. Remove the other tests.")
         replications = min(config.replications, design.most_replications() or config.replications)
         uses_effect = not {"bias", "rmse", "se_ratio", "coverage"}.isdisjoint(config.measures)
         tag = design.measures_tag() if uses_effect else ""
+        is_plain = all(each.reads_sample and not each.changes for each in procedures.values()) and design.truth is None
         return Cell(
             values=values,
             design=design,
-            tests=tests,
+            procedures=procedures,
             identity=identity,
             key=identity + key if config.common_draws else key,
-            is_shifted=config.common_draws and design.is_linear_in_effect,
+            is_shifted=config.common_draws and is_plain and design.is_linear_in_effect,
             replications=0 if config.exact else replications,
-            derived=derived_values(samples[0]),
+            derived=derived_values(trial.first_sample),
             exact_rates=exact,
-            corrections={
-                label: test.correction(samples[0]) + samples[0].correction + tag for label, test in tests.items()
-            },
+            corrections={name: trial.correction(each) + tag for name, each in procedures.items()},
+            rivals=_rivals(procedures, config.compare_with),
+            centres={name: trial.centre(each) for name, each in procedures.items()},
         )
 
 
-def _option_value(tests: Mapping[str, Test], option: str, written: Any) -> Any:
-    """As the tests have it, which for a product of the sweep that leaves it out is their default."""
-    found = [getattr(test, option) for test in tests.values() if option in type(test).model_fields]
+def _rivals(procedures: Mapping[str, Procedure], label: str | None) -> dict[str, str]:
+    """A test's label sets each test against that one on the same estimator, and an estimator's the other way round."""
+    column = "test" if any(each.labels["test"] == label for each in procedures.values()) else "estimator"
+    wanted = {name: each.labels | {column: label} for name, each in procedures.items()}
+    return {
+        name: other.name
+        for name in procedures
+        for other in procedures.values()
+        if other.labels == wanted[name] and other.name != name
+    }
+
+
+def _option_value(entries: list[Entry], option: str, written: Any) -> Any:
+    """As the tests and estimators have it, which for a product of the sweep that leaves it out is their default."""
+    holders = [each for entry in entries for each in (*entry.tests.values(), entry.estimator) if each]
+    found = [getattr(each, option) for each in holders if option in type(each).model_fields]
     if written is None:
         return found[0] if found else None
     return next((value for value in found if value == written or str(value) == str(written).lower()), written)
@@ -211,23 +223,30 @@ def _warn_about_levels(config: Config, tests: Iterable[Test]) -> None:
 
 def _check_settings(builder: CellBuilder, designs: list[Design]) -> None:
     config, source = builder.config, builder.source
-    if clashes := [key for key in builder.keys if key in RESERVED]:
+    if clashes := [key for key in builder.keys if key in RESERVED or (key == "estimator" and config.estimators)]:
         raise source.error(("sweep", clashes[0]), "the results have a column of this name. Rename the parameter.")
     check_views(config, builder.keys, source)
     if "size_adjusted_power" in config.measures and not any(design.effect == 0 for design in designs):
         message = "size_adjusted_power needs the cells where the null is true. Sweep effect, from 0."
         raise source.error(("measures",), message)
-    if config.compare_with is not None and config.compare_with not in builder.tests:
-        message = f"'{config.compare_with}' is not among the tests. {suggest(config.compare_with, builder.tests)}"
-        raise source.error(("compare_with",), message)
-    if config.compare_with is not None and len(builder.tests) < 2:
-        raise source.error(("compare_with",), "there is no other test to compare. Add one.")
     if config.exact and (needless := [key for key in ("precision", "compare_with") if getattr(config, key)]):
         raise source.error((needless[0],), "exact rates are not simulated. Remove this key.")
     if config.precision and any(design.most_replications() for design in designs):
         raise source.error(
             ("precision",), "treated: each takes the laws in order, so it cannot stop early. Remove this key."
         )
+
+
+def _check_comparison(builder: CellBuilder, cell: Cell) -> None:
+    label = builder.config.compare_with
+    if label is None or cell.rivals:
+        return
+    labels = dict.fromkeys(each for procedure in cell.procedures.values() for each in procedure.labels.values())
+    if label not in labels:
+        what = "tests or estimators" if builder.config.estimators else "tests"
+        raise builder.source.error(("compare_with",), f"'{label}' is not among the {what}. {suggest(label, labels)}")
+    other = "test" if label in builder.tests else "estimator with one of its tests"
+    raise builder.source.error(("compare_with",), f"there is no other {other} to compare. Add one.")
 
 
 def build_study(

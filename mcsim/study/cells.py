@@ -15,6 +15,7 @@ from mcsim.dgp.base import Design
 from mcsim.errors import InputError
 from mcsim.inference.base import Test
 from mcsim.sample import Streams
+from mcsim.study.procedures import Procedure
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,20 @@ class Cell:
 
     values: dict[str, Any]  # of the swept keys, as the results show them
     design: Design = field(repr=False)
-    tests: Mapping[str, Test] = field(repr=False)  # the study's, with any swept options
+    procedures: Mapping[str, Procedure] = field(repr=False)  # by name: the study's, with any swept options
     identity: str = field(repr=False)  # of its random streams
     key: str = field(repr=False)  # of its samples; the same, unless cells have their streams in common
     is_shifted: bool = field(repr=False)  # whether it is drawn without its effect, which is then added to y
     replications: int
     derived: dict[str, Any] = field(repr=False)  # G, G1 and the like, for axes and checks
-    exact_rates: dict[str, dict[float, float]] = field(repr=False)  # by test and level, where theory gives them
-    corrections: dict[str, str] = field(repr=False)  # by test; see `Test.correction`
+    exact_rates: dict[str, dict[float, float]] = field(repr=False)  # by procedure and level, where theory gives them
+    corrections: dict[str, str] = field(repr=False)  # by procedure; see `Test.correction`
+    rivals: dict[str, str] = field(repr=False)  # by procedure: the one that it is compared with, if any
+    centres: dict[str, float] = field(repr=False)  # by procedure: the truth, or if that is random its first value
+
+    @property
+    def tests(self) -> dict[str, Test]:
+        return {name: procedure.test for name, procedure in self.procedures.items()}
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from mcsim.dgp.base import Design, DrawFailed, impossible
-from mcsim.inference.base import Test, why_not
+from mcsim.errors import InputError
+from mcsim.estimators.fitted import Fitted
+from mcsim.inference.base import Test
+from mcsim.inference.dispatch import reads_sample, why_not_on
 from mcsim.inference.wald import Wald
 from mcsim.sample import Sample, Streams
+from mcsim.study.procedures import Procedure, draw_of
 
 _PROBES = 50  # replications to try before a design is declared impossible
 
@@ -43,12 +47,28 @@ def fits_exactly(sample: Sample) -> bool:
     return bool(squares <= 1e-24 * (sample.y[:, 0] ** 2).sum())
 
 
-def refusal(test: Test, sample: Sample, design: Design, identity: str) -> str | None:
+def first_fit(procedure: Procedure, design: Design, identity: str) -> Fitted:
+    """The first of a cell's replications that the estimator can estimate. If none is, this raises InputError."""
+    reason = ""
+    for sample in probes(design, identity):
+        fitted = Fitted(procedure.estimator, draw_of(design, sample))
+        try:
+            if (failure := fitted.failure) is None:
+                return fitted
+            reason = reason or f"{failure.message}."
+        except InputError as error:
+            reason = reason or str(error)
+    raise InputError(reason)
+
+
+def refusal(test: Test, fitted: Fitted, design: Design, identity: str) -> str | None:
     if design.tests_jointly and not isinstance(test, Wald):
         return "it tests one coefficient, and coef lists several. Use wald, wald_htz, wald_wcr or wald_wcu"
-    reason = why_not(test, sample)
-    if reason or not np.isnan(sample.score_squares[0] * sample.regressors.residual_df[0]):
+    reason, sample = why_not_on(test, fitted), fitted.sample
+    if reason or not reads_sample(test, fitted.estimator):
         return reason
+    if not np.isnan(sample.score_squares[0] * sample.regressors.residual_df[0]):
+        return None
     if all(np.isnan(test.run(test.view(other)).p[0]) for other in probes(design, identity)):
         return "its statistic is undefined, as there are too few clusters or observations to estimate a variance"
     return None

@@ -9,17 +9,19 @@ from collections.abc import Collection, Iterable, Mapping
 
 from mcsim.config.arithmetic import names_used
 from mcsim.config.reading import ignored_parameters, recording
-from mcsim.config.schema import Config
+from mcsim.config.schema import AGAINST_TRUTH, Config, OwnSettings
 from mcsim.config.sweep import Point, names_in_ranges
 from mcsim.dgp.base import Design
 from mcsim.dgp.observed import Observed
 from mcsim.errors import warn
+from mcsim.estimators.custom import CustomEstimator
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
-from mcsim.sample import Sample
+from mcsim.inference.dispatch import run_test
+from mcsim.study.procedures import Procedure
 
-MEASURED_AGAINST_EFFECT = ("bias", "rmse", "coverage")
 _TRIAL_BOOTSTRAPS = 19  # enough to see which options a test reads
 
 
@@ -30,13 +32,13 @@ def _changed_options(test: Test) -> set[str]:
     return set(test.model_dump(exclude_defaults=True)) - {"name", "bootstraps"}
 
 
-def _options_read(test: Test, sample: Sample) -> set[str]:
+def _options_read(test: Test, fitted: Fitted) -> set[str]:
     if isinstance(test, CustomTest):
         return set(test.options) - ignored_parameters(test.function)
     if isinstance(test, Resampling):
         test = test.model_copy(update={"bootstraps": min(test.bootstraps, _TRIAL_BOOTSTRAPS)})
     test, read = recording(test)
-    test.run(test.view(sample))
+    run_test(test, fitted)
     return read
 
 
@@ -48,7 +50,7 @@ class Usage:
         self._warnings: dict[str | tuple[str, str], str] = {}  # by key, or by test and option: what to say if unused
         self._used: set[str | tuple[str, str]] = set(names_in_ranges(config))
 
-    def expect(self, point: Point, design: Design, tests: Mapping[str, Test]) -> bool:
+    def expect(self, point: Point, design: Design, procedures: Mapping[str, Procedure]) -> bool:
         """Note a cell's inputs, and say whether any of them is not yet known to be used."""
         given: dict[str | tuple[str, str], str] = {}
         for key in design.inputs(point.swept):
@@ -56,13 +58,20 @@ class Usage:
             if key in point.swept:
                 what = f"{key} is swept, but nothing uses it, so its cells differ only by simulation error"
             given[key] = f"{what}. {design.how_to_use(key)}"
-        if measures := [name for name in self._config.measures if name in MEASURED_AGAINST_EFFECT]:
+        measures = [name for name in self._config.measures if name in AGAINST_TRUTH]
+        if measures and any(procedure.design.truth is None for procedure in procedures.values()):
             given["effect"] = (
                 f"effect = {design.effect:g} is taken for the true coefficient in {' and '.join(measures)}, but the "
                 f"data do not depend on effect. {design.how_to_use('effect')}"
             )
-        for label, test in tests.items():
-            for option in sorted(_changed_options(test)):
+        for label, procedure in procedures.items():
+            if not measures and procedure.changes.get("truth") is not None:
+                who = procedure.labels["estimator"]
+                given[who, "truth"] = f"The truth of {who} is set, but nothing uses it. {design.how_to_use('truth')}"
+            if isinstance(estimator := procedure.estimator, CustomEstimator):
+                for option in sorted(set(estimator.options) & ignored_parameters(estimator.function)):
+                    given[estimator.name, option] = f"{estimator.name} never reads {option}. Use it, or remove it."
+            for option in sorted(_changed_options(procedure.test)):
                 given[label, option] = (
                     f"{option} changes nothing in {label}, on this design with these options. Remove it."
                 )
@@ -82,20 +91,20 @@ class Usage:
             used |= {"effect"} | names_used(written["effect"])
         self._used |= used
 
-    def try_tests(self, given: Mapping[str, Test], tests: Mapping[str, Test], sample: Sample) -> None:
-        """Run each of a cell's `tests` that was `given` an option which is not yet known to be used."""
-        for label, test in given.items():
-            if options := {option for option in _changed_options(test) if (label, option) not in self._used}:
-                self._used.update((label, option) for option in options & _options_read(tests[label], sample))
+    def try_test(self, name: str, given: Test, test: Test, fitted: Fitted) -> None:
+        """Run a cell's test, if it was `given` an option which is not yet known to be used."""
+        if options := {option for option in _changed_options(given) if (name, option) not in self._used}:
+            self._used.update((name, option) for option in options & _options_read(test, fitted))
 
     def warn_of_unused(self) -> None:
         for message in sorted(message for key, message in self._warnings.items() if key not in self._used):
             warn(message)
 
 
-def idle_columns(design: Design, tests: Collection[Test], config: Config) -> set[str]:
+def idle_columns(design: Design, procedures: Collection[Procedure], config: Config) -> set[str]:
     """The keys of an observed design that only name a column for the errors or the tests, where none looks at it."""
-    if not isinstance(design, Observed) or "by_size" in config.measures or any(test.reads_treatment for test in tests):
+    reads_treatment = "by_size" in config.measures or any(each.reads_treatment for each in procedures)
+    if not isinstance(design, Observed) or reads_treatment:
         return set()
     needs = {
         "treatment": design.sd_ratio != 1,
@@ -113,6 +122,9 @@ def warn_of_idle_settings(config: Config, tests: Iterable[Test]) -> None:
         "bootstraps": (resamples, "a test that resamples"),
         "nearly": (config.stand_in is not None, "stand_in"),
     }
+    own_tests = [each.get("tests") if isinstance(each, Mapping) else None for each in config.estimators]
+    if own_tests and all(own_tests) and OwnSettings(tests=own_tests[0]).tests != config.tests:
+        warn("tests is set, but nothing uses it, as each estimator has its own. Remove it.")
     for key, (is_met, what) in needs.items():
         if not is_met and getattr(config, key) != Config.model_fields[key].default:
             warn(f"{key} is set, but nothing uses it. Add {what}, or remove it.")

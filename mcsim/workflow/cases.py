@@ -139,9 +139,19 @@ class Case(NamedTuple):
     """One search."""
 
     cells: Cells
-    label: str
+    label: str  # the name of its procedure
     level: float
     values: dict[str, Any]  # of the other keys, as `Cells.describe` gives them
+    labels: dict[str, str]  # the procedure's
+
+    @property
+    def test(self) -> str:
+        return self.labels["test"]
+
+    @property
+    def estimator(self) -> dict[str, str]:
+        """Its column, if the study lists estimators."""
+        return {key: label for key, label in self.labels.items() if key != "test"}
 
     def __str__(self) -> str:
         cell = ", ".join(f"{key} = {value}" for key, value in self.values.items())
@@ -167,11 +177,10 @@ def cases_of(builder: CellBuilder, question: Question) -> list[Case]:
         cells.find_whether_whole()
     cases: dict[str, Case] = {}
     for cells in _with_power(every, question):
-        cells.at(question.high)
-        for label in builder.tests:
+        for label, procedure in cells.at(question.high).procedures.items():
             for level in levels:
                 values = described[id(cells)] | ({"level": level} if len(levels) > 1 else {})
-                cases.setdefault(repr([values, label]), Case(cells, label, level, values))
+                cases.setdefault(repr([values, label]), Case(cells, label, level, values, procedure.labels))
     if not cases:
         own = ", or set the parameter that is the coefficient" if every[0].at(question.high).design.own_names else ""
         raise InputError(f"The effect is 0, so there is no power to reach. Set one, as in --set effect=0.3{own}.")

@@ -10,8 +10,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
-from mcsim.runner.block import Batches
-from mcsim.sample import Sample
+from mcsim.runner.pilot import outcomes
 from mcsim.study import Cell
 
 Changes = dict[str, float]
@@ -24,9 +23,10 @@ def _estimates(cell: Cell) -> Array:
     """(replications) from the same random numbers in every cell; nan where there is none."""
     count = min(_REPLICATIONS, cell.design.most_replications() or _REPLICATIONS)
     found = np.full(count, np.nan)
-    for batch in Batches(cell.design, "in search of the null", cell.tests.values()).between(0, count):
-        if isinstance(batch, Sample):
-            found[batch.streams.first :][: batch.R] = batch.estimate
+    first = next(iter(cell.procedures.values()))
+    for fitted, outcome in outcomes(cell, "in search of the null", first, 0, count):
+        estimates = fitted.sample.estimate if first.reads_sample else outcome.estimate
+        found[fitted.streams.first :][: fitted.R] = estimates
     return found
 
 

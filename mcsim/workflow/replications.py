@@ -35,8 +35,9 @@ def _blocks(cell: Cell, keys: Keys) -> Iterator[Block]:
 
 
 def _frame(cell: Cell, start: int, kept: np.ndarray) -> pd.DataFrame:
-    numbers = {"replication": np.repeat(start + np.arange(len(kept)), len(cell.tests))}
-    labels = {"test": np.tile(np.array(list(cell.tests), object), len(kept))}
+    numbers = {"replication": np.repeat(start + np.arange(len(kept)), len(cell.procedures))}
+    named = pd.DataFrame([procedure.labels for procedure in cell.procedures.values()])
+    labels = {column: np.tile(named[column].to_numpy(object), len(kept)) for column in named}
     return pd.DataFrame(numbers | labels | dict(zip(KEPT, kept.reshape(-1, len(KEPT)).T, strict=True)))
 
 

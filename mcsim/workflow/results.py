@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from mcsim.results import screen
-from mcsim.results.overview import overview
+from mcsim.results.overview import measure_grids, overview
 from mcsim.results.record import Record
 
 if TYPE_CHECKING:
@@ -28,7 +28,8 @@ class Results(Record):
 
     def __repr__(self) -> str:
         table, remarks = overview(self)
-        return f"{screen.table(table)}\n{screen.paragraphs(remarks)}".strip()
+        parts = [f"{screen.table(table)}\n{screen.paragraphs(remarks)}", *map(screen.table, measure_grids(self))]
+        return "\n\n".join(part.strip() for part in parts)
 
     def _repr_html_(self) -> str:
         from mcsim.plots.page import fragment

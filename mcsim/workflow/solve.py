@@ -55,7 +55,7 @@ class _Solver:
         tallies = yield [
             replace(
                 cell,
-                tests={label: cell.tests[label]},
+                procedures={label: cell.procedures[label]},
                 replications=min(count, cell.design.most_replications() or count),
             )
             for cell in cells
@@ -95,7 +95,8 @@ class _Solver:
         return int(self.sign * position) if self.case.cells.is_whole else self.sign * position + 0.0
 
     def _keys_at(self, value: float) -> dict[str, Any]:
-        return self.case.values | self.case.cells.at(value).values
+        cell = self.case.cells.at(value)
+        return self.case.values | cell.values | self.case.estimator
 
     def steps(self) -> Generator[list[Cell], list[Tally], Curve]:
         case, question = self.case, self.question
@@ -110,14 +111,14 @@ class _Solver:
         self._warn_of_failures(end, size)
         self._warn_of_size(answer, size)
         has_size = size is not None and size.power.replications
-        row = {"test": case.label, "value": answer.value, "low": answer.low, "high": answer.high, "power": power.rate}
+        row = {"test": case.test, "value": answer.value, "low": answer.low, "high": answer.high, "power": power.rate}
         row["size"] = size.power.rate if size and has_size else None
         points = [(self._keys_at(value), self._point(value, trial.power)) for value, trial in self.trials.items()]
-        return Curve(case.values, self._keys_at(end), row, points, self.sign < 0 < question.high)
+        return Curve(case.values | case.estimator, self._keys_at(end), row, points, self.sign < 0 < question.high)
 
     def _point(self, value: float, power: Power) -> dict[str, Any]:
         numbers = {"power": power.rate, "se": math.sqrt(power.variance), "replications": power.replications}
-        return {"test": self.case.label, "value": value, **numbers}
+        return {"test": self.case.test, "value": value, **numbers}
 
     def _warn_of_range(self, answer: Answer, end: float, power: Power) -> None:
         case, key, at = self.case, self.question.key, self.question.at(end)

@@ -18,11 +18,13 @@ from mcsim.dgp.assignment import Timing
 from mcsim.dgp.base import Design
 from mcsim.dgp.equations.arms import ArmFinder
 from mcsim.dgp.equations.frames import Frames
+from mcsim.dgp.equations.observing import Observer
 from mcsim.dgp.equations.regression import Regression, build_regression
 from mcsim.dgp.equations.scope import GIVEN, TIMING, TREATMENT, Scope
 from mcsim.dgp.equations.variance import Variance, linear_in_errors, slope
 from mcsim.dgp.sizes import Sizes
 from mcsim.drawing.careful import Care, care_needed
+from mcsim.drawing.compiler import Program, compile_program
 from mcsim.drawing.graph import Graph, Node, Value, ancestors
 from mcsim.drawing.grid import Grid, Level
 from mcsim.drawing.sampler import Batch, Sampler
@@ -33,9 +35,13 @@ from mcsim.kernels.jit import Array
 from mcsim.regression.combinations import UNMOVABLE
 from mcsim.sample import Controls, Sample, Streams, Treatment
 from mcsim.sample.moving import Moving, with_columns
+from mcsim.sample.observations import Observations
 from mcsim.sample.sample import Failure
 
-_YIELDING_KEYS = ("cohorts",)  # added since the first releases, so a parameter of the user's may have their name
+_YIELDING_KEYS = (
+    "cohorts",
+    "truth",
+)  # added since the first releases, so a parameter of the user's may have their name
 _TREATMENT_KEYS = ("G1", "treated", "start", "timing", "cohorts")
 
 
@@ -43,6 +49,7 @@ class _Built(NamedTuple):
     scope: Scope
     regression: Regression
     sampler: Sampler
+    truth: Node | None = None
 
 
 @contextmanager
@@ -68,6 +75,8 @@ class Equations(Design, Sizes, Timing):
     """The tested regressor. Several are tested jointly."""
     weights: str | None = None
     """A variable, for weighted least squares."""
+    truth: float | str | None = Field(None, exclude=True)  # type: ignore[assignment]
+    """What bias, rmse and coverage are measured against: a number, or an expression such as mean(tau, where=d)."""
 
     _fingerprint: str = PrivateAttr("")
     _care: Care = PrivateAttr(Care.NONE)
@@ -100,7 +109,7 @@ class Equations(Design, Sizes, Timing):
         scope = self._built.scope
         names = scope.used
         variables = names & set(self.variables)
-        used = (read - {"effect", "cluster2", *_TREATMENT_KEYS}) | (names - variables - set(TIMING))
+        used = (read - {"effect", "truth", "cluster2", *_TREATMENT_KEYS}) | (names - variables - set(TIMING))
         used |= names & set(self.parameters)
         if treatment := names & scope.from_treatment - variables:
             used |= read & ({"G1", "treated", "cohorts"} if treatment == {"ever"} else set(_TREATMENT_KEYS))
@@ -150,7 +159,7 @@ class Equations(Design, Sizes, Timing):
             warn(message)
         self._warn_of_pooled_units()
         scratch = self.model_copy()  # so that what it builds is not sent to workers
-        scope, regression, sampler = scratch._built
+        scope, regression, sampler, _ = scratch._built
         self._care = care_needed(sampler, partial(regression.careful_sampler, scope.graph), scratch._pilot)
         if scope.has_logic_on_numbers:  # earlier releases took & for a minimum, and | for a maximum
             self._fingerprint += "logical"
@@ -229,7 +238,48 @@ class Equations(Design, Sizes, Timing):
                 raise self._never_finite(scope)
         if with_open_start:
             return _Built(scope, regression, regression.unconditioned_sampler(graph))
-        return _Built(scope, regression, regression.sampler(graph, self._labels(scope), self._care))
+        return _Built(scope, regression, regression.sampler(graph, self._labels(scope), self._care), self._truth(scope))
+
+    def _truth(self, scope: Scope) -> Node | None:
+        if not isinstance(self.truth, str):
+            return None
+        with _blaming("truth"):
+            scope.laws.begin(" truth")
+            truth = scope.translate(parse(self.truth))
+            if truth.level != Level.SAMPLE:
+                raise InputError(
+                    f"{self.truth} varies within a sample, and must be one value. Average it, as in mean(tau, where=d)."
+                )
+        return truth
+
+    @cached_property
+    def _truth_program(self) -> Program:
+        assert self._built.truth
+        return compile_program(self._built.scope.graph, [(self._built.truth, Level.SAMPLE)])
+
+    def true_values(self, streams: Streams) -> float | Array:
+        if not isinstance(self.truth, str):
+            return super().true_values(streams)
+        assert self._built.truth
+        if (constant := self._built.truth.constant) is not None and np.isfinite(constant):
+            return constant
+        (values,) = self._truth_program.run(streams, self._batch(streams).inputs).stored
+        return np.where(np.isfinite(values[0]), values[0], np.nan)
+
+    @cached_property
+    def _observer(self) -> Observer:
+        scope, regression, sampler, _ = self._built
+        return Observer(sampler, regression.raw, {name: scope.nodes[name] for name in self._shown[0]})
+
+    def observe(self, sample: Sample) -> Observations:
+        return self._observer.observe(self._batch(sample.streams))
+
+    def has_covariates(self, sample: Sample) -> bool:
+        raw = self._built.regression.raw
+        return len(raw.controls) + len(raw.tested) > 1
+
+    def share_samples_with(self, other: Design) -> None:
+        """It does: each draw has a stream of its own, whichever regression needs it."""
 
     def _never_finite(self, scope: Scope) -> InputError:
         for name in self.variables:

@@ -1,0 +1,72 @@
+"""The estimators that `infer` and `audit` are asked for, each with its own model and its share of the options."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from mcsim.applied.choice import Options, build_choices
+from mcsim.config.code import CodeLoader
+from mcsim.config.schema import OwnSettings
+from mcsim.config.source import Source
+from mcsim.errors import InputError, suggest
+from mcsim.estimators.base import Estimator
+from mcsim.estimators.registry import build_estimator, takes_option
+from mcsim.inference.custom import CustomTest
+
+
+class Request(NamedTuple):
+    """One estimator, as the user has asked for it."""
+
+    label: str | None  # None if no estimator was named
+    estimator: Estimator | None  # None for the formula's own
+    own: OwnSettings
+    options: Options  # with its own coef and tests, and only the options that are for those tests
+    notes: tuple[str, ...] = ()
+
+
+def _requests(options: Options, source: Source, code: CodeLoader) -> Iterator[Request]:
+    for i, written in enumerate(options.estimator):
+        spec = dict(written) if isinstance(written, Mapping) else {"name": written}
+        given = {key: spec.pop(key) for key in OwnSettings.model_fields if key in spec}
+        own = source.validate(OwnSettings, given, ("estimator", i))
+        if own.truth is not None:
+            raise InputError("truth is for simulations, and real data have none. Leave it out.", "truth")
+        estimator = build_estimator(spec, options.options, source, ("estimator", i), code)
+        changes = {"tests": own.tests or options.tests, "coef": own.coef or options.coef}
+        own_options = options.model_copy(update=changes | {"is_compared": len(options.estimator) > 1})
+        yield Request(own.label or estimator.name, estimator, own, own_options)
+
+
+def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Request]:
+    """An option goes to each estimator and each test that has it. One that none has is an error."""
+    if not options.estimator:
+        return [Request(None, None, OwnSettings(), options)]
+    requests = list(_requests(options, source, code))
+    labels = [request.label for request in requests]
+    if twice := next((label for label in labels if labels.count(label) > 1), None):
+        raise InputError(f"The estimator '{twice}' appears twice. Give one a label.", "estimator")
+
+    def takers(key: str) -> list[str]:
+        return [str(x.label) for x in requests if x.estimator and takes_option(x.estimator, key, options.options[key])]
+
+    for_estimators = {key: takers(key) for key in options.options if takers(key)}
+    for_tests = {key: value for key, value in options.options.items() if key not in for_estimators}
+    known = {key for request in requests for key in type(request.estimator).model_fields} - {"name"}
+    shared, used = [], set()
+    for request in requests:
+        bare = request.options.model_copy(update={"options": {}})
+        tests = build_choices(bare, request.estimator, "any", source, code).values()
+        keys = {key for test in tests if not isinstance(test, CustomTest) for key in type(test).model_fields} - {"name"}
+        own = {key: value for key, value in for_tests.items() if key in keys}
+        known, used = known | keys, used | set(own)
+        notes = tuple(
+            f"{key}={options.options[key]} applies only to {', '.join(reached)}."
+            for key, reached in for_estimators.items()
+            if len(reached) < len(requests)
+        )
+        shared.append(request._replace(options=bare.model_copy(update={"options": own}), notes=notes))
+    if unknown := sorted(set(for_tests) - used):
+        key = unknown[0]
+        if key in known:
+            raise InputError(f"None of these estimators can have {key}={for_tests[key]}. Choose another value.")
+        raise InputError(f"None of these estimators and tests has an option '{key}'. {suggest(key, sorted(known))}")
+    return shared

@@ -1,0 +1,76 @@
+"""What `infer` found: each test's interval, and the event study of the estimators that have one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mcsim.plots.canvas import Canvas
+from mcsim.plots.style import BLACK, GREY, RC, Look, other_look
+from mcsim.results.select import ESTIMATOR_NAMES
+
+
+class Estimated(NamedTuple):
+    """One estimator's part of the figure."""
+
+    label: str
+    intervals: pd.DataFrame  # by test: estimate, ci_low and ci_high
+    events: pd.DataFrame | None  # by event: estimate, low and high
+    events_test: str  # whose intervals those are
+
+
+def _draw_intervals(axes: Axes, parts: Sequence[Estimated], looks: Mapping[str, Look], null: float) -> None:
+    """An end that is unbounded runs off the panel."""
+    rows = [(part.label, test, row) for part in parts for test, row in part.intervals.iterrows()]
+    finite = [value for _, _, row in rows for value in row if np.isfinite(value)]
+    low, high = min([null, *finite]), max([null, *finite])
+    margin = 0.08 * (high - low) or 1.0
+    for place, (label, _, row) in enumerate(rows):
+        ends = np.clip([row["ci_low"], row["ci_high"]], low - margin, high + margin)
+        axes.plot(ends, [place, place], color=looks[label].colour)
+        axes.plot(row["estimate"], place, color=looks[label].colour, marker=looks[label].marker, markersize=4)
+    names = [f"{ESTIMATOR_NAMES.get(label, label)}: {test}" if len(parts) > 1 else test for label, test, _ in rows]
+    axes.set_yticks(range(len(rows)), names)
+    axes.set(xlim=(low - margin, high + margin), ylim=(len(rows) - 0.4, -0.6), xlabel="Estimate")
+    axes.axvline(null, color=GREY, linewidth=0.7, zorder=1)
+
+
+def _draw_events(axes: Axes, parts: Sequence[Estimated], looks: Mapping[str, Look]) -> dict[str, Any]:
+    lines = {}
+    for i, part in enumerate(parts):
+        assert part.events is not None
+        colour, marker = looks[part.label]
+        places = part.events.index + 0.6 * (i + 0.5) / len(parts) - 0.3
+        axes.vlines(places, part.events["low"], part.events["high"], color=colour, linewidth=1)
+        (line,) = axes.plot(places, part.events["estimate"], color=colour, marker=marker, markersize=3.5, linestyle="")
+        lines[ESTIMATOR_NAMES.get(part.label, part.label)] = line
+    axes.axhline(0, color=GREY, linewidth=0.7, zorder=1)
+    axes.axvline(-0.5, color=GREY, linewidth=0.7, linestyle=":", zorder=1)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="Periods since the start", ylabel="Effect")
+    return lines
+
+
+def draw_inference(
+    parts: Sequence[Estimated], coef: str, null: float, level: float, new_figure: Callable[..., Figure] = Figure
+) -> Figure:
+    looks = {part.label: other_look(i) if len(parts) > 1 else Look(BLACK, "o") for i, part in enumerate(parts)}
+    with_events = [part for part in parts if part.events is not None]
+    heights = [0.9 + 0.19 * sum(len(part.intervals) for part in parts), *([3.0] if with_events else [])]
+    confidence = f"{100 * (1 - level):g}%"
+    with matplotlib.rc_context(RC):
+        canvas = Canvas(new_figure, 1)
+        canvas.figure.set_figheight(sum(heights) + 0.7)
+        panels = canvas.figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        axes = panels[0].add_subplot(title=f"{confidence} intervals")
+        _draw_intervals(axes, parts, looks, null)
+        if with_events:
+            tests = ", ".join(dict.fromkeys(part.events_test for part in with_events))
+            axes = panels[1].add_subplot(title=f"Event study, with pointwise {confidence} intervals of {tests}")
+            canvas.legend = _draw_events(axes, with_events, looks)
+        return canvas.finish(f"The effect of {coef}")

@@ -1,0 +1,172 @@
+"""Trying each of a cell's procedures on its first samples, to refuse or warn of what will not work."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcsim.config.reading import recording
+from mcsim.config.schema import AGAINST_TRUTH, DIAGNOSTICS, Config
+from mcsim.config.source import Source
+from mcsim.config.sweep import Point
+from mcsim.dgp.base import Design
+from mcsim.errors import InputError, warn
+from mcsim.estimators.fitted import Fitted
+from mcsim.inference.dispatch import run_test, tests_for, unmet_need
+from mcsim.inference.intervals import has_length
+from mcsim.inference.randomization import notes_on_arms
+from mcsim.inference.registry import TESTS
+from mcsim.sample import Sample
+from mcsim.study.probes import first_fit, fits_exactly, probes, refusal
+from mcsim.study.procedures import Entry, Procedure, draw_of
+from mcsim.study.usage import Usage, idle_columns
+
+
+class _Probed(NamedTuple):
+    """A copy of a design, which may record what is read from it, and its first samples."""
+
+    design: Design
+    read: set[str]
+    samples: list[Sample]
+    is_exact_fit: bool
+
+
+class Trial:
+    """The checks of one cell. `said` has what earlier cells have warned of, so that it is said once."""
+
+    def __init__(
+        self,
+        config: Config,
+        source: Source,
+        point: Point,
+        design: Design,
+        identity: str,
+        values: Mapping[str, Any],
+        usage: Usage | None,
+        said: set[tuple[str, str]],
+    ) -> None:
+        self._config, self._source, self._point, self._design = config, source, point, design
+        self._identity, self._usage, self._said = identity, usage, said
+        self._where = f" with {', '.join(f'{name} = {value}' for name, value in values.items())}" if values else ""
+        self._probed: dict[int, _Probed] = {}
+        self._diagnostics: set[str] = set()
+        self.is_two_way = False
+        self.first_sample = self._probe(design).samples[0]
+        if "by_size" in config.measures and self.first_sample.treatment is None:
+            raise source.error(("measures",), "by_size needs treated clusters, and this design has none. Remove it.")
+
+    def _error(self, error: InputError, entry: Entry | None) -> InputError:
+        """Located at the key that is at fault: the estimator's own, if it has one."""
+        is_own = entry is not None and (error.key is None or error.key in entry.changes) and bool(entry.changes)
+        path = self._point.path(error.key or "design")
+        if entry and is_own:
+            path = (*entry.path, error.key) if error.key else entry.path
+        return self._source.error(path, f"{error} This is the cell{self._where}." if self._where else str(error))
+
+    def _probe(self, design: Design, entry: Entry | None = None) -> _Probed:
+        if id(design) not in self._probed:
+            scratch, read = recording(design) if self._usage else (design.model_copy(), set())
+            try:
+                samples = [each for _, each in zip(scratch.probes(), probes(scratch, self._identity), strict=False)]
+            except InputError as error:
+                raise self._error(error, entry) from None
+            is_exact_fit = fits_exactly(samples[0]) and all(map(fits_exactly, probes(scratch, self._identity)))
+            self._probed[id(design)] = _Probed(scratch, read, samples, is_exact_fit)
+        return self._probed[id(design)]
+
+    def _say_once(self, who: str, text: str) -> None:
+        if (key := (who, re.sub(r"[\d,]+|s\b| has| have", "", text))) not in self._said:
+            self._said.add(key)
+            warn(f"{who}, in the first sample{self._where}: {text}")
+
+    def _first_fit(self, entry: Entry, procedure: Procedure, probed: _Probed) -> Fitted:
+        who = entry.label or procedure.estimator.name
+        try:
+            fitted = first_fit(procedure, probed.design, self._identity)
+        except InputError as error:
+            raise self._source.error(entry.path, f"{who} cannot run{self._where}: {error}") from None
+        for text in *fitted.notes, *fitted.cautions:
+            self._say_once(who, text)
+        self._diagnostics |= set(fitted.fit.diagnostics)
+        return fitted
+
+    def check(self, entry: Entry, procedures: list[Procedure]) -> None:
+        """An estimator and its tests."""
+        estimator, probed = procedures[0].estimator, self._probe(procedures[0].design, entry)
+        if not estimator.uses_absorbed_controls:
+            probed.design.review(probed.samples[0])
+        on_samples = [Fitted(estimator, draw_of(probed.design, sample)) for sample in probed.samples]
+        for i, procedure in enumerate(procedures):
+            if need := unmet_need(procedure.test, estimator):
+                raise self._source.error(
+                    (*entry.tests_path, i),
+                    f"{procedure.labels['test']} does not go with {estimator.name}, as it needs {need}. "
+                    f"Give that estimator tests of its own, from: {', '.join(tests_for(estimator, TESTS))}.",
+                )
+        general = next((each for each in procedures if not each.reads_sample), None)
+        on_fit = [self._first_fit(entry, general, probed)] if general else []
+        for i, (procedure, given) in enumerate(zip(procedures, entry.tests.values(), strict=True)):
+            fits = on_samples if procedure.reads_sample else on_fit
+            reasons = (refusal(procedure.test, fitted, probed.design, self._identity) for fitted in fits)
+            if reason := next(filter(None, reasons), None):
+                if probed.is_exact_fit:
+                    raise self._error(probed.design.why_no_residuals(), entry)
+                who = procedure.labels["test"] + (f" on {entry.label}" if entry.label else "")
+                message = f"{who} cannot run{self._where}: {reason}. Remove the test, or change the design."
+                raise self._source.error((*entry.tests_path, i), message)
+            self.is_two_way |= procedure.test != given
+            if self._usage:
+                self._usage.try_test(procedure.name, given, procedure.test, fits[0])
+            self._check_measures(procedure, fits[0])
+        if probed.is_exact_fit:
+            warn(f"In the first samples{self._where}, {probed.design.why_no_residuals()}")
+        for note in notes_on_arms(entry.tests.values(), probed.samples[0]):
+            warn(note)
+
+    def _check_measures(self, procedure: Procedure, fitted: Fitted) -> None:
+        test, measures = procedure.test, self._config.measures
+        if "interval_length" in measures and (procedure.name, "length") not in self._said:
+            self._said.add((procedure.name, "length"))
+            if not has_length(test, fitted, run_test(test, fitted, cutoff=1e-9)):
+                warn(f"{procedure.name} has no interval with two ends, so it gets no interval_length.")
+
+    def finish(self, procedures: Mapping[str, Procedure]) -> None:
+        """Once all have been checked: what the study asks of them together, and which inputs they used."""
+        config = self._config
+        if lacking := [name for name in config.measures if name in DIAGNOSTICS and name not in self._diagnostics]:
+            raise self._source.error(("measures",), f"{lacking[0]} needs the estimator iv. Remove it.")
+        if not self._usage:
+            return
+        used = set().union(*(each.design.inputs_used(set(each.read)) for each in self._probed.values())) - {"truth"}
+        used -= idle_columns(self._design, procedures.values(), config)
+        is_measured = not set(AGAINST_TRUTH).isdisjoint(config.measures)
+        if "truth" in self._design.own_names or (
+            is_measured and any("truth" not in x.changes for x in procedures.values())
+        ):
+            used.add("truth")
+        self._usage.note_keys(self._point, used | {"cluster2"} if self.is_two_way else used)
+
+    def _sample_of(self, procedure: Procedure) -> Sample:
+        return self._probed[id(procedure.design)].samples[0]
+
+    def exact_rate(self, procedure: Procedure, level: float) -> float:
+        sample = self._sample_of(procedure)
+        return procedure.test.exact_rate(sample, level) if procedure.reads_sample or sample.treatment else np.nan
+
+    def correction(self, procedure: Procedure) -> str:
+        """What sets its stored blocks apart from those of a release that got them wrong."""
+        sample = self._sample_of(procedure)
+        return procedure.test.correction(sample) + sample.correction if procedure.reads_sample else ""
+
+    def centre(self, procedure: Procedure) -> float:
+        """The truth, or if that is random its value in the first sample, for moments to be taken about."""
+        design = procedure.design
+        if design.truth is None or set(AGAINST_TRUTH).isdisjoint(self._config.measures):
+            return design.effect
+        probed = self._probed[id(design)]
+        for sample in probes(probed.design, self._identity):
+            if np.isfinite(truth := np.ravel(probed.design.true_values(sample.streams))[0]):
+                return float(truth)
+        where = self._point.path("truth") if "truth" not in procedure.changes else ("estimators",)
+        raise self._source.error(where, f"truth is undefined in each of the first samples{self._where}. Change it.")
