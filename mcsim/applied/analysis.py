@@ -98,7 +98,7 @@ def open_model(
         raise InputError("cluster is required. Name the column of cluster ids.", "cluster")
     columns = {**columns, **dict(zip(("cluster", "cluster2"), _as_two(columns["cluster"]), strict=True))}
     arrays = {role: given for role, given in columns.items() if not isinstance(given, str | None)}
-    names = dict(columns) | {role: f"<{role}>" for role in arrays}
+    names: dict[str, Any] = dict(columns) | {role: f"<{role}>" for role in arrays}
     cluster2 = names.pop("cluster2")
     given = {f"<{role}>" for role in arrays}
     labels = columns_of(

@@ -50,8 +50,8 @@ def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Requ
 
     for_estimators = {key: takers(key) for key in options.options if takers(key)}
     for_tests = {key: value for key, value in options.options.items() if key not in for_estimators}
-    known = {key for request in requests for key in type(request.estimator).model_fields} - {"name"}
-    shared, used = [], set()
+    known = {key for x in requests if x.estimator for key in type(x.estimator).model_fields} - {"name"}
+    shared, used = [], set[str]()
     for request in requests:
         bare = request.options.model_copy(update={"options": {}})
         tests = build_choices(bare, request.estimator, "any", source, code).values()

@@ -95,7 +95,7 @@ class Inference:
 
 
 class Inferences(list[Inference]):
-    """What `mcsim.infer` returns for several estimators: a list with an `Inference` for each, which prints as one table."""
+    """What `mcsim.infer` returns for several estimators: a list of `Inference`, which prints as one table."""
 
     @property
     def table(self) -> pd.DataFrame:

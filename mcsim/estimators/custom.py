@@ -10,6 +10,7 @@ import numpy as np
 from mcsim.config.fingerprint import fingerprint
 from mcsim.errors import list_choices
 from mcsim.estimators.base import Estimator, Fit, Need
+from mcsim.kernels.jit import Array
 from mcsim.sample.arrays import data_of_observations
 from mcsim.sample.observations import Observations
 
@@ -57,7 +58,7 @@ class CustomEstimator(Estimator):
         return None
 
     def fit(self, data: Observations) -> Fit:
-        results, failures = np.full((data.R, len(_PARTS)), np.nan), {}
+        results, failures = np.full((data.R, len(_PARTS)), np.nan), dict[str, Array]()
         for r in range(data.R):
             try:
                 results[r] = _parts(self.function(data_of_observations(data, r), **self.options))

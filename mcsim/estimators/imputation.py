@@ -99,7 +99,7 @@ class Imputation(Staggered):
         failures = {_NO_CONTROLS: np.isnan(imputed.estimate)}
         if self.event is not None:
             failures = {
-                f"no cohort reaches event {self.event}. Choose an event nearer 0": ~imputed.asked.any(1)
+                f"no cohort reaches event {self.event}. Choose an event nearer 0": np.asarray(~imputed.asked.any(1))
             } | failures
         return LinearFit(
             imputed.estimate,

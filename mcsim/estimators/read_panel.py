@@ -64,8 +64,10 @@ def panel_of_sample(sample: Sample) -> Panel:
         means, on = (each.reshape(layout.G, layout.T, -1) for each in (sample.y, sample.regressors.x))
     else:
         means, on = layout.cell_means(sample.y), layout.cell_means(sample.regressors.x)
-    tables = np.moveaxis(means, -1, 0).copy(), *map(_first_axis, (layout.cell_weights, counts, on))
-    return _panel(*tables, np.arange(layout.G + 1), np.empty((1, layout.G, 0)))
+    weights, counts, on = map(_first_axis, (layout.cell_weights, counts, on))
+    return _panel(
+        np.moveaxis(means, -1, 0).copy(), weights, counts, on, np.arange(layout.G + 1), np.empty((1, layout.G, 0))
+    )
 
 
 def is_constant_in(values: Array, groups: Array) -> bool:

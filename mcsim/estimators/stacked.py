@@ -146,7 +146,7 @@ class Stacked(Staggered):
         window = f"{plural(self.before, 'period')} before its start and {self.after} after"
         no_controls = "no cohort has a clean control throughout its window. Lower after, or include untreated clusters"
         *no_starts, no_controls_of = why_nothing(panel, np.isnan(regression.estimate), None, no_controls).items()
-        no_window = f"no cohort has {window}. Lower before or after", ~stacks.fits.any(1)
+        no_window = f"no cohort has {window}. Lower before or after", np.asarray(~stacks.fits.any(1))
         return LinearFit(
             regression.estimate,
             shares,

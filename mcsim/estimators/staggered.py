@@ -137,7 +137,9 @@ def lone_cohorts(starts: Array, cluster: Array, T: int) -> Iterator[str]:
 def why_nothing(panel: Panel, is_undefined: Array, event: int | None, no_controls: str) -> dict[str, Array]:
     """The failures of an estimator that has found no cohort and period to average over, most specific first."""
     is_treated = (panel.starts < panel.T) & (panel.sizes > 0)
-    failures = {"no cluster starts the treatment after it is first seen. Include earlier periods": ~is_treated.any(1)}
+    failures: dict[str, Any] = {
+        "no cluster starts the treatment after it is first seen. Include earlier periods": ~is_treated.any(1)
+    }
     if event is not None:
         is_reached = is_treated & (panel.starts + event >= 0) & (panel.starts + event < panel.T)
         failures[f"no cohort reaches event {event}. Choose an event nearer 0"] = ~is_reached.any(1)

@@ -49,7 +49,7 @@ def degrees_of_freedom(df: str | float, sample: Sample) -> float:
 
 
 def df_of_fit(df: str | float, fitted: Fitted) -> Array | float:
-    return {"normal": np.inf, "clusters": fitted.clusters - 1.0}[df] if isinstance(df, str) else df
+    return fitted.clusters - 1.0 if df == "clusters" else np.inf if df == "normal" else float(df)
 
 
 class CountsNested(Test):

@@ -19,7 +19,7 @@ Searches = Sequence[tuple[Mapping[str, Any], pd.DataFrame]]  # for each test, it
 
 
 def _draw_panel(axes: Axes, searches: Searches, looks: Mapping[str, Look]) -> dict[str, Any]:
-    lines = {}
+    lines: dict[Any, Any] = {}
     for i, (answer, curve) in enumerate(searches):
         own = curve.sort_values("value")
         look = looks[answer["test"]]

@@ -9,7 +9,16 @@ from mcsim.results.grid import Grid
 from mcsim.results.record import Record
 from mcsim.results.two_way import grid
 
-_NUMBERS = ("bias", "rmse", "sd", "mean_se", "se_ratio", "coverage", "interval_length", "size_adjusted_power")
+_NUMBERS: tuple[str, ...] = (
+    "bias",
+    "rmse",
+    "sd",
+    "mean_se",
+    "se_ratio",
+    "coverage",
+    "interval_length",
+    "size_adjusted_power",
+)
 _NUMBERS += ("exact_rate", "rate_difference", *DIAGNOSTICS)
 OF_ESTIMATES = ("bias", "rmse", "sd", *DIAGNOSTICS)  # the measures that an estimator's tests mostly share
 

@@ -269,7 +269,7 @@ class Equations(Design, Sizes, Timing):
     @cached_property
     def _observer(self) -> Observer:
         scope, regression, sampler, _ = self._built
-        return Observer(sampler, regression.raw, {name: scope.nodes[name] for name in self._shown[0]})
+        return Observer(sampler, regression.raw, {name: scope.nodes[name] for name in self._frames.names})
 
     def observe(self, sample: Sample) -> Observations:
         return self._observer.observe(self._batch(sample.streams))

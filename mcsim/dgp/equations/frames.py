@@ -18,7 +18,7 @@ class Frames:
     """Gives the columns `names` of a scope, of which `variables` are the user's and the rest are given."""
 
     def __init__(self, scope: Scope, sampler: Sampler, names: Sequence[str], variables: Sequence[str]) -> None:
-        self._sampler, self._names, self._variables = sampler, names, variables
+        self._sampler, self.names, self._variables = sampler, names, variables
         self._ranges = list(scope.laws.ranges)
         nodes = [*(scope.nodes[name] for name in names), *(each.node for each in self._ranges)]
         self._program = compile_program(scope.graph, [(node, Level.OBSERVATION) for node in nodes])
@@ -29,7 +29,7 @@ class Frames:
         source = np.sort(self._sampler.rows_of(batch).source)
         order = source[np.argsort(grid.index(grid.unit_level, Level.OBSERVATION)[source], kind="stable")]
         stored = [values[order, 0] for values in self._program.run(batch.streams, batch.inputs).stored]
-        return dict(zip(self._names, stored, strict=False)), stored[len(self._names) :]
+        return dict(zip(self.names, stored, strict=False)), stored[len(self.names) :]
 
     def frame(self, batch: Batch) -> pd.DataFrame:
         columns, _ = self._values(batch)
