@@ -20,6 +20,7 @@ PAPERS = {
     ),
     "cgm2008": "Cameron, Gelbach and Miller, Bootstrap-Based Improvements for Inference with Clustered Errors",
     "hansen2025": "Hansen, Standard Errors for Difference-in-Difference Regression",
+    "karim2026": "Karim, Nielsen, MacKinnon and Webb, Improved Inference for CSDID Using the Cluster Jackknife",
 }
 
 
