@@ -10,7 +10,7 @@ from pydantic import Field, PrivateAttr
 
 from mcsim.config.schema import DataFile
 from mcsim.dgp.base import Design
-from mcsim.errors import warn
+from mcsim.errors import InputError, warn
 from mcsim.files.read import Reading, read_table
 from mcsim.regression.specification import Specification
 from mcsim.regression.variables import Variables, read_variables
@@ -54,6 +54,12 @@ class FromData(Design, DataFile):
 
     def variables(self, folder: Path, shared: dict[Any, Any]) -> Variables:
         key, spec = self.source_key(), self.specification()
+        if spec.model.instruments:
+            raise InputError(
+                f"the {self.names[0]} design cannot make a regressor endogenous, so it takes no instruments. Write both "
+                "stages in an equations design.",
+                "formula",
+            )
         if key not in shared:
             v = read_variables(read_table(self.data, Reading.of(self, folder), spec.columns), spec)
             shared[key] = v, _digest(v)

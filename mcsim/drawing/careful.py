@@ -101,6 +101,15 @@ def _has_errors(sample: Sample) -> bool:
     return bool((dot(residuals, residuals) > 1e-26 * dot(sample.y, sample.y)).any())
 
 
+def _has_doubtful_instruments(sample: Sample) -> bool:
+    if not sample.instruments:
+        return False
+    *others, last = sample.instruments.values()
+    columns = sample.controls.columns | {f"\0{i}": values for i, values in enumerate(others)}
+    faint, dropped = doubtful(Regressors(replace(sample.controls, columns=columns), last))
+    return bool((faint | dropped).any())
+
+
 def care_needed(plain: Sampler, careful: Callable[[Care], CarefulSampler], pilot: Callable[[int], Batch]) -> Care:
     """Decide for a cell, from a few replications of its own: `pilot(n)` is a batch of n.
 
@@ -113,9 +122,11 @@ def care_needed(plain: Sampler, careful: Callable[[Care], CarefulSampler], pilot
     faint, dropped = doubtful(sample.regressors)
     varies = np.array([node in plain.varying for node in model.regressors])
     hides_errors = sample.is_reduced and bool(varies.any() and (_error_share(sample) < _FAINT_ERRORS).any())
+    if _has_doubtful_instruments(sample):
+        return Care.OBSERVATIONS  # from which iv conditions them
     if not (faint.any() or dropped.any() or hides_errors):
         return Care.NONE
-    care = Care.OBSERVATIONS if hides_errors or (varies & (faint | dropped)).any() else Care.BASIS
+    care = Care.OBSERVATIONS if hides_errors or model.instruments or (varies & (faint | dropped)).any() else Care.BASIS
     if care is Care.OBSERVATIONS and batch.streams.count > few:
         batch = pilot(few)
         sample = plain.draw(batch)

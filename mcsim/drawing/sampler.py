@@ -11,7 +11,7 @@ from mcsim.drawing.compiler import Cells, Program, compile_program
 from mcsim.drawing.graph import Graph, Node, ancestors
 from mcsim.drawing.grid import Level
 from mcsim.kernels.jit import Array
-from mcsim.regression.rules import Column
+from mcsim.regression.rules import Column, weighted
 from mcsim.sample import Controls, Layout, Regressors, Rows, Sample, Streams, Treatment
 from mcsim.sample.layout import bounds_of, renumbered
 from mcsim.sample.regressors import without_large_mean
@@ -33,6 +33,8 @@ class Model:
     present: Node | None = None  # 1 for the units that a replication has, if their number is drawn
     is_standard: bool = False  # whether no variable's mean can dwarf its spread
     labels: dict[str, Node] = field(default_factory=dict)  # fixed variables that tests group observations by
+    instruments: dict[str, Node] = field(default_factory=dict)  # least squares only carries them along
+    x_is_endogenous: bool = False  # whether they are for x, and not for one of the columns
 
     @property
     def regressors(self) -> list[Node]:
@@ -167,7 +169,7 @@ class Sampler:
 
     def __init__(self, graph: Graph, model: Model) -> None:
         self.graph, self.grid, self.model = graph, graph.grid, model
-        regressors = list(dict.fromkeys(model.regressors))
+        regressors = list(dict.fromkeys([*model.regressors, *model.instruments.values()]))
         self.coarse = [node for node in regressors if node.level.is_within(Level.CELL)]
         self.varying = [*(node for node in regressors if node not in self.coarse), model.y]
         self._kept: dict[SampleRows, Controls | Regressors] = {}
@@ -253,7 +255,13 @@ class Sampler:
         regressors = self.regressors(rows, layout, column, batch, is_sound)
         y = reduced.values[-1]
         y[:, ~is_sound] = reduced.hidden[:, ~is_sound] = np.nan
-        return DrawnSample(self, batch, regressors, y, reduced.hidden)
+        sample = DrawnSample(self, batch, regressors, y, reduced.hidden)
+        if self.model.x_is_endogenous:
+            centre = regressors.controls.has_constant
+            with np.errstate(all="ignore"):
+                given = {name: weighted(column(node), layout.root, centre) for name, node in self.model.instruments.items()}
+            sample.instruments = {name: v if is_sound.all() else np.where(is_sound, v, 0) for name, v in given.items()}
+        return sample
 
     def regressors(
         self, rows: SampleRows, layout: Layout, column: Callable[[Node], Column], batch: Batch, is_sound: Array
@@ -281,7 +289,7 @@ class Sampler:
     @cached_property
     def _observed(self) -> list[Node]:
         model = self.model
-        nodes = filter(None, [*model.regressors, model.y, model.weight, model.present])
+        nodes = filter(None, [*model.regressors, *model.instruments.values(), model.y, model.weight, model.present])
         return [node for node in dict.fromkeys(nodes) if not node.is_fixed]
 
     @cached_property

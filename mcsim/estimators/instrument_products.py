@@ -8,8 +8,9 @@ import numpy as np
 
 from mcsim import limits
 from mcsim.errors import InputError
+from mcsim.estimators.base import cluster_factor
 from mcsim.kernels.jit import Array
-from mcsim.kernels.linear import COLLINEAR, group_dots
+from mcsim.kernels.linear import group_dots
 from mcsim.sample import Controls
 from mcsim.sample.controls import diagonal
 from mcsim.sample.matrices import generalized_inverse, leave_out_inverses
@@ -131,11 +132,10 @@ class CrossProducts:
     def factor(self, regressors: Array | int, count_nested: bool = True) -> Array:
         """(R) G/(G − 1)·(N − 1)/(N − k), for a regression on the controls and that many further regressors."""
         N, absorbed = self.sizes.sum(0), self.absorbed.sum(0)
-        df = N - absorbed - (diagonal(self.WW_inverse) > 0).sum(0) - regressors
-        df = np.where((df > 0) & (self.G > 1), df, np.nan)
-        if not count_nested and absorbed.any():
-            df = df + absorbed + self.nested - 1
-        return self.G * (N - 1) / ((self.G - 1) * df)
+        k = absorbed + (diagonal(self.WW_inverse) > 0).sum(0) + regressors
+        if not count_nested and absorbed.any():  # one of them stands for the constant
+            k = np.where(k < N, k - absorbed - self.nested + 1, k)
+        return cluster_factor(self.G, N, k)
 
     def replication(self, r: int) -> "CrossProducts":
         """The r-th sample, as a batch of one."""
@@ -214,17 +214,6 @@ class CrossProducts:
         )
 
 
-def _orthogonal(net: list[Array], scale: Array) -> list[Array]:
-    """Gram–Schmidt on the instruments (C, R), which changes no result but keeps its digits. A collinear one is 0."""
-    basis: list[Array] = []
-    for z, whole in zip(net, scale, strict=True):
-        for earlier in basis:
-            squares = dot(earlier, earlier)
-            z = z - earlier * (dot(earlier, z) / np.where(squares > 0, squares, 1))
-        basis.append(z * (dot(z, z) > COLLINEAR * whole))
-    return basis
-
-
 def cross_products(
     controls: Controls, instruments: Mapping[str, Array], x: Array, y: Array, tests_a_control: bool = False
 ) -> CrossProducts:
@@ -233,11 +222,16 @@ def cross_products(
     With `tests_a_control`, the tested coefficient is that of the last control and not x's.
     """
     layout, columns = controls.layout, [*instruments.values(), x, y]
+    if (numbers := layout.G * len(columns) * (len(columns) + controls.k)) > limits.MOMENTS:
+        raise InputError(
+            f"The cross products of {len(instruments):,} instruments in {layout.G:,} clusters are {numbers:,} numbers, "
+            f"past the limit of {limits.MOMENTS:,}. Use fewer instruments or controls.",
+            "formula",
+        )
     fits = [controls.fit(column) for column in columns]
     m, R = len(columns), max(fit.residuals.shape[1] for fit in fits)
     squares = [dot(column, column) for column in columns]
     V = [fit.residuals for fit in fits]
-    V[Z] = _orthogonal(V[Z], squares[Z])
     VV, WV = np.empty((layout.G, m, m, R)), np.empty((layout.G, controls.k, m, R))
     for i in range(m):
         products = controls.products(V[i], V[i])

@@ -14,7 +14,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.estimators.base import Estimator, Fit, Need, WildStatistics
 from mcsim.estimators.draw import Draw
-from mcsim.estimators.instrument_products import CrossProducts, Totals, X, Y, Z
+from mcsim.estimators.instrument_products import CrossProducts, Totals, X, Y, Z, cross_products
 from mcsim.estimators.instrument_rows import products_of_observations
 from mcsim.estimators.instrument_wald import OnInstruments
 from mcsim.estimators.iv_bootstrap import raw_statistics, restricted_fit
@@ -106,6 +106,8 @@ class Iv(Estimator):
     )
 
     def view(self, draw: Draw) -> CrossProducts:
+        if (sample := draw.sample).instruments:  # on far fewer rows than the observations
+            return cross_products(sample.controls, sample.instruments, sample.regressors.x, sample.y)
         if not draw.observations.instruments:
             raise InputError("iv needs at least one instrument. Write the formula like 'y ~ w | x ~ z'.", "formula")
         return products_of_observations(draw.observations)

@@ -1,4 +1,4 @@
-"""Formulas of the form `y ~ x + controls | fixed effects`.
+"""Formulas of the form `y ~ x + controls | fixed effects`, and `y ~ controls | fixed effects | x ~ instruments`.
 
 A formula may come from a config that someone else wrote, and formulaic evaluates Python even as it parses.
 So it only splits the text into tokens and expands products of placeholders.
@@ -6,7 +6,7 @@ So it only splits the text into tokens and expands products of placeholders.
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mcsim.errors import InputError
@@ -22,10 +22,12 @@ class Formula:
     intercept: bool
     effects: tuple[tuple[str, ...], ...]  # the columns whose combinations each have a fixed effect
     warnings: tuple[str, ...]  # of signs that mean something else in a formula than in arithmetic
+    endogenous: Term = ()  # the last of the terms, if there are instruments for it
+    instruments: tuple[Term, ...] = ()  # those that are not among the terms
 
     @property
     def factors(self) -> list[Factor]:
-        return list(dict.fromkeys([self.outcome, *itertools.chain(*self.terms)]))
+        return list(dict.fromkeys([self.outcome, *itertools.chain(*self.terms, *self.instruments)]))
 
     @property
     def effect_columns(self) -> list[str]:
@@ -106,14 +108,60 @@ def _false_friends(tokens: list[str], factors: list[Factor]) -> list[str]:
     return warnings
 
 
+def _text(term: Term) -> str:
+    return ":".join(factor.text for factor in term)
+
+
+def _columns(term: Term) -> set[str]:
+    return {name for factor in term for name in factor.columns}
+
+
+def _with_first_stage(formula: Formula, left: list[str], right: list[str], factors: list[Factor]) -> Formula:
+    """The formula of the exogenous terms, with the tokens on each side of its second ~."""
+    (endogenous, _), (listed, _) = _expand(left, factors), _expand(right, factors)
+    if not endogenous:
+        raise ValueError("it needs the endogenous regressor between the last | and the second ~")
+    if len(endogenous) > 1:
+        raise InputError(
+            f"There can be one endogenous regressor, and the formula has {len(endogenous)}: "
+            f"{', '.join(map(_text, endogenous))}. Keep one before the second ~, like 'y ~ w | x ~ z1 + z2'.",
+            "formula",
+        )
+    [x], exogenous = endogenous, [set(term) for term in formula.terms]
+    if x == (formula.outcome,):
+        raise ValueError("the outcome cannot be the endogenous regressor")
+    if set(x) in exogenous:
+        raise InputError(f"{_text(x)} is both a control and endogenous. Remove it before the first |.", "formula")
+    for term in x, (formula.outcome,):
+        if set(term) in map(set, listed):
+            raise InputError(f"{_text(term)} cannot be an instrument. Remove it after the second ~.", "formula")
+    instruments = tuple(term for term in listed if set(term) not in exogenous)
+    if not instruments:
+        raise InputError(
+            f"There are too few instruments: {_text(x)} needs one that is not a control. Add it after the second ~, "
+            "like 'y ~ w | x ~ z'.",
+            "formula",
+        )
+    warnings = [*formula.warnings, *_false_friends(left, factors), *_false_friends(right, factors)]
+    own = _columns(x)
+    if made_from_x := [_text(term) for term in formula.terms if own <= _columns(term)]:
+        warnings.append(
+            f"{', '.join(made_from_x)} is made from the endogenous {_text(x)}, but is taken to be exogenous. "
+            "Remove it unless it is."
+        )
+    return replace(formula, terms=(*formula.terms, x), warnings=tuple(warnings), endogenous=x, instruments=instruments)
+
+
 def _parse(text: str, controls: str | None) -> Formula:
     tokens, factors = _skeleton(f"{text} ~ {controls or 1}")
     if len(tokens) > 5000 or _most_terms(tokens) > 200_000:
         raise ValueError("it is too long, or has too many interactions")
     marks = [i for i, token in enumerate(tokens) if token in "~|"]
-    if [tokens[i] for i in marks] not in (["~", "~"], ["~", "|", "~"]):
-        raise ValueError("it needs one ~ and at most one |")
-    left, right, *absorbed, extra = (tokens[a + 1 : b] for a, b in itertools.pairwise([-1, *marks, len(tokens)]))
+    shape = "".join(tokens[i] for i in marks[:-1])
+    if shape not in ("~", "~|", "~|~", "~||~") or tokens[marks[-1]] != "~" or (controls and "~" in _skeleton(controls)[0]):
+        raise ValueError("it needs one ~ and at most one |, and then, if there are instruments, '| x ~ z'")
+    left, right, *rest, extra = (tokens[a + 1 : b] for a, b in itertools.pairwise([-1, *marks, len(tokens)]))
+    absorbed, first_stage = (rest[:-2], rest[-2:]) if shape.endswith("|~") else (rest, [])
     outcome = re.fullmatch(r"\(*f(\d+)\)*", "".join(left))
     if not outcome or factors[int(outcome[1])].coding:
         raise ValueError("it needs exactly one outcome before the ~, with any arithmetic inside I(...)")
@@ -123,7 +171,8 @@ def _parse(text: str, controls: str | None) -> Formula:
     if not all(factor.name and factor.coding != "i" for effect in effects for factor in effect):
         raise ValueError("fixed effects must be columns, or columns joined by ^")
     names = tuple(tuple(str(factor.name) for factor in effect) for effect in effects)
-    return Formula(factors[int(outcome[1])], tuple(terms), intercept, names, tuple(_false_friends(right, factors)))
+    formula = Formula(factors[int(outcome[1])], tuple(terms), intercept, names, tuple(_false_friends(right, factors)))
+    return _with_first_stage(formula, first_stage[0], first_stage[1], factors) if first_stage else formula
 
 
 def parse_formula(text: str, controls: str | None = None) -> Formula:
@@ -134,5 +183,6 @@ def parse_formula(text: str, controls: str | None = None) -> Formula:
         raise
     except Exception as error:  # ours, formulaic's, or Python's on an expression nested too deeply
         reason = str(error).partition("\n")[0].rstrip(".") or "it cannot be parsed"
-        message = f"'{text[:200]}' is not a valid formula: {reason}. Write it like 'y ~ d + x | state + year'."
+        example = "y ~ w | state + year | x ~ z1 + z2" if text.count("~") > 1 else "y ~ d + x | state + year"
+        message = f"'{text[:200]}' is not a valid formula: {reason}. Write it like '{example}'."
         raise InputError(message, "formula") from None

@@ -29,10 +29,12 @@ def with_combinations(
     regressors: Mapping[str, Regressor],
     add: Callable[[Any, Any], Any] = np.add,
     multiply: Callable[[Any, Any], Any] = np.multiply,
+    endogenous: str = "",
 ) -> dict[str, Regressor] | None:
     """Regressors with the same span, of which each of `names` is one; None if no name is a combination.
 
     `add` and `multiply` work on numbers and the regressors' values, which are arrays or the nodes of a graph.
+    An `endogenous` regressor is the pivot only if no other can be, since the pivot is mixed into the others.
     """
     if not any(is_combination(name, regressors) for name in names):
         return None
@@ -49,6 +51,7 @@ def with_combinations(
         free = [int(j) for j in np.flatnonzero(w) if j not in pivots]
         if not free:
             raise InputError(f"'{name}' is always 0, or follows from the other coefficients. Leave it out.", "coef")
+        free = [j for j in free if keys[j] != endogenous] or free
         p = min(free, key=lambda j: _spread(x[j]) / abs(w[j]))  # so that no x_j is lost beside a far larger x_p
         x[p], W[:, p], sizes[:, p] = multiply(1 / w[p], x[p]), W[:, p] / w[p], sizes[:, p] / abs(w[p])
         for j in set(np.flatnonzero(w)) - {p}:

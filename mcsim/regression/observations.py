@@ -26,6 +26,8 @@ def observations_of(v: Variables) -> Observations:
         bounds=bounds_of(v.cluster),
         period=v.period,
         T=len(v.period_labels),
+        instruments={name: column(values) for name, values in v.instruments.items()},
+        endogenous=v.endogenous,
     )
 
 

@@ -27,7 +27,7 @@ def _coarse_columns(v: Variables) -> Iterator[Array]:
     Each column overwrites the last.
     """
     coarse = np.empty(len(v.y))
-    for column in v.y, *v.tested.values(), v.weights, *v.controls.values():
+    for column in v.y, *v.tested.values(), v.weights, *v.controls.values(), *v.instruments.values():
         np.subtract(column, column.min(), out=coarse)
         coarse *= 2**20 / (coarse.max() or 1)
         yield np.rint(coarse, out=coarse)

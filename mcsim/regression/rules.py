@@ -137,9 +137,9 @@ class Conditioned:
             rounding[:, j] = column.rounding(self.root)
         return orthonormal(stack, rounding, self.effects, earlier)
 
-    def own_part(self, column: Column) -> Basis:
-        """What the effects and the controls leave of a further column, as a basis with k = 1."""
-        return self._orthonormal([column], self.basis)
+    def own_part(self, *columns: Column) -> Basis:
+        """What the effects, the controls and the earlier of them leave of some further columns, as a basis."""
+        return self._orthonormal(list(columns), self.basis)
 
     def tested(self, column: Column, part: Basis | None = None) -> Array:
         """(C, R) a weighted column with the same coefficient. `part` is its `own_part`, if that is known.

@@ -82,7 +82,7 @@ def left_out(factor: Factor, term: Term, levels: Sequence[Any], formula: Formula
     return references or [0]
 
 
-def _expand(term: Term, values: Values, formula: Formula) -> list[Regressor]:
+def expand_term(term: Term, values: Values, formula: Formula) -> list[Regressor]:
     choices: list[list[tuple[Part, Array]]] = []
     for factor in term:
         if not is_categorical(factor, values):
@@ -114,12 +114,13 @@ def expand_terms(
     effects: dict[str, Array] = {}
     for term in formula.terms:
         factor = term[0]
-        if len(term) == 1 and is_categorical(factor, values) and factor not in tested and not factor.references:
+        needs_dummies = factor in tested or factor.references or term == formula.endogenous
+        if len(term) == 1 and is_categorical(factor, values) and not needs_dummies:
             codes = encode(values[factor]).codes
             if codes.max() >= _FEW_LEVELS or is_nested(codes, cluster):
                 effects[factor.text] = codes
                 continue
-        for regressor in _expand(term, values, formula):
+        for regressor in expand_term(term, values, formula):
             names = itertools.chain([regressor.name()], (f"{regressor.name()} #{n}" for n in itertools.count(2)))
             regressors[next(name for name in names if name not in regressors)] = regressor
     return regressors, effects

@@ -18,11 +18,12 @@ from mcsim.kernels.jit import Array
 from mcsim.regression.codes import Coded, combine_codes, encode
 from mcsim.regression.combinations import UNMOVABLE, with_combinations
 from mcsim.regression.factors import Values, evaluate_factors, is_numbers, with_means
+from mcsim.regression.instruments import first_stage
 from mcsim.regression.levels import find_level, level_name
 from mcsim.regression.rows import total_row, usable_rows
 from mcsim.regression.rules import has_large_mean
 from mcsim.regression.specification import Specification
-from mcsim.regression.terms import Regressor, expand_terms, notes_on_dummies, possible_arms
+from mcsim.regression.terms import Regressor, expand_term, expand_terms, notes_on_dummies, possible_arms
 from mcsim.regression.tested import find_tested, mentioned
 from mcsim.regression.variants import Variants, find_variants, is_treatment
 
@@ -50,6 +51,8 @@ class Variables:
     is_combination: bool = False  # if so, x is no treatment, whatever its values
     # The controls that could mark other arms of a trial, and whether each is another level of the tested factor.
     possible_arms: dict[str, bool] = field(default_factory=dict)
+    instruments: dict[str, Array] = field(default_factory=dict)
+    endogenous: str = ""  # the regressor that they are for
 
     @property
     def columns(self) -> list[Array]:
@@ -78,6 +81,7 @@ class Variables:
             y=self.y[rows],
             tested={name: v[rows] for name, v in self.tested.items()},
             controls={name: v[rows] for name, v in self.controls.items()},
+            instruments={name: v[rows] for name, v in self.instruments.items()},
             effects={name: renumber(codes).codes for name, codes in self.effects.items()},
             cluster=cluster,
             period=period,
@@ -212,7 +216,8 @@ def read_variables(table: Table, spec: Specification) -> Variables:
     regressors, effects = expand_terms(formula, values, about, cluster)
     codes = {name: cluster if name == spec.cluster else encode(labels[name]).codes for name in formula.effect_columns}
     absorbed = {"^".join(names): combine_codes(*(codes[name] for name in names)) for names in formula.effects}
-    combined = with_combinations(spec.tested, regressors)
+    stage = first_stage(formula, regressors, lambda term, within: expand_term(term, values, within))
+    combined = with_combinations(spec.tested, regressors, endogenous=stage.endogenous)
     if combined and spec.treatment:
         raise InputError(f"No treatment can be reassigned: {UNMOVABLE}. Leave the treatment out.", "treatment")
     regressors = combined or regressors
@@ -235,6 +240,7 @@ def read_variables(table: Table, spec: Specification) -> Variables:
         labels={name: encode(labels[spec.column_of(name)]).codes for name in spec.labels},
         is_combination=bool(combined),
         possible_arms=possible_arms(regressors, tested),
+        **stage.among(combined, tested)._asdict(),
     )
     if combined or not spec.may_move:
         return v

@@ -47,6 +47,7 @@ class Sample:
     correction = ""  # added to every test's store key, where earlier releases fitted such samples wrongly
     originals: Mapping[str, Array] | None = None  # a custom design's outcome and regressors, as it gave them
     finer_labels: tuple[str, ...] = ()  # columns that only the layout of `observations` has
+    instruments: dict[str, Array] | None = None  # (C, R) for x, weighted, if these rows can carry them
     error: Failure | None = None  # the first replication whose data are not finite, and where
 
     def __init__(

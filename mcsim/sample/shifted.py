@@ -11,7 +11,7 @@ from mcsim.sample.sample import Sample
 
 _SHARED = (
     *("regressors", "controls", "layout", "treatment", "G", "R", "streams", "error"),
-    *("variance", "variance_needs_observations", "unmovable", "moving", "find_arms", "finer_labels"),
+    *("variance", "variance_needs_observations", "unmovable", "moving", "find_arms", "finer_labels", "instruments"),
 )
 
 

@@ -233,7 +233,7 @@ class Equations(Design, Sizes, Timing):
         weight = self._weight(scope)
         with _blaming("formula"):
             regression = build_regression(scope, parse_formula(self.formula), self.coef, weight, possible)
-        for node in [regression.model.y, *regression.model.regressors]:
+        for node in [regression.model.y, *regression.model.regressors, *regression.model.instruments.values()]:
             if node.values is not None and not np.isfinite(node.values).all():
                 raise self._never_finite(scope)
         if with_open_start:
@@ -385,7 +385,7 @@ class Equations(Design, Sizes, Timing):
         except InputError:  # the effect is a law's argument
             return False
         model, effect = built.regression.model, built.scope.nodes["effect"]
-        if effect in ancestors([*model.regressors, *filter(None, [model.weight])]) or model.joint:
+        if effect in ancestors([*model.regressors, *model.instruments.values(), *filter(None, [model.weight])]) or model.joint:
             return False
         return slope(built.scope.graph, model.y, effect) is model.x
 

@@ -22,6 +22,7 @@ from mcsim.expressions.formula import Formula, Term
 from mcsim.kernels.jit import Array
 from mcsim.regression.codes import combine_codes
 from mcsim.regression.combinations import with_combinations
+from mcsim.regression.instruments import FirstStage, first_stage
 from mcsim.regression.rules import has_large_mean, split_effects
 from mcsim.regression.terms import Part, Regressor, left_out
 from mcsim.regression.tested import find_tested, mentioned
@@ -37,6 +38,7 @@ class Raw(NamedTuple):
     controls: dict[str, Node]
     effects: dict[str, Node]  # each set's codes, from 0
     intercept: bool
+    first_stage: FirstStage
 
 
 class Regression(NamedTuple):
@@ -96,8 +98,8 @@ def _count(codes: Node) -> int:
 
 
 class _Terms:
-    def __init__(self, scope: Scope, formula: Formula, inputs: dict[str, Array]) -> None:
-        self.scope, self.graph, self.formula, self.inputs = scope, scope.graph, formula, inputs
+    def __init__(self, scope: Scope, inputs: dict[str, Array]) -> None:
+        self.scope, self.graph, self.inputs = scope, scope.graph, inputs
 
     def levels(self, factor: Factor, node: Node) -> list[float]:
         values = _possible_values(node, self.inputs)
@@ -108,7 +110,7 @@ class _Terms:
             )
         return values.tolist()
 
-    def expand(self, term: Term) -> list[Regressor]:
+    def expand(self, term: Term, formula: Formula) -> list[Regressor]:
         choices = []
         for factor in term:
             node = self.scope.translate(factor.tree)
@@ -116,7 +118,7 @@ class _Terms:
                 choices.append([(Part(factor), node)])
                 continue
             levels = self.levels(factor, node)
-            omitted = left_out(factor, term, levels, self.formula)
+            omitted = left_out(factor, term, levels, formula)
             kept = [i for i in range(len(levels)) if i not in omitted]
             choices.append(
                 [(Part(factor, levels, i, bool(omitted)), self.graph.apply("equal", node, levels[i])) for i in kept]
@@ -160,7 +162,7 @@ def build_regression(
 ) -> Regression:
     """`inputs` has the values that each input node can take."""
     graph = scope.graph
-    terms = _Terms(scope, formula, inputs)
+    terms = _Terms(scope, inputs)
     about = mentioned(coef, formula.factors)
     as_effects = [tuple(Factor(name, ast.Name(name), True, "C") for name in names) for names in formula.effects]
     regressors: dict[str, Regressor] = {}
@@ -170,17 +172,20 @@ def build_regression(
         nodes = [scope.translate(factor.tree) for factor in term]
         name = "^".join(factor.text for factor in term)
         is_category = len(term) == 1 and term[0].coding and term[0] not in about and not term[0].references
+        is_category = is_category and term != formula.endogenous
         moves = any(scope.moves(factor.tree) for factor in term)
         if (term in as_effects or is_category) and all(node.is_fixed for node in nodes) and not moves:
             effects[name] = _codes(graph, nodes)
             continue
-        expanded = {regressor.name(): regressor for regressor in terms.expand(term)}
+        expanded = {regressor.name(): regressor for regressor in terms.expand(term, formula)}
         regressors |= expanded
         if moves:
             moving += expanded
         _check_size(len(regressors))
 
-    if combined := with_combinations(coef, regressors, graph.add, graph.multiply):
+    stage = first_stage(formula, regressors, terms.expand)
+    _check_size(len(regressors) + len(stage.instruments))
+    if combined := with_combinations(coef, regressors, graph.add, graph.multiply, stage.endogenous):
         regressors, moving = combined, []
     *joint, tested = find_tested(coef, regressors)
     has_constant = formula.intercept or bool(formula.effects)
@@ -193,10 +198,13 @@ def build_regression(
     absorbed, dummies = _fixed_effects(scope, effects)
     y = scope.translate(formula.outcome.tree)
     model = uncentred = Model(y, x, columns, dummies, absorbed, tuple(joint), weight, scope.present)
+    if stage.instruments:
+        stage = stage.among(combined, [*joint, tested])
+        model = uncentred = replace(model, instruments=stage.instruments, x_is_endogenous=stage.endogenous == tested)
     if has_constant:
         model = replace(model, x=_centred(graph, x), columns={key: _centred(graph, v) for key, v in columns.items()})
     controls = {name: node for name, node in nodes_of.items() if name not in joint}
-    raw = Raw(y, {name: regressors[name].values for name in (*joint, tested)}, controls, effects, formula.intercept)
+    raw = Raw(y, {name: regressors[name].values for name in (*joint, tested)}, controls, effects, formula.intercept, stage)
     optional = {name for name, each in regressors.items() if each.is_of_a_level}
     moving = [name for name in moving if name not in (tested, ever)]
     arms = {
