@@ -97,6 +97,13 @@ def controls_by_status(moving: Moving) -> list[Controls]:
     return [moving.under(start) for start in (np.array([treatment.T]), *treatment.cohorts.dates)]
 
 
+def _unweighted(values: Array, root: Array) -> Array:
+    """Whole numbers come back exactly, which the square of a date needs."""
+    plain = values / root
+    whole = np.rint(plain)
+    return whole if (np.abs(plain - whole) <= 4e-16 * np.abs(plain)).all() else plain
+
+
 def _stacked(statuses: list[Controls]) -> tuple[Controls, dict[str, Column]]:
     """The fixed effects and the other regressors of all the statuses, one below another, as a single regression."""
     first, K = statuses[0], len(statuses)
@@ -108,7 +115,7 @@ def _stacked(statuses: list[Controls]) -> tuple[Controls, dict[str, Column]]:
     effects = Controls(layout, {"constant": layout.root} if "constant" in first.columns else {}, dummies, groups)
     root = np.where(old.root > 0, old.root, 1)
     return effects, {
-        name: Column(np.vstack(np.broadcast_arrays(*(each.columns[name] / root for each in statuses))))
+        name: Column(np.vstack(np.broadcast_arrays(*(_unweighted(each.columns[name], root) for each in statuses))))
         for name in first.columns
         if name != "constant"
     }

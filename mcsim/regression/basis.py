@@ -50,7 +50,7 @@ def rounding_of(values: Array) -> Array:
     single precision."""
     if values.dtype != np.float64:
         return np.zeros(values.shape[1])
-    are_whole = (np.rint(values) == values).all(0) & (np.abs(values).max(0) < 2**53)
+    are_whole = (np.rint(values) == values).all(0) & (np.abs(values).max(0) < 2**51)  # larger ones round to whole
     if are_whole.all():
         return np.zeros(values.shape[1])
     with np.errstate(over="ignore"):

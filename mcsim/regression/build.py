@@ -121,6 +121,8 @@ def build_regression(variables: Variables) -> Regression:
 def _hides_regressor(conditioned: Conditioned, parts: list[Basis]) -> bool:
     """Whether an offset hides some regressor behind fixed effects or dummies that are not absorbed."""
     is_faint = any(((each.own > 0) & (each.own < 1e-4 * each.whole)).any() for each in [conditioned.basis, *parts])
+    if conditioned.has_recovered:
+        return True
     if conditioned.is_strained and conditioned.was_shifted and not conditioned.effects.absorbed:
         return True
     return bool(conditioned.effects.dummies) and (conditioned.was_shifted or is_faint)

@@ -87,13 +87,32 @@ class Conditioned:
         # Those that are constant in clusters come last, so that no other is mixed with them: t_gstar's ρ̂ drops them.
         self.names = sorted(controls, key=lambda name: controls[name].is_constant_in_clusters(effects.layout))
         self.was_shifted = False  # whether some regressor had an offset that centring does not remove
+        self.has_recovered = False  # whether a second try kept a control that the first one dropped
         self._offset_ratio = 1000.0
         self.basis = self._orthonormal([controls[name] for name in self.names])
-        # What is left of a control like the square of a year has too few digits to tell a tie. Smaller offsets go too.
-        self.is_strained = bool(((self.basis.own > 0) & (self.basis.own < 1e-5 * self.basis.whole)).any())
-        if self.is_strained:
-            self._offset_ratio = 20.0
-            self.basis = self._orthonormal([controls[name] for name in self.names])
+        own_lengths = self.basis.own
+        self.is_strained = bool(((own_lengths > 0) & (own_lengths < 1e-5 * self.basis.whole)).any())
+        if self.is_strained or (self.was_shifted and not own_lengths.all()):
+            self._try_harder(controls)
+
+    def _try_harder(self, controls: Mapping[str, Column]) -> None:
+        """For a control like the square of a year, of which little is its own.
+
+        Smaller offsets go too, or it would have too few digits to tell a tie. And exact controls go first, or the
+        rounding error of another, times a large coefficient, could pass for all that it has.
+        """
+
+        def place(name: str) -> tuple[bool, bool]:
+            column = controls[name]
+            return column.is_constant_in_clusters(self.effects.layout), bool(column.rounding(self.root).any())
+
+        names, usual_ratio, self._offset_ratio = sorted(controls, key=place), self._offset_ratio, 20.0
+        basis = self._orthonormal([controls[name] for name in names])
+        self.has_recovered = bool(((basis.own > 0).sum(1) > (self.basis.own > 0).sum(1)).any())
+        if self.is_strained or self.has_recovered:
+            self.names, self.basis = names, basis
+        else:
+            self._offset_ratio = usual_ratio
 
     @property
     def columns(self) -> dict[str, Array]:

@@ -103,7 +103,8 @@ def absorbed_control(study):
 
 
 def collinear_control(study):
-    if "z" in study.terms and study.happens(0.5):
+    """Any one of a collinear set may be dropped, so with a strong slope each would need a modest origin."""
+    if "z" in study.terms and study.happens(0.5) and all(term.startswith("1 *") for term in study.signal):
         study.control("twin", "0.3 * z0 - v0" if "v" in study.terms else "0.3 * z0")
 
 

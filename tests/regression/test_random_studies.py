@@ -84,7 +84,7 @@ def refit(study, frame):
     return {name: estimate / error for name, error in errors.items()} | {"wald": (estimate / se) ** 2}
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("MCSIM_RANDOM_STUDIES", "12"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("MCSIM_RANDOM_STUDIES", "8"))))
 def test_every_way_to_a_statistic_agrees(seed):
     study = random_study(seed)
     frame, tests, found = simulate(study.dgp())

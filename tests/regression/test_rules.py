@@ -166,3 +166,14 @@ def test_an_ordinary_dummy_is_no_arm(change):
     found, keys = outcomes(dgp, ["ri_beta"])
     assert found["ri_beta"].draws.max() == (8 if "G1" in change else 83)
     assert not keys["ri_beta"]
+
+
+def test_the_rounding_of_one_control_does_not_hide_the_square_of_a_date():
+    def with_control(origin, base):
+        dgp = with_trends(base, "z + ever:year + ever:I(year^2)", treated="random", G1=2, G=9)
+        dgp["variables"] |= {"x": "normal(per=cluster^period)", "z": f"{origin} + x / 3"}
+        return dgp
+
+    (modest, _), (delicate, _) = (outcomes(with_control(*each), ["t", "ri_t"]) for each in ((0, 0), (1e8, 20200100)))
+    for name, expected in modest.items():
+        assert delicate[name].p == pytest.approx(expected.p, abs=1e-6)
