@@ -8,16 +8,18 @@ It needs the dev extra and, for real-data, the cps data set.
 import json
 import math
 import os
+import pkgutil
 import platform
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import contenders as c
-from racing import Entry, Measured, command, compare, race, table
+from racing import Entry, Measured, cell, command, compare, race, ratios, table
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "7d46687"
@@ -48,10 +50,6 @@ ORGANS = (
 PLACEBO = {"design": "placebo", "formula": f"emp ~ {c.CPS_CONTROLS}", "cluster": "statefips", "period": "period"}
 
 
-def cell(tests: Any, dgp: dict[str, Any], bootstraps: int = 399, **changes: Any) -> Entry:
-    return c.study, {"tests": tests, "dgp": dgp | changes, "bootstraps": bootstraps}
-
-
 def simulation() -> None:
     """One replication, on one core"""
     loop = "NumPy loop"
@@ -74,12 +72,6 @@ def simulation() -> None:
     }
     rows = (row for job, (ours, others) in jobs.items() for row in compare(job, ours, others))
     table("job | by | time | over mcsim's | peak MB", rows)
-
-
-def ratios(pairs: dict[str, Sequence[Entry]], rounds: int = 4) -> Iterator[tuple[object, ...]]:
-    for name, entries in pairs.items():
-        before, after = race(*entries, rounds=rounds)
-        yield name, before, after, f"{after.seconds / before.seconds:.2f}"
 
 
 def designs() -> None:
@@ -267,6 +259,8 @@ def main() -> None:
     every = [simulation, designs, costs, growth, avx2, real_data, large_models]
     every += [commands, workers, arithmetic, release, catalog]
     sections = {section.__name__.replace("_", "-"): section for section in every}
+    for file in pkgutil.iter_modules([str(ROOT / "experiments/sections")]):
+        sections[file.name.replace("_", "-")] = import_module(f"sections.{file.name}").run
     if not set(sys.argv[1:]) <= set(sections):
         raise SystemExit(f"The sections are: {', '.join(sections)}.")
     os.environ.update(

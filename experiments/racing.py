@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from typing import Any, NamedTuple
@@ -78,6 +78,16 @@ def compare(job: str, ours: Entry, others: dict[str, Entry], rounds: int = 4) ->
         ratio = other.seconds / own.seconds
         rows.append(["", name, other, f"{ratio:,.{int(ratio < 10)}f}×", f"{other.megabytes:.0f}"])
     return rows
+
+
+def cell(tests: Any, dgp: dict[str, Any], bootstraps: int = 399, **changes: Any) -> Entry:
+    return c.study, {"tests": tests, "dgp": dgp | changes, "bootstraps": bootstraps}
+
+
+def ratios(pairs: dict[str, Sequence[Entry]], rounds: int = 4) -> Iterator[tuple[object, ...]]:
+    for name, entries in pairs.items():
+        before, after = race(*entries, rounds=rounds)
+        yield name, before, after, f"{after.seconds / before.seconds:.2f}"
 
 
 def command(*arguments: str, **environment: str) -> Measured:
