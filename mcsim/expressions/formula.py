@@ -158,7 +158,11 @@ def _parse(text: str, controls: str | None) -> Formula:
         raise ValueError("it is too long, or has too many interactions")
     marks = [i for i, token in enumerate(tokens) if token in "~|"]
     shape = "".join(tokens[i] for i in marks[:-1])
-    if shape not in ("~", "~|", "~|~", "~||~") or tokens[marks[-1]] != "~" or (controls and "~" in _skeleton(controls)[0]):
+    if (
+        shape not in ("~", "~|", "~|~", "~||~")
+        or tokens[marks[-1]] != "~"
+        or (controls and "~" in _skeleton(controls)[0])
+    ):
         raise ValueError("it needs one ~ and at most one |, and then, if there are instruments, '| x ~ z'")
     left, right, *rest, extra = (tokens[a + 1 : b] for a, b in itertools.pairwise([-1, *marks, len(tokens)]))
     absorbed, first_stage = (rest[:-2], rest[-2:]) if shape.endswith("|~") else (rest, [])

@@ -18,7 +18,7 @@ _HALVINGS = 45  # of an angle, which leave an end correct to about 1e-13 units
 
 
 def singular_angles(constant: Array, linear: Array, quadratic: Array) -> Array:
-    """The angles, and perhaps some more, at which constant + t·linear + t²·quadratic (q, q) is singular; t = tan(angle)."""
+    """The angles, among others, at which constant + t·linear + t²·quadratic (q, q) is singular; t = tan(angle)."""
     zero, identity = np.zeros_like(constant), np.eye(len(constant))
     roots = eigvals(np.block([[zero, identity], [-constant, -linear]]), np.block([[identity, zero], [zero, quadratic]]))
     return np.arctan(roots.real[np.isfinite(roots)])
