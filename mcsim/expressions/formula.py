@@ -30,6 +30,10 @@ class Formula:
         return list(dict.fromkeys([self.outcome, *itertools.chain(*self.terms, *self.instruments)]))
 
     @property
+    def default_estimator(self) -> str:
+        return "iv" if self.instruments else "ols"
+
+    @property
     def effect_columns(self) -> list[str]:
         return list(itertools.chain(*self.effects))
 
