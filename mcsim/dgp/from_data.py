@@ -56,8 +56,8 @@ class FromData(Design, DataFile):
         key, spec = self.source_key(), self.specification()
         if spec.model.instruments:
             raise InputError(
-                f"the {self.names[0]} design cannot make a regressor endogenous, so it takes no instruments. Write both "
-                "stages in an equations design.",
+                f"the {self.names[0]} design cannot make a regressor endogenous, so it takes no instruments. "
+                "Write both stages in an equations design.",
                 "formula",
             )
         if key not in shared:

@@ -259,7 +259,9 @@ class Sampler:
         if self.model.x_is_endogenous:
             centre = regressors.controls.has_constant
             with np.errstate(all="ignore"):
-                given = {name: weighted(column(node), layout.root, centre) for name, node in self.model.instruments.items()}
+                given = {
+                    name: weighted(column(node), layout.root, centre) for name, node in self.model.instruments.items()
+                }
             sample.instruments = {name: v if is_sound.all() else np.where(is_sound, v, 0) for name, v in given.items()}
         return sample
 

@@ -375,6 +375,10 @@ class Equations(Design, Sizes, Timing):
         return 1 if self.cell_sizes and (needs_observations or not self._built.sampler.reduction) else None
 
     @property
+    def default_estimator(self) -> str:
+        return parse_formula(self.formula).default_estimator
+
+    @property
     def tests_jointly(self) -> bool:
         return len(self.coef) > 1
 
@@ -385,7 +389,10 @@ class Equations(Design, Sizes, Timing):
         except InputError:  # the effect is a law's argument
             return False
         model, effect = built.regression.model, built.scope.nodes["effect"]
-        if effect in ancestors([*model.regressors, *model.instruments.values(), *filter(None, [model.weight])]) or model.joint:
+        if (
+            effect in ancestors([*model.regressors, *model.instruments.values(), *filter(None, [model.weight])])
+            or model.joint
+        ):
             return False
         return slope(built.scope.graph, model.y, effect) is model.x
 

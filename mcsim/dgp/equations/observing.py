@@ -41,7 +41,8 @@ class Observer:
         self._sampler, self._raw, self._variables = sampler, raw, variables
         self._regressors = raw.controls | raw.tested
         self._weight = sampler.model.weight or sampler.graph.node(1)
-        self._model = _Values(sampler, [raw.y, self._weight, *self._regressors.values()])
+        instruments = raw.first_stage.instruments.values()
+        self._model = _Values(sampler, [raw.y, self._weight, *self._regressors.values(), *instruments])
         self._columns = _Values(sampler, list(variables.values()))
 
     def observe(self, batch: Batch) -> Observations:
@@ -62,5 +63,7 @@ class Observer:
             bounds=layout.bounds,
             period=layout.period,
             T=layout.T,
+            instruments={name: values[node] for name, node in raw.first_stage.instruments.items()},
+            endogenous=raw.first_stage.endogenous,
             columns=columns,
         )

@@ -204,7 +204,9 @@ def build_regression(
     if has_constant:
         model = replace(model, x=_centred(graph, x), columns={key: _centred(graph, v) for key, v in columns.items()})
     controls = {name: node for name, node in nodes_of.items() if name not in joint}
-    raw = Raw(y, {name: regressors[name].values for name in (*joint, tested)}, controls, effects, formula.intercept, stage)
+    raw = Raw(
+        y, {name: regressors[name].values for name in (*joint, tested)}, controls, effects, formula.intercept, stage
+    )
     optional = {name for name, each in regressors.items() if each.is_of_a_level}
     moving = [name for name in moving if name not in (tested, ever)]
     arms = {
