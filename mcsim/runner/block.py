@@ -1,8 +1,9 @@
 """One block of replications: the unit that a worker runs and the store keeps."""
 
 import threading
+import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -88,6 +89,20 @@ def run_block(block: Block) -> dict[str, Tally]:
     for tally in tallies.values():
         tally.seconds = seconds
     return tallies
+
+
+def time_block(block: Block, backwards: bool = False) -> dict[str, float]:
+    """The seconds that each task takes. Work that tasks share, like drawing, falls to the first of them."""
+    tallies = {key: Tally(axes=dict(task.axes)) for key, task in block.tasks.items()}
+    alone = [(key, replace(block, tasks={key: task._replace(rival=None)})) for key, task in block.tasks.items()]
+    seconds = dict.fromkeys(block.tasks, 0.0)
+    with _prepare_process().limit(limits=1):
+        for batch in _batches(block):
+            for key, part in reversed(alone) if backwards else alone:
+                began = time.perf_counter()
+                _count(part, batch, tallies)
+                seconds[key] += time.perf_counter() - began
+    return seconds
 
 
 def keep_block(block: Block) -> Array:
