@@ -1,4 +1,4 @@
-"""What `infer` found: each test's interval, and the event study of the estimators that have one."""
+"""What `infer` found: each test's interval, and the estimators' event studies and synthetic controls."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mcsim.plots.canvas import Canvas
 from mcsim.plots.style import BLACK, GREY, RC, Look, other_look
+from mcsim.plots.synthetic import draw_paths, paths_height
 from mcsim.results.select import ESTIMATOR_NAMES
 
 
@@ -22,6 +23,7 @@ class Estimated(NamedTuple):
     intervals: pd.DataFrame  # by test: estimate, ci_low and ci_high
     events: pd.DataFrame | None  # by event: estimate, low and high
     events_test: str  # whose intervals those are
+    cohorts: Sequence[dict[str, Any]] = ()  # a synthetic estimator's details
 
 
 def _draw_intervals(axes: Axes, parts: Sequence[Estimated], looks: Mapping[str, Look], null: float) -> None:
@@ -61,16 +63,22 @@ def draw_inference(
 ) -> Figure:
     looks = {part.label: other_look(i) if len(parts) > 1 else Look(BLACK, "o") for i, part in enumerate(parts)}
     with_events = [part for part in parts if part.events is not None]
-    heights = [0.9 + 0.19 * sum(len(part.intervals) for part in parts), *([3.0] if with_events else [])]
+    cohorts = {part.label: part.cohorts for part in parts if part.cohorts}
+    intervals = sum(len(part.intervals) for part in parts)
+    heights = {"intervals": 0.9 + 0.19 * intervals} if intervals else {}
+    heights |= ({"events": 3.0} if with_events else {}) | ({"paths": paths_height(cohorts)} if cohorts else {})
     confidence = f"{100 * (1 - level):g}%"
     with matplotlib.rc_context(RC):
         canvas = Canvas(new_figure, 1)
-        canvas.figure.set_figheight(sum(heights) + 0.7)
-        panels = canvas.figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
-        axes = panels[0].add_subplot(title=f"{confidence} intervals")
-        _draw_intervals(axes, parts, looks, null)
+        canvas.figure.set_figheight(sum(heights.values()) + 0.7)
+        stacked = canvas.figure.subfigures(len(heights), height_ratios=list(heights.values()), squeeze=False)
+        panels = dict(zip(heights, stacked[:, 0], strict=True))
+        if intervals:
+            _draw_intervals(panels["intervals"].add_subplot(title=f"{confidence} intervals"), parts, looks, null)
         if with_events:
             tests = ", ".join(dict.fromkeys(part.events_test for part in with_events))
-            axes = panels[1].add_subplot(title=f"Event study, with pointwise {confidence} intervals of {tests}")
+            axes = panels["events"].add_subplot(title=f"Event study, with pointwise {confidence} intervals of {tests}")
             canvas.legend = _draw_events(axes, with_events, looks)
+        if cohorts:
+            canvas.legend |= draw_paths(panels["paths"], cohorts)
         return canvas.finish(f"The effect of {coef}")
