@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field, PrivateAttr
 
+from mcsim import limits
 from mcsim.config.settings import listed
 from mcsim.dgp.assignment import Rule, Timing, number_as_list
 from mcsim.dgp.base import Design
 from mcsim.dgp.from_data import FromData
-from mcsim.dgp.windows import Window, Windows
+from mcsim.dgp.windows import Window, Windows, draw_clusters
 from mcsim.errors import InputError
-from mcsim.kernels.draws import choose
 from mcsim.regression.levels import find_level, level_name
+from mcsim.regression.variables import Variables
 from mcsim.sample import Sample, Streams, Treatment
 from mcsim.sample.arrays import observations_of_sample
 from mcsim.sample.observations import Observations
@@ -37,13 +38,16 @@ class Placebo(FromData, Timing):
     """Use a run of this many periods: drawn in each replication or, with treated: each, every one in turn."""
     start_at: Label | tuple[Label, Label] | None = None
     """As start, in the period column's own values."""
-    G: Annotated[int, Field(ge=2)] | None = None
+    G: Annotated[int, Field(ge=2, le=limits.CLUSTERS)] | None = None
     """Use this many of the clusters, drawn afresh in each replication."""
+    replace: bool = False
+    """Draw them with replacement; each copy is a cluster of its own. G then defaults to as many as the data have."""
     aggregate: bool = False
     """Regress on unweighted cluster-period means."""
 
     _windows: Windows = PrivateAttr()
     _dealt_to: list[Window] | None = PrivateAttr(None)  # another regression's, in whose order laws are dealt
+    _drawn_clusters: int = PrivateAttr(0)  # how many each replication draws, if it does
     _starts: tuple[int, int] | None = PrivateAttr(None)
 
     @property
@@ -78,26 +82,47 @@ class Placebo(FromData, Timing):
         notes = dict.fromkeys(note for window in windows for note in window.notes)
         self.take_note(notes, any(window.is_delicate for window in windows))
         fewest = min(len(window.clusters) for window in windows)
+        self._drawn_clusters = self.G or (len(variables.cluster_labels) if self.replace else 0)
         self._check_subset(fewest, len(variables.cluster_labels))
-        self.check_assignment(self.G or fewest)
+        if self.replace:
+            self._check_copies(variables, max(len(window.clusters) for window in windows))
+        self.check_assignment(self._drawn_clusters or fewest)
         if self.start_at is not None:
             self._starts = self._positions_of_starts(variables.period_labels.tolist())
         self.check_timing(len(windows[0].periods))
 
     def inputs_used(self, read: set[str]) -> set[str]:
-        return super().inputs_used(read) | {"aggregate", "window", "start_at", "G1"}
+        return super().inputs_used(read) | {"aggregate", "window", "start_at", "G1", "G", "replace"}
 
     def _check_subset(self, fewest: int, in_all: int) -> None:
         """Given the clusters in the window that has the fewest, and in all of the data."""
-        if self.G and self.G > fewest:
+        if self.G and self.G > fewest and not self.replace:
             which = "that the data have" if fewest == in_all else "that are seen throughout one of the windows"
-            raise InputError(f"{self.G} is more than the {fewest} clusters {which}. Lower it.", "G")
+            raise InputError(
+                f"{self.G} is more than the {fewest} clusters {which}. Lower it, or add replace: true.", "G"
+            )
         if isinstance(self.treated, tuple) and fewest < in_all:
             raise InputError(
                 "some windows lack some clusters, so they cannot be named. Use treated: random.", "treated"
             )
-        if self.G and (self.treated == "each" or isinstance(self.treated, tuple)):
-            raise InputError("clusters that are drawn cannot be named or taken in turn. Remove G, or treated.", "G")
+        if self._drawn_clusters and (self.treated == "each" or isinstance(self.treated, tuple)):
+            key = "G" if self.G else "replace"
+            raise InputError(
+                f"clusters that are drawn cannot be named or taken in turn. Remove {key}, or treated.", key
+            )
+
+    def _check_copies(self, variables: Variables, most: int) -> None:
+        """A copy gets fixed effects of its own, but no columns of its own. `most` clusters are in one window."""
+        if self._drawn_clusters > most and self._drawn_clusters * len(variables.y) > limits.OBSERVATIONS * most:
+            raise InputError(f"this passes the limit of {limits.OBSERVATIONS:,} observations. Lower it.", "G")
+        reached = (variables.cluster[values != 0] for values in variables.controls.values())
+        with_a_column = {int(clusters[0]) for clusters in reached if len(clusters) and not np.ptp(clusters)}
+        if len(with_a_column) >= max(2, len(variables.cluster_labels) - 1):
+            raise InputError(
+                "the formula gives each cluster a slope, which the copies of a cluster would share. Remove that term, "
+                "or write the study as design: equations, with the same data.",
+                "replace",
+            )
 
     def _positions_of_starts(self, periods: list[Any]) -> tuple[int, int]:
         if self.start is not None:
@@ -150,12 +175,12 @@ class Placebo(FromData, Timing):
     @property
     def _draws_rows(self) -> bool:
         """Whether each replication draws its own part of the data: its clusters, its window or both."""
-        return bool(self.G) or self._draws_window
+        return bool(self._drawn_clusters) or self._draws_window
 
     @property
     def _stacked(self) -> Subsets | None:
         """The clusters of all the windows, if any choice of them can share a batch with any other."""
-        return self._windows.stacked if self.G or not np.ptp(np.diff(self._firsts)) else None
+        return self._windows.stacked if self._drawn_clusters or not np.ptp(np.diff(self._firsts)) else None
 
     def _window_numbers(self, streams: Streams) -> np.ndarray:
         """(R) the window of each replication."""
@@ -168,14 +193,8 @@ class Placebo(FromData, Timing):
     def _chosen(self, streams: Streams, numbers: np.ndarray) -> np.ndarray:
         """(G, R) the clusters of each replication, in the order of their labels, as numbered within its window."""
         sizes = np.diff(self._firsts)[numbers]
-        if not self.G:
-            ranks = np.arange(sizes[0])[:, None]
-        else:
-            words = streams.words("clusters", self.G)
-            ranks = np.empty(words.shape, np.int64)
-            for size in np.unique(sizes):
-                ranks[:, sizes == size] = choose(np.ascontiguousarray(words[:, sizes == size]), size)
-            ranks.sort(axis=0)
+        G = self._drawn_clusters
+        ranks = draw_clusters(streams, G, sizes, self.replace) if G else np.arange(sizes[0])[:, None]
         return np.concatenate([window.by_label for window in self._windows.outlines])[self._firsts[numbers] + ranks]
 
     def _law(self, streams: Streams) -> tuple[Window, Treatment]:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mcsim.kernels.draws import choose
 from mcsim.kernels.jit import Array
 from mcsim.kernels.robust import Patterns
 from mcsim.regression.build import build_regression
 from mcsim.regression.variables import Variables
-from mcsim.sample import Layout
+from mcsim.sample import Layout, Streams
 from mcsim.sample.aggregate import aggregate_controls, cell_means
 from mcsim.sample.compress import Compressed, Original, compress
 from mcsim.sample.subsets import Subsets
@@ -29,6 +30,17 @@ class Window(NamedTuple):
     outcome: np.ndarray  # as the data have it
     notes: tuple[str, ...]
     is_delicate: bool
+
+
+def draw_clusters(streams: Streams, G: int, available: Array, with_replacement: bool) -> Array:
+    """(G, R) in rising order, G of the numbers below each replication's `available` (R)."""
+    words = streams.words("clusters", G)
+    if with_replacement:
+        return np.sort(words.astype(np.int64) * available >> 32, axis=0)
+    ranks = np.empty(words.shape, np.int64)
+    for size in np.unique(available):
+        ranks[:, available == size] = choose(np.ascontiguousarray(words[:, available == size]), size)
+    return np.sort(ranks, axis=0)
 
 
 def _window(variables: Variables, aggregated: bool) -> Window:

@@ -7,7 +7,7 @@ import numpy as np
 from mcsim.kernels.jit import Array
 from mcsim.sample.compress import Compressed, with_law
 from mcsim.sample.controls import Controls
-from mcsim.sample.layout import Layout, bounds_of, codes_of
+from mcsim.sample.layout import Layout, bounds_of, codes_of, is_nested, renumbered
 from mcsim.sample.sample import Sample
 from mcsim.sample.streams import Streams
 from mcsim.sample.treatment import Treatment
@@ -20,7 +20,10 @@ def rows_of_clusters(layout: Layout, chosen: Array) -> Array:
 
 
 def _take(controls: Controls, y: Array, chosen: Array) -> tuple[Controls, Array]:
-    """For clusters (G, R), which must all have the same pattern of rows unless R is 1."""
+    """For clusters (G, R), which must all have the same pattern of rows unless R is 1.
+
+    A cluster that is chosen twice becomes two, each with its own levels of whatever is nested in clusters.
+    """
     old = controls.layout
     first = rows_of_clusters(controls.layout, chosen[:, 0])
     bounds = np.concatenate(([0], np.diff(old.bounds)[chosen[:, 0]].cumsum()))
@@ -35,12 +38,21 @@ def _take(controls: Controls, y: Array, chosen: Array) -> tuple[Controls, Array]
         own = take(values)
         return np.where(np.einsum("cr,cr->r", own, own) > 1e-20 * np.vdot(values, values), own, 0.0)
 
+    has_copies = len(np.unique(chosen[:, 0])) < len(chosen)
+
+    def levels(codes: Array) -> Array:
+        if has_copies and is_nested(codes, old.cluster):
+            return renumbered(cluster * (codes.max() + 1) + codes[first])
+        return codes[first]
+
     root, counts, squares, represents = map(take, (old.root, old.counts, old.weight_squares, old.represents))
-    labels = {name: codes[first] for name, codes in old.labels.items()}
+    labels = {name: levels(codes) for name, codes in old.labels.items()}
     layout = Layout(old.kind, bounds, old.period[first], old.T, root, counts, squares, represents, labels)
-    groups = bounds_of(codes_of(controls.groups)[first]) if controls.absorbed else controls.groups
+    groups = controls.groups
+    if controls.absorbed:
+        groups = bounds_of(cluster * controls.absorbed + codes_of(groups)[first])
     columns = {name: control(values) for name, values in controls.columns.items()}
-    return Controls(layout, columns, {name: codes[first] for name, codes in controls.dummies.items()}, groups), take(y)
+    return Controls(layout, columns, {name: levels(codes) for name, codes in controls.dummies.items()}, groups), take(y)
 
 
 class Subsets:
