@@ -58,7 +58,7 @@ class PlaceboT(_SpreadT):
 
     @property
     def needs(self) -> frozenset[Need]:
-        return frozenset({Need.REFITS, Need.REASSIGNMENT})
+        return frozenset({Need.REASSIGNMENT})
 
     def refusal_on_fit(self, fitted: Fitted) -> str | None:
         if reason := why_not_reassignable(fitted):
