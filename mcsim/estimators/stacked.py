@@ -5,10 +5,10 @@ stack, period of the window and unit. A unit that is not in a stack has no weigh
 """
 
 from collections.abc import Callable, Iterator
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mcsim.errors import plural
 from mcsim.estimators.base import Fit, cluster_factor
@@ -117,6 +117,16 @@ class Stacked(Staggered):
     """Periods of the window after the first treated one."""
     weighted: bool = True
     """Whether each stack's controls are weighted to match its share of the treated."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_window(cls, given: Any) -> Any:
+        if isinstance(given, dict) and set(given) <= {"name", "weighted"} and given.get("name"):
+            raise ValueError(
+                "stacked needs its window of periods around each start. Write {name: stacked, before: 2, after: 2}, "
+                "or --option before=2 --option after=2"
+            )
+        return given
 
     def _stacks(self, panel: Panel) -> _Stacks:
         dates, starts = panel.cohorts.dates[:, :-1], panel.starts[:, None]
