@@ -19,11 +19,15 @@ def _first_axis(table: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(table, -1, 0))
 
 
+def _require_periods(T: int) -> None:
+    if T == 1:
+        raise InputError("there is a single period. Name the period column with --period, or give T in dgp.")
+
+
 def read_starts(on: Array, is_seen: Array) -> Array:
     """(R, U) the first period in which each unit is treated, or T, from the treatment's mean in each cell (R, U, T)."""
     T = on.shape[2]
-    if T == 1:
-        raise InputError("there is a single period. Name the period column with --period, or give T in dgp.")
+    _require_periods(T)
     is_on = is_seen & (on > 0.5)
     if (is_seen & (np.abs(on - is_on) > _ROUNDING)).any():
         raise InputError(
@@ -136,6 +140,7 @@ def _can_be_pooled(data: Observations, unit: Array, covariates: dict[str, Array]
 
 def panel_of_observations(data: Observations) -> Panel:
     """For a model whose fixed effects are those of units and periods, and whose covariates are constant in units."""
+    _require_periods(data.T)
     finest = finest_effect(data)
     unit = data.cluster if finest is None else finest
     for name, codes in data.effects.items():
