@@ -10,7 +10,6 @@ from typing import Literal
 import numpy as np
 
 from mcsim.estimators.base import Fit
-from mcsim.estimators.cohort_averages import Average
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.imputation_rows import Imputed, Rows, checked
 from mcsim.estimators.panel import Panel, less, ratio, row_dots
@@ -58,7 +57,9 @@ class Imputation(Staggered):
         was_untreated = np.arange(panel.T) < cohorts.dates[..., None]
         untreated = cohorts.for_units(was_untreated) * w[..., None]
         mass = untreated.sum(1, keepdims=True)
-        targets = Average("simple", self.event).targets(cohorts.dates, panel.T) & (mass > 0)
+        since = np.arange(panel.T) - cohorts.dates[..., None]
+        targets = since >= 0 if self.event is None else (since == self.event) & (cohorts.dates[..., None] < panel.T)
+        targets = targets & (mass > 0)
         counts = targets.sum(2)
         a = cohorts.for_units(helmert(targets - was_untreated * ratio(counts, cohorts.dates)[..., None]))
         a *= w[..., None]

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mcsim.kernels.cohorts import cohort_dots, cohort_sums
 from mcsim.kernels.jit import Array
 from mcsim.sample.layout import codes_of
 
@@ -26,7 +27,13 @@ def row_dots(a: Array, b: Array) -> Array:
 
 def pick(table: Array, index: Array) -> Array:
     """(R, n, ...) rows of each replication's table (R, m, ...), by an index (R, n)."""
-    return table[np.arange(len(table)).reshape(-1, *[1] * (index.ndim - 1)), index]
+    R, m, *rest = table.shape
+    return table.reshape(R * m, *rest).take(index + m * np.arange(R).reshape(-1, *[1] * (index.ndim - 1)), axis=0)
+
+
+def dense(*arrays: Array) -> list[Array]:
+    """In the one layout that the kernels are compiled for."""
+    return [each if each.flags.c_contiguous and each.flags.writeable else each.copy() for each in arrays]
 
 
 def less(whole: Array, part: Array) -> Array:
@@ -52,16 +59,15 @@ class Cohorts:
         occurs[:, T] = False
         C = max(int(occurs.sum(1).max()), 1)
         dates = np.sort(np.where(occurs, np.arange(T + 1), T), axis=1)[:, : C + 1]
-        return cls(dates, np.where(starts < T, pick(occurs.cumsum(1) - 1, starts), C))
-
-    @cached_property
-    def members(self) -> Array:
-        """(R, C + 1, U) 1 for each cohort's units."""
-        return 1.0 * (self.of_unit[:, None] == np.arange(self.dates.shape[1])[:, None])
+        return cls(*dense(dates, np.where(starts < T, pick(occurs.cumsum(1) - 1, starts), C)))
 
     def sums(self, values: Array) -> Array:
         """(R, C + 1, n) from values (R, U, n)."""
-        return self.members @ values
+        return cohort_sums(*dense(values), self.of_unit, self.dates.shape[1])
+
+    def dots(self, table: Array, values: Array) -> Array:
+        """(R, U) the inner product of each unit's values (R, U, T) with its cohort's row of a table (R, C + 1, T)."""
+        return cohort_dots(*dense(table, self.of_unit, values))
 
     def for_units(self, values: Array) -> Array:
         """(R, U, ...) each unit's row of values (R, C + 1, ...)."""

@@ -24,39 +24,49 @@ def _require_periods(T: int) -> None:
         raise InputError("there is a single period. Name the period column with --period, or give T in dgp.")
 
 
+def _from_first(is_so: Array) -> Array:
+    """(U, T, R) whether it is so in this period or in an earlier one."""
+    since = is_so.copy()
+    for t in range(1, since.shape[1]):
+        since[:, t] |= since[:, t - 1]
+    return since
+
+
 def read_starts(on: Array, is_seen: Array) -> Array:
-    """(R, U) the first period in which each unit is treated, or T, from the treatment's mean in each cell (R, U, T)."""
-    T = on.shape[2]
+    """(U, R) the first period in which each unit is treated, or T, from the treatment's mean in each cell (U, T, R)."""
+    T = on.shape[1]
     _require_periods(T)
     is_on = is_seen & (on > 0.5)
-    if (is_seen & (np.abs(on - is_on) > _ROUNDING)).any():
+    is_dummy = on == is_on
+    if not is_dummy.all() and (is_seen & (np.abs(on - is_on) > _ROUNDING)).any():
         raise InputError(
             "the tested regressor is not 0 or 1 for a whole cluster in each period. Test a 0/1 treatment; "
             "if it starts at different times within clusters, give the formula fixed effects for the units."
         )
-    starts = np.where(is_on.any(2), is_on.argmax(2), T)
-    if (is_seen & ~is_on & (np.arange(T) > starts[..., None])).any():
+    has_started = _from_first(is_on)
+    if (is_seen & has_started & ~is_on).any():
         raise InputError(
             "the treatment switches off in some cluster, and it must stay on once it starts. "
             "Drop the periods after that, or test a dummy for having been treated."
         )
-    return starts
+    return T - has_started.sum(1)
 
 
 def _panel(means: Array, weights: Array, counts: Array, on: Array, bounds: Array, covariates: Array) -> Panel:
-    """All (R, U, T). Units that are treated whenever they are seen are dropped."""
-    is_seen = weights > 0
+    """All (U, T, R). Units that are treated whenever they are seen are dropped."""
+    is_seen, T = weights > 0, on.shape[1]
     starts = read_starts(on, is_seen)
-    T = on.shape[2]
-    is_dropped = (starts <= is_seen.argmax(2)) & (starts < T)
+    is_dropped = (starts <= is_seen.argmax(1)) & (starts < T)
     if is_dropped.any():
-        weights, counts = (np.where(is_dropped[..., None], 0.0, each) for each in (weights, counts))
+        weights, counts = (np.where(is_dropped[:, None], 0.0, each) for each in (weights, counts))
         starts = np.where(is_dropped, T, starts)
-    level = np.einsum("rut,rut->r", means, is_seen * 1.0) / is_seen.sum((1, 2))
-    means -= level[:, None, None]
-    if not is_seen.all():
-        means *= is_seen
-    return Panel(means, weights, counts, starts, bounds, covariates, level, is_dropped.sum(1))
+    has_gaps = not is_seen.all()
+    level = (means * is_seen if has_gaps else means).sum((0, 1)) / is_seen.sum((0, 1))
+    means = np.subtract(np.moveaxis(means, -1, 0), level[:, None, None], order="C")
+    if has_gaps:
+        means *= _first_axis(is_seen)
+    weights, counts, starts = map(_first_axis, (weights, counts, starts))
+    return Panel(means, weights, counts, starts, bounds, covariates, level, is_dropped.sum(0))
 
 
 def panel_of_sample(sample: Sample) -> Panel:
@@ -68,10 +78,7 @@ def panel_of_sample(sample: Sample) -> Panel:
         means, on = (each.reshape(layout.G, layout.T, -1) for each in (sample.y, sample.regressors.x))
     else:
         means, on = layout.cell_means(sample.y), layout.cell_means(sample.regressors.x)
-    weights, counts, on = map(_first_axis, (layout.cell_weights, counts, on))
-    return _panel(
-        np.moveaxis(means, -1, 0).copy(), weights, counts, on, np.arange(layout.G + 1), np.empty((1, layout.G, 0))
-    )
+    return _panel(means, layout.cell_weights, counts, on, np.arange(layout.G + 1), np.empty((1, layout.G, 0)))
 
 
 def is_constant_in(values: Array, groups: Array) -> bool:
@@ -106,12 +113,12 @@ def covariates_of(data: Observations, unit: Array) -> dict[str, Array]:
 
 
 def _cell_sums(data: Observations, unit: Array, values: Array) -> Array:
-    """(R, U, T) from values (N, R)."""
+    """(U, T, R) from values (N, R)."""
     U = unit.max() + 1
     adder = sparse.csc_array(
         (np.ones(data.N), unit * data.T + data.period, np.arange(data.N + 1)), (U * data.T, data.N)
     )
-    return _first_axis((adder @ values).reshape(U, data.T, -1))
+    return (adder @ values).reshape(U, data.T, -1)
 
 
 def _owners(data: Observations, unit: Array) -> Array:
@@ -126,16 +133,16 @@ def _can_be_pooled(data: Observations, unit: Array, covariates: dict[str, Array]
     weights = _cell_sums(data, unit, data.weights)
     cluster = data.cluster[_owners(data, unit)]
     first = bounds_of(cluster)[cluster]
-    if ((weights > 0) != (weights[:, first] > 0)).any():
+    if ((weights > 0) != (weights[first] > 0)).any():
         raise InputError(
             "the formula has fixed effects for units within clusters, and those units come and go, so the means of "
             "their clusters would mix them up. Keep the units that are always seen, cluster by unit, "
             "or use the estimator imputation."
         )
-    shares = weights / weights.sum(2, keepdims=True)
+    shares = weights / weights.sum(1, keepdims=True)
     is_alike = is_constant_in(data.x, data.cluster * data.T + data.period)
     is_alike &= all(map(data.is_constant_in_clusters, covariates.values()))
-    return is_alike and np.allclose(shares, shares[:, first], 1e-12, 0)
+    return is_alike and np.allclose(shares, shares[first], 1e-12, 0)
 
 
 def panel_of_observations(data: Observations) -> Panel:
@@ -164,4 +171,4 @@ def panel_of_observations(data: Observations) -> Panel:
 def starts_of_rows(data: Observations, unit: Array) -> Array:
     """(R, U) each unit's start. This raises InputError unless the tested regressor is a treatment that lasts."""
     counts = _cell_sums(data, unit, np.ones((data.N, 1)))
-    return read_starts(ratio(_cell_sums(data, unit, data.x), counts), counts > 0)
+    return read_starts(ratio(_cell_sums(data, unit, data.x), counts), counts > 0).T

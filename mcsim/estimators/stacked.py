@@ -32,8 +32,10 @@ class _Stacks(NamedTuple):
 class _Regression(NamedTuple):
     estimate: Array  # (R)
     shares: Array  # (R, U)
-    residuals: Callable[[], Array]
     without: Callable[[], Array]  # (R, U) the estimate without each unit
+
+
+_Residuals = Callable[[], Array]
 
 
 def _sum(values: Array) -> Array:
@@ -41,7 +43,7 @@ def _sum(values: Array) -> Array:
     return np.einsum("...u->...", values)[..., None]
 
 
-def _weighted(stacks: _Stacks, y: Array, before: int) -> _Regression:
+def _weighted(stacks: _Stacks, y: Array, before: int) -> tuple[_Regression, _Residuals]:
     """The regression is saturated in treated × event, so its coefficients are contrasts of weighted means.
 
     At each event, a stack's controls weigh as much in all as its treated do.
@@ -77,10 +79,10 @@ def _weighted(stacks: _Stacks, y: Array, before: int) -> _Regression:
         return average(gaps.sum(1), (rest1 * has_controls).sum(1))
 
     estimate = average(*((each.sum(1)[:, before - 1 :]) for each in (S1 - rescale * S0, W1)))[:, 0]
-    return _Regression(estimate, shares, lambda: y - np.where(w1 > 0, mean1, mean0), without)
+    return _Regression(estimate, shares, without), lambda: y - np.where(w1 > 0, mean1, mean0)
 
 
-def _unweighted(stacks: _Stacks, y: Array, before: int) -> _Regression:
+def _unweighted(stacks: _Stacks, y: Array, before: int) -> tuple[_Regression, _Residuals]:
     """One dummy, with the effects of units and periods in each stack."""
     y, w1, w0 = (np.ascontiguousarray(each.swapaxes(2, 3)) for each in (y, stacks.treated, stacks.controls))
     weights, post = w1 + w0, 1.0 * (np.arange(y.shape[3]) >= before)
@@ -107,7 +109,39 @@ def _unweighted(stacks: _Stacks, y: Array, before: int) -> _Regression:
     def residuals() -> Array:
         return (net - estimate[..., None, None] * x).swapaxes(2, 3)
 
-    return _Regression(estimate[:, 0], (unit_xy - estimate * unit_xx) / xx, residuals, without)
+    return _Regression(estimate[:, 0], (unit_xy - estimate * unit_xx) / xx, without), residuals
+
+
+def _on_changes(w1: Array, w0: Array, changes: Array, weighted: bool) -> _Regression:
+    """Either regression in a balanced panel.
+
+    The arguments are (R, C, U): the weights of each stack's treated and controls, and each unit's mean after the start
+    less its mean before. A stack's estimate is the gap between the two sets' mean changes. The stacks count by their
+    treated's weight W₁ or, without Wing, Freedman and Hollingsworth's weights, by W₁W₀/(W₁ + W₀).
+    """
+
+    def combined(W1: Array, W0: Array, S1: Array, S0: Array) -> tuple[Array, Array]:
+        mass = W1 * (W0 > 0) if weighted else ratio(W1 * W0, W1 + W0)
+        total = mass.sum(1, keepdims=True)
+        total = np.where(total > 0, total, np.nan)
+        return (mass * (ratio(S1, W1) - ratio(S0, W0))).sum(1, keepdims=True) / total, total
+
+    t1, t0 = w1 * changes, w0 * changes
+    W1, W0, S1, S0 = map(_sum, (w1, w0, t1, t0))
+    estimate, total = combined(W1, W0, S1, S0)
+    if weighted:
+        mean1 = S1.sum(1, keepdims=True) / total
+        on1, on0, centre1, centre0 = np.ones(W1.shape), -ratio(W1, W0), mean1, mean1 - estimate
+    else:
+        p, mean = ratio(W1, W1 + W0), ratio(S1 + S0, W1 + W0)
+        on1, on0, centre1, centre0 = 1 - p, -p, mean + estimate * (1 - p), mean - estimate * p
+    parts = (on1, t1), (-on1 * centre1, w1), (on0, t0), (-on0 * centre0, w0)
+    shares = sum(factor.swapaxes(1, 2) @ values for factor, values in parts) / total
+
+    def without() -> Array:
+        return combined(less(W1, w1), less(W0, w0), S1 - t1, S0 - t0)[0][:, 0]
+
+    return _Regression(estimate[:, 0, 0], shares[:, 0], without)
 
 
 class Stacked(Staggered):
@@ -128,14 +162,19 @@ class Stacked(Staggered):
             )
         return given
 
-    def _stacks(self, panel: Panel) -> _Stacks:
+    def _members(self, panel: Panel) -> tuple[Array, Array, Array]:
+        """(R, C) whether each cohort's window lies within the sample, and (R, C, U) 1 for its treated and controls."""
         dates, starts = panel.cohorts.dates[:, :-1], panel.starts[:, None]
         fits = (dates >= self.before) & (dates + self.after < panel.T)
-        periods = dates[..., None] + np.arange(-min(self.before, panel.T), min(self.after, panel.T) + 1)
-        stacks = _Stacks(np.clip(periods, 0, panel.T - 1), np.empty(0), np.empty(0), fits)
+        is_treated = (starts == dates[..., None]) & fits[..., None]
+        return fits, 1.0 * is_treated, 1.0 * (starts > dates[..., None] + self.after)
+
+    def _stacks(self, panel: Panel) -> _Stacks:
+        fits, is_treated, is_control = self._members(panel)
+        events = np.arange(-min(self.before, panel.T), min(self.after, panel.T) + 1)
+        periods = np.clip(panel.cohorts.dates[:, :-1, None] + events, 0, panel.T - 1)
+        stacks = _Stacks(periods, np.empty(0), np.empty(0), fits)
         weights = stacks.windows(panel.weights)
-        is_treated = 1.0 * ((starts == dates[..., None]) & fits[..., None])
-        is_control = 1.0 * (starts > dates[..., None] + self.after)
         has_treated, has_controls = (weights @ each[..., None] > 0 for each in (is_treated, is_control))
         if self.weighted:
             weights *= has_treated & has_controls
@@ -143,25 +182,21 @@ class Stacked(Staggered):
             weights *= has_treated.any(2, keepdims=True) & has_controls.any(2, keepdims=True)
         return stacks._replace(treated=weights * is_treated[:, :, None], controls=weights * is_control[:, :, None])
 
-    def _regression(self, stacks: _Stacks, y: Array) -> _Regression:
+    def _regression(self, stacks: _Stacks, y: Array) -> tuple[_Regression, _Residuals]:
         return (_weighted if self.weighted else _unweighted)(stacks, y, min(self.before, y.shape[2] - 1))
 
-    def _fit(self, panel: Panel, stacks: _Stacks, y: Array) -> LinearFit:
-        regression = self._regression(stacks, y)
-        counts = stacks.windows(panel.counts) * (stacks.treated + stacks.controls > 0)
-        by_period, by_unit = _sum(counts)[..., 0], np.einsum("rclu->ru", counts)
-        G = (panel.by_cluster(by_unit) > 0).sum(0)
-        k = 2 * by_period.any(1).sum(1) if self.weighted else 1 + (by_period > 0).sum((1, 2))
-        shares = panel.by_cluster(regression.shares)
+    def _result(self, panel: Panel, regression: _Regression, fits: Array, rows: Array, k: Array) -> LinearFit:
+        """`rows` (R, U) counts each unit's observations in all stacks, and k (R) the coefficients."""
+        G, shares = (panel.by_cluster(rows) > 0).sum(0), panel.by_cluster(regression.shares)
         window = f"{plural(self.before, 'period')} before its start and {self.after} after"
         no_controls = "no cohort has a clean control throughout its window. Lower after, or include untreated clusters"
         *no_starts, no_controls_of = why_nothing(panel, np.isnan(regression.estimate), None, no_controls).items()
-        no_window = f"no cohort has {window}. Lower before or after", np.asarray(~stacks.fits.any(1))
+        no_window = f"no cohort has {window}. Lower before or after", np.asarray(~fits.any(1))
         return LinearFit(
             regression.estimate,
             shares,
             panel.beyond_rounding(shares),
-            factor=cluster_factor(G, by_unit.sum(1), k),
+            factor=cluster_factor(G, rows.sum(1), k),
             df=G - 1.0,
             failures=dict([*no_starts, no_window, no_controls_of]),
             estimator=self,
@@ -169,23 +204,50 @@ class Stacked(Staggered):
             jackknife=lambda: regression.without().T if panel.units_are_clusters else None,
         )
 
+    def _on_stacks(self, panel: Panel, stacks: _Stacks, y: Array) -> LinearFit:
+        counts = stacks.windows(panel.counts) * (stacks.treated + stacks.controls > 0)
+        by_period = _sum(counts)[..., 0]
+        k = 2 * by_period.any(1).sum(1) if self.weighted else 1 + (by_period > 0).sum((1, 2))
+        return self._result(panel, self._regression(stacks, y)[0], stacks.fits, np.einsum("rclu->ru", counts), k)
+
+    def _balanced(self, panel: Panel) -> LinearFit:
+        fits, w1, w0 = self._members(panel)
+        w1, w0 = (each * panel.sizes[:, None] for each in (w1, w0))
+        is_used = (_sum(w1) > 0) & (_sum(w0) > 0)
+        w1, w0 = w1 * is_used, w0 * is_used
+        event = np.arange(panel.T) - panel.cohorts.dates[:, :-1, None]
+        window = (event >= -self.before) & (event <= self.after)
+        base = 1.0 * (event == -1) if self.weighted else (window & (event < 0)) / self.before
+        changes = ((window & (event >= 0)) / (self.after + 1) - base) @ panel.means.swapaxes(1, 2)
+        rows = np.einsum("rcu,rcu->ru", 1.0 * window @ panel.counts.swapaxes(1, 2), 1.0 * (w1 + w0 > 0))
+        L = self.before + self.after + 1
+        k = np.array([2 * L]) if self.weighted else 1 + is_used.sum((1, 2)) * L
+        return self._result(panel, _on_changes(w1, w0, changes, self.weighted), fits, rows, k)
+
     def fit(self, data: Panel) -> LinearFit:
+        if data.is_balanced:
+            return self._balanced(data)
         stacks = self._stacks(data)
-        return self._fit(data, stacks, stacks.windows(data.means))
+        return self._on_stacks(data, stacks, stacks.windows(data.means))
 
     def wild_model(self, data: Panel, null: float | None) -> WildModel:
         """A control has other residuals in each of its stacks, but one weight for them all."""
         stacks = self._stacks(data)
         y = stacks.windows(data.means)
         if null is None:
-            residuals = self._regression(stacks, y).residuals()
+            _, find_residuals = self._regression(stacks, y)
+            residuals = find_residuals()
         else:
             residuals = stacks.windows(restricted_residuals(data, null))
-        return WildModel(y - residuals, residuals, data.cluster, lambda outcomes: self._fit(data, stacks, outcomes))
+        return WildModel(
+            y - residuals, residuals, data.cluster, lambda outcomes: self._on_stacks(data, stacks, outcomes)
+        )
 
     def footprint(self, data: Panel) -> int:
-        L = min(self.before + self.after + 1, data.T)
-        return 4 * data.size + data.cohorts.dates.shape[1] * L * data.U * (10 if self.weighted else 10 + 4 * L)
+        C, L = data.cohorts.dates.shape[1], min(self.before + self.after + 1, data.T)
+        if data.is_balanced:
+            return 4 * data.size + 10 * C * data.U
+        return 4 * data.size + C * L * data.U * (10 if self.weighted else 10 + 4 * L)
 
     def notes(self, data: Panel, fit: Fit) -> Iterator[str]:
         yield from super().notes(data, fit)

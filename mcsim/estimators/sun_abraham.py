@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.estimators.base import cluster_factor
-from mcsim.estimators.cohort_averages import Average, Paths, as_contrast, without_each_unit
-from mcsim.estimators.panel import Panel, less, ratio, row_dots
+from mcsim.estimators.cohort_averages import Averaged, average_of, pooled_means, pooled_means_without
+from mcsim.estimators.panel import Panel, dense, less, ratio, row_dots
 from mcsim.estimators.staggered import Event, LinearFit, Staggered, why_nothing, with_refits
 from mcsim.estimators.two_way import diagonals, inverses, times, unit_grams, within
+from mcsim.kernels.cohort_averages import compare_cohorts
+from mcsim.kernels.cohorts import Paths
 from mcsim.kernels.jit import Array
 
 _NO_CONTROLS = (
@@ -30,7 +32,7 @@ def _solved(grams: Array, sums: Array, scale: Array) -> tuple[Paths, Array]:
     """
     inverse = inverses(grams, scale)
     unexplained = np.eye(grams.shape[-1]) - inverse @ grams
-    return Paths(times(inverse, sums), np.abs(unexplained).argmax(-1)), inverse
+    return Paths(*dense(times(inverse, sums), np.abs(unexplained).argmax(-1))), inverse
 
 
 class _Regressions(NamedTuple):
@@ -48,7 +50,7 @@ class _Regressions(NamedTuple):
         cohorts = panel.cohorts
         weights = cohorts.sums(panel.weights)
         if panel.is_balanced:
-            return cls(Paths.pooled(cohorts.sums(panel.totals), weights), weights)
+            return cls(pooled_means(cohorts.sums(panel.totals), weights), weights)
         of_units, unit_sums = unit_grams(panel.weights), panel.weights * within(panel.means, panel.weights)
         grams = cohorts.sums(of_units.reshape(*of_units.shape[:2], -1)).reshape(*weights.shape, panel.T)
         paths, inverse = _solved(grams, cohorts.sums(unit_sums), weights)
@@ -56,18 +58,22 @@ class _Regressions(NamedTuple):
 
     def without(self, panel: Panel) -> tuple[Paths, Array]:
         """For each unit, its cohort's period effects and weights without it."""
-        if self.grams is None or self.unit_sums is None:
-            return Paths.pooled_without(panel, self.paths.levels * self.weights, self.weights)
         for_units = panel.cohorts.for_units
+        weights = less(for_units(self.weights), panel.weights)
+        if self.grams is None or self.unit_sums is None:
+            return pooled_means_without(panel, self.paths.levels * self.weights, self.weights), weights
         sums = for_units(panel.cohorts.sums(self.unit_sums)) - self.unit_sums
         paths, _ = _solved(for_units(self.grams) - self.unit_grams, sums, for_units(self.weights))
-        return paths, less(for_units(self.weights), panel.weights)
+        return paths, weights
 
-    def influence(self, panel: Panel, contrast: Array) -> Array:
-        """(R, U, T) what multiplies each weighted outcome in Σ contrast·λ."""
+    def shares(self, panel: Panel, contrast: Array) -> Array:
+        """(R, U) each unit's term in the error of Σ contrast·λ."""
+        cohorts, levels = panel.cohorts, self.paths.levels
         if self.inverse is None:
-            return panel.cohorts.for_units(ratio(contrast, self.weights))
-        return within(panel.cohorts.for_units(times(self.inverse, contrast)), panel.weights)
+            influence = ratio(contrast, self.weights)
+            return cohorts.dots(influence, panel.totals) - cohorts.dots(influence * levels, panel.weights)
+        influence = within(cohorts.for_units(times(self.inverse, contrast)), panel.weights)
+        return row_dots(influence, panel.weights * (panel.means - cohorts.for_units(levels)))
 
     def coefficients(self, T: int) -> Array:
         """(R) k: all but the units' effects, and a constant."""
@@ -81,20 +87,15 @@ class SunAbraham(Staggered):
     """The effect this many periods after the start, in place of the average of all. A lead is negative."""
 
     def fit(self, data: Panel) -> LinearFit:
-        panel, dates, average = data, data.cohorts.dates, Average("simple", self.event)
+        panel, dates, average = data, data.cohorts.dates, average_of("simple", self.event, data.T)
         regressions = _Regressions.of(panel)
         paths = regressions.paths
-        changes, is_known = paths.changes(dates)
-        control_changes, has_controls = Paths(*(each[:, -1:] for each in paths)).changes(dates)
-        effects = changes - control_changes
-        mass = regressions.weights * (is_known & has_controls & average.targets(dates, panel.T))
+        averaged = Averaged.of(
+            dates, compare_cohorts(dates, paths, regressions.weights, paths, False, average), average
+        )
+        shares = panel.by_cluster(regressions.shares(panel, averaged.on_cohorts + averaged.on_pools))
 
-        contrast = as_contrast(average.cell_weights(effects, mass, dates)[0], dates)
-        contrast[:, -1] = -contrast.sum(1)
-        net = panel.weights * (panel.means - panel.cohorts.for_units(paths.levels))
-        shares = panel.by_cluster(row_dots(regressions.influence(panel, contrast), net))
-
-        estimate = average.estimate(effects, mass, dates)
+        estimate = averaged.estimate
         G, N = panel.used.sum(0), panel.counts.sum((1, 2))
         return LinearFit(
             estimate,
@@ -105,17 +106,17 @@ class SunAbraham(Staggered):
             failures=why_nothing(panel, np.isnan(estimate), self.event, _NO_CONTROLS),
             estimator=self,
             data=panel,
-            jackknife=partial(self._leave_one_out, panel, average, regressions),
+            jackknife=partial(self._leave_one_out, panel, averaged, regressions),
         )
 
-    def _leave_one_out(self, panel: Panel, average: Average, regressions: _Regressions) -> Array | None:
+    def _leave_one_out(self, panel: Panel, averaged: Averaged, regressions: _Regressions) -> Array | None:
         if not panel.units_are_clusters:
             return None
-        found = without_each_unit(panel, average, regressions.paths, regressions.weights, *regressions.without(panel))
+        found = averaged.without_each_unit(panel, regressions.paths, *regressions.without(panel))
         return with_refits(self, panel, *found)
 
     def own_residuals(self, panel: Panel) -> Array:
         return within(panel.means - panel.cohorts.for_units(_Regressions.of(panel).paths.levels), panel.weights)
 
     def footprint(self, data: Panel) -> int:
-        return data.size * (12 if data.is_balanced else 12 + 4 * data.T)
+        return data.size * (8 if data.is_balanced else 12 + 4 * data.T)
