@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.applied.event_study import event_study, has_events
+from mcsim.applied.synthetic_words import weights_in_words
 from mcsim.config.schema import DIAGNOSTICS
 from mcsim.errors import InputError
 from mcsim.estimators.fitted import Fitted
@@ -53,7 +54,7 @@ class Inference:
         return vars(self) | {"_fitted": None, "_tests": {}}
 
     def plot(self) -> "Figure":
-        """Draw each test's interval and, if the estimator has the option `event`, the event study.
+        """Draw each test's interval, and the estimator's event study or its treated and synthetic paths, if it has any.
 
         The figure is made with pyplot, so it shows in a notebook or with `plt.show()`.
         """
@@ -112,7 +113,7 @@ class Inferences(list[Inference]):
         return [each.to_dict() for each in self]
 
     def plot(self) -> "Figure":
-        """Draw all the intervals, and the event studies of the estimators that have the option `event`."""
+        """Draw all the intervals, and the estimators' event studies and treated and synthetic paths."""
         from matplotlib import pyplot
 
         return draw(self, pyplot.figure)
@@ -151,12 +152,14 @@ def together(results: Sequence[Inference]) -> Inference:
         about = {text: [str(each.estimator) for each in results if text in getattr(each, part)] for text in texts}
         return [text if len(who) == len(results) else f"{', '.join(who)}: {text}" for text, who in about.items()]
 
+    cohorts = [c | {"estimator": each.estimator} for each in results for c in each.diagnostics.get("synthetic", ())]
     return replace(
         results[0],
         estimate={str(each.estimator): each.estimate for each in results},  # type: ignore[misc]
         tests=by_test("tests"),
         skipped=by_test("skipped"),
-        diagnostics={key: value for each in results[::-1] for key, value in each.diagnostics.items()},
+        diagnostics={key: value for each in results[::-1] for key, value in each.diagnostics.items()}
+        | {"synthetic": cohorts},
         notes=sentences("notes"),
         warnings=sentences("warnings"),
         estimator=None,
@@ -175,8 +178,9 @@ def draw(results: Sequence[Inference], new_figure: Callable[..., "Figure"] | Non
         test, fitted = by_name.get("t_cv3") or by_name.get("t") or ClusterT(name="t"), result._fitted
         events = event_study(fitted, test, result.level) if fitted and has_events(fitted) else None
         intervals = result.table[["estimate", "ci_low", "ci_high"]].dropna()
-        parts.append(Estimated(result.estimator or "ols", intervals, events, test.name))
-    if all(part.intervals.empty and part.events is None for part in parts):
+        cohorts = result.diagnostics.get("synthetic", ())
+        parts.append(Estimated(result.estimator or "ols", intervals, events, test.name, cohorts))
+    if all(part.intervals.empty and part.events is None and not part.cohorts for part in parts):
         raise InputError("None of these tests has an interval to draw. Add one that has, such as t.")
     return draw_inference(parts, results[0].coef, results[0].null, results[0].level, new_figure or Figure)
 
@@ -262,6 +266,7 @@ def remarks(result: Inference) -> list[str]:
             spread = ", ".join(f"{part} {found[key][part]:{form}}" for part in ("min", "median", "max"))
             largest = f" (cluster {found[key]['largest']})" if found[key]["max"] > (1 + TIE) * found[key]["min"] else ""
             lines.append(f"{name}: {spread}{largest}")
+    lines += weights_in_words(found.get("synthetic", ()))
     if any(len(_p_values(row)) > 1 for row in result.tests.values()):
         lines.append("A range of P values runs from not counting tied statistics to counting them.")
     lines += [f"Not run ({labels}): {reason}." for reason, labels in grouped(result.skipped).items()]

@@ -106,7 +106,8 @@ def infer(
     as_json: Json = False,
     allow_code: AllowCode = False,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the intervals and any event study, as PNG, PDF or SVG.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw the intervals and any event study or paths, as PNG, PDF or SVG."),
     ] = None,
 ) -> None:
     """Run the tests on real data."""

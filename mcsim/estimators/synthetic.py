@@ -80,10 +80,11 @@ class SyntheticFit(Fit):
         starts : (B, G0)
             For its never treated clusters, in order: the starts of the treated ones, and T for the rest.
         """
-        pieces = in_pieces(starts, _COPIES * self.cohorts[0].block.Y[0].size)
+        distinct, places = np.unique(starts, axis=0, return_inverse=True)  # one treated cluster has only G0 placebos
+        pieces = in_pieces(distinct, _COPIES * self.cohorts[0].block.Y[0].size)
         treated = [cohort for cohort in self.cohorts if cohort.cells[r]]
         estimates = np.concatenate([_average([self._placebo(c, r, piece) for c in treated]) for piece in pieces])
-        return np.where(np.isnan(self.estimate[r]), np.nan, estimates)
+        return np.where(np.isnan(self.estimate[r]), np.nan, estimates[places.ravel()])
 
     def _placebo(self, cohort: Comparison, r: int, starts: Array) -> Comparison:
         def repeated(values: Array) -> Array:
@@ -100,6 +101,7 @@ class _Synthetic(Estimator):
     """What the two estimators share: all but how they find their weights."""
 
     provides = frozenset({Need.STANDARD_ERROR, Need.REFITS, Need.REASSIGNMENT})
+    usual_tests = ("t", "t_cv3", "t_placebo")
     find_weights: ClassVar[FindWeights]
 
     def view(self, draw: "Draw") -> Panel:
@@ -137,6 +139,12 @@ class _Synthetic(Estimator):
             find_weights=find_weights,
         )
 
+    def refusal(self, need: Need, data: Panel) -> str | None:
+        """Leaving out or resampling clusters says nothing of a lone treated cluster's own noise."""
+        if need in (Need.STANDARD_ERROR, Need.REFITS) and (data.starts[0] < data.T).sum() == 1:
+            return f"{self.name} has no jackknife or bootstrap with one treated cluster; use t_placebo or ri_beta"
+        return None
+
     def footprint(self, data: Panel) -> int:
         return _COPIES * data.size
 
@@ -155,7 +163,8 @@ class _Synthetic(Estimator):
                 f"{self.name} uses the weights only within each cluster and period, for its mean. "
                 "The treated clusters count equally."
             )
-        if any(cohort.weights.omega[0].max() >= 1 - 1e-9 for cohort in fit.cohorts):
+        has_one_control = any(cohort.weights.omega[0].max() >= 1 - 1e-9 for cohort in fit.cohorts)
+        if has_one_control and not self.refusal(Need.STANDARD_ERROR, data):
             yield f"One control has all the weight in {self.name}, so there is no jackknife for t. Use t_placebo."
 
     def details(self, data: Panel, fit: Fit, clusters: list[str], periods: list[str]) -> dict[str, Any]:
