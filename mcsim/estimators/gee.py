@@ -85,10 +85,8 @@ class Gee(Estimator):
         return OUTCOMES[self.family]
 
     def view(self, draw: Draw) -> Observations:
-        data = draw.observations
-        check_outcome(data.y, self.family, f"gee with family {self.family}")
-        check_correlation_model(data, self.name)
-        return data
+        check_correlation_model(draw.observations, self.name)
+        return draw.observations
 
     def footprint(self, data: Observations) -> int:
         k = count_columns(data)
@@ -108,6 +106,7 @@ class Gee(Estimator):
 
     @np.errstate(all="ignore")
     def fit(self, data: Observations) -> GeeFit:
+        check_outcome(data.y, self.family, f"gee with family {self.family}")
         model = IndexModel.of(data, self.family)
         basis = model.basis
         independent, status = model.fit_independent()

@@ -12,7 +12,7 @@ import numpy as np
 from mcsim.estimators.base import Estimator, Fit, Need, WildStatistics
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.glm_model import OUTCOMES, IndexModel, check_outcome, inverse_of, without_rounding
-from mcsim.estimators.linear_index import check_effects, count_columns
+from mcsim.estimators.linear_index import check_effects, count_columns, effects_in_words
 from mcsim.kernels.blocks import Plan
 from mcsim.kernels.glm import CONVERGED, cluster_terms, maximize_likelihood
 from mcsim.kernels.jit import Array
@@ -108,10 +108,8 @@ class GeneralizedLinear(Estimator):
         return OUTCOMES[self.family]
 
     def view(self, draw: Draw) -> Observations:
-        data = draw.observations
-        check_outcome(data.y, self.family, self.name)
-        check_effects(data, self.name)
-        return data
+        check_effects(draw.observations, self.name)
+        return draw.observations
 
     def footprint(self, data: Observations) -> int:
         k = count_columns(data)
@@ -119,6 +117,7 @@ class GeneralizedLinear(Estimator):
 
     @np.errstate(all="ignore")
     def fit(self, data: Observations) -> GlmFit:
+        check_outcome(data.y, self.family, self.name)
         model = IndexModel.of(data, self.family)
         basis, G, N = model.basis, data.G, data.N
         betas, status = model.fit_independent()
@@ -146,6 +145,6 @@ class GeneralizedLinear(Estimator):
         for name, codes in data.effects.items():
             if self.family == "binomial" and (rows := data.N / (codes.max() + 1)) < _FEW_ROWS:
                 yield (
-                    f"Each fixed effect of '{name}' rests on {rows:.3g} observations on average. With so few, "
+                    f"Each of {effects_in_words(name)} rests on {rows:.3g} observations on average. With so few, "
                     "a logit's coefficients are biased away from zero."
                 )

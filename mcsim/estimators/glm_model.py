@@ -28,11 +28,16 @@ _ROUNDING = 1e-16  # a variance of the index below this is what the iterations l
 
 
 def check_outcome(y: Array, family: str, estimator: str) -> None:
-    """Refuse an outcome that the family cannot take."""
+    """Refuse an outcome that the family cannot take.
+
+    Call this from `fit`, where an error ends a study. In `view` it would only be a failed replication, and the rates
+    would rest on whichever samples happen to be of the right kind.
+    """
     if family == "binomial" and (is_wrong := (y != 0) & (y != 1)).any():
         raise InputError(
             f"{estimator} needs an outcome of 0 or 1, and this one has the value {y[is_wrong][0]:.12g}. "
-            "Recode it as 0 and 1, or use poisson for a count and ols for any other number."
+            "Recode it as 0 and 1 (in a simulation, use outcome: binary or bernoulli, and add nothing to the result), "
+            "or use poisson for a count and ols for any other number."
         )
     if family == "poisson" and y.min() < 0:
         raise InputError(

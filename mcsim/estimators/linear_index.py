@@ -126,13 +126,19 @@ def count_columns(data: Observations) -> int:
     return data.has_constant + sum(int(codes.max()) for codes in data.effects.values()) + len(data.regressors)
 
 
+def effects_in_words(name: str) -> str:
+    """A simulated sample does not know the name of the effects that it absorbs."""
+    return "the fixed effects within clusters" if name == "absorbed" else f"the fixed effects of '{name}'"
+
+
 def check_effects(data: Observations, estimator: str) -> None:
     """Refuse more fixed effects than can be estimated as dummies."""
     levels = {name: int(codes.max()) + 1 for name, codes in data.effects.items()}
     if sum(levels.values()) > MOST_EFFECTS:
         raise InputError(
             f"{estimator} estimates each fixed effect, and takes at most {MOST_EFFECTS}; this model has "
-            f"{sum(levels.values()):,}. Leave out or coarsen '{max(levels, key=levels.__getitem__)}', or use ols."
+            f"{sum(levels.values()):,}. Leave out or coarsen {effects_in_words(max(levels, key=levels.__getitem__))}, "
+            "or use ols."
         )
 
 
@@ -140,8 +146,8 @@ def check_correlation_model(data: Observations, estimator: str) -> None:
     """Refuse what leaves a model of the correlation within clusters without meaning."""
     if nested := nested_effects(data):
         raise InputError(
-            f"The fixed effects of '{nested[0]}' take up all that a cluster's observations share, which {estimator} "
-            "is to model. Give it a formula without them, or use ols."
+            f"{estimator} models what a cluster's observations share, and {effects_in_words(nested[0])} take all of "
+            "that up. Leave them out, or use ols."
         )
     if data.is_weighted:
         raise InputError(

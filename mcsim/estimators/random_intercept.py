@@ -7,6 +7,8 @@ V = σ²I + τ²ZZ′, its derivatives V_i and its inverse are all multiples of 
 every product that is needed is a weighted sum of the strata's cross products.
 """
 
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -18,7 +20,7 @@ from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import COLLINEAR
 from mcsim.kernels.linear_index import within_and_between
 from mcsim.kernels.reml import Strata, variance_ratios
-from mcsim.sample.matrices import generalized_inverse
+from mcsim.sample.matrices import generalized_inverse, leave_out_inverses
 from mcsim.sample.observations import Observations
 
 
@@ -34,6 +36,7 @@ class _Gls(NamedTuple):
 
 
 def _strata(columns: Array, bounds: Array) -> Strata:
+    """This centres the columns (R, k + 1, ·) in each cluster."""
     sizes, stratum, counts = np.unique(np.diff(bounds), return_inverse=True, return_counts=True)
     products = within_and_between(columns, bounds, stratum + 1, len(sizes) + 1)
     return Strata(products, np.append(0.0, sizes), np.append(float(bounds[-1] - len(stratum)), counts))
@@ -83,6 +86,44 @@ def _kenward_roger(gls: _Gls, P_Phi: Array, W: Array) -> Array:
     return tested[-1] + 2 * np.einsum("ijr,ijr->r", W, terms)
 
 
+def _is_identified(gls: _Gls, E: Array) -> Array:
+    """(R) whether the expected information tells the two variances apart."""
+    return E[0, 0] * E[1, 1] - E[0, 1] ** 2 > COLLINEAR * gls.traces[0, 0] * gls.traces[1, 1]
+
+
+@dataclass(eq=False, kw_only=True)
+class RandomInterceptFit(Fit):
+    data: Observations
+
+    @np.errstate(all="ignore")
+    def leave_one_out(self) -> Array:
+        """Exact refits, with both variances estimated again, from the strata's cross products less each cluster's."""
+        data = self.data
+        basis = basis_of(data, with_outcome=True)
+        strata = _strata(basis.columns.copy(), data.bounds)
+        whole = np.ascontiguousarray(np.moveaxis(strata.products.sum(1), 0, -1))
+        scale = np.ascontiguousarray(np.einsum("jjr->jr", whole))
+        estimates = np.empty((data.G, data.R))
+        for g, (start, stop) in enumerate(pairwise(data.bounds.tolist())):
+            rows, n = basis.columns[..., start:stop], stop - start
+            gram, sums, s = rows @ rows.mT, rows.sum(2, keepdims=True), np.searchsorted(strata.sizes, n)
+            between = sums @ sums.mT / n
+            inverse = leave_out_inverses(np.ascontiguousarray(np.moveaxis(gram, 0, -1)[None]), whole, scale)[0]
+            is_kept = np.einsum("jjr->rj", inverse) > 0  # the last is the outcome, which may now be fitted exactly
+            products, dimensions = strata.products.copy(), strata.dimensions.copy()
+            products[:, 0] -= gram - between
+            products[:, s] -= between
+            products *= is_kept[:, None, :, None] & is_kept[:, None, None, :]
+            dimensions[[0, s]] -= n - 1, 1
+            used = np.append(True, dimensions[1:] > 0)
+            rest = Strata(np.ascontiguousarray(products[:, used]), strata.sizes[used], dimensions[used])
+            gamma = variance_ratios(rest, np.ascontiguousarray(is_kept[:, :-1]))
+            gls = _gls(rest, np.nan_to_num(gamma), data.N - n - is_kept[:, :-1].sum(1))
+            exists = is_kept[:, -2:].all(1) & ~np.isnan(gamma) & _is_identified(gls, _expected_information(gls))
+            estimates[g] = np.where(exists, basis.coefficient(gls.beta[-1]), np.nan)
+        return estimates
+
+
 class RandomIntercept(Estimator):
     """Generalized least squares at the REML estimates of τ² ≥ 0 and σ², with Φ = (X′V⁻¹X)⁻¹.
 
@@ -104,7 +145,7 @@ class RandomIntercept(Estimator):
         return data.size + data.N * columns + (2 * data.G + 10) * columns**2
 
     @np.errstate(all="ignore")
-    def fit(self, data: Observations) -> Fit:
+    def fit(self, data: Observations) -> RandomInterceptFit:
         basis = basis_of(data, with_outcome=True)
         strata = _strata(basis.columns, data.bounds)
         residual_df = data.N - basis.kept.sum(0)
@@ -119,16 +160,17 @@ class RandomIntercept(Estimator):
             variance = _kenward_roger(gls, P_Phi, W)
         else:
             variance, df = gls.Phi[-1, -1], np.where(gamma == 0, residual_df, df)
-        is_identified = E[0, 0] * E[1, 1] - E[0, 1] ** 2 > COLLINEAR * gls.traces[0, 0] * gls.traces[1, 1]
+        is_identified = _is_identified(gls, E)
         unidentified = (
             "the regressors leave no degrees of freedom between clusters, or none within them, so the two variances "
             "cannot be told apart; use fewer regressors, or ols"
         )
         no_error = "the regressors leave no variation within clusters; use ols on the clusters' means"
-        return Fit(
+        return RandomInterceptFit(
             estimate=basis.coefficient(gls.beta[-1]),
             variance=variance * basis.unit**2,
             df=df,
             failures=basis.failures(data) | {unidentified: ~is_identified, no_error: np.isnan(gamma)},
             diagnostics={"intraclass_correlation": np.where(is_identified, gamma / (1 + gamma), np.nan)},
+            data=data,
         )

@@ -104,6 +104,7 @@ class Trial:
                     f"{procedure.labels['test']} does not go with {estimator.name}, as it needs {need}. "
                     f"Give that estimator tests of its own, from: {', '.join(tests_for(estimator, TESTS))}.",
                 )
+        self._check_scale(entry, procedures[0])
         general = next((each for each in procedures if not each.reads_sample), None)
         on_fit = [self._first_fit(entry, general, probed)] if general else []
         for i, (procedure, given) in enumerate(zip(procedures, entry.tests.values(), strict=True)):
@@ -123,6 +124,20 @@ class Trial:
             warn(f"In the first samples{self._where}, {probed.design.why_no_residuals()}")
         for note in notes_on_arms(entry.tests.values(), probed.samples[0]):
             warn(note)
+
+    def _check_scale(self, entry: Entry, procedure: Procedure) -> None:
+        """An effect that is added to the outcome's mean is not the coefficient of a logit or a log link."""
+        design, estimator, key = procedure.design, procedure.estimator, (str(entry.label), "scale")
+        measures = [name for name in self._config.measures if name in AGAINST_TRUTH]
+        if estimator.is_linear or not measures or design.truth is not None or not design.effect or key in self._said:
+            return
+        if design.value_of("outcome") == "binary" or design.is_linear_in_effect:
+            self._said.add(key)
+            scale = "odds" if estimator.outcome == "binary" else "mean"
+            warn(
+                f"{entry.label} estimates a change in the log of the {scale}, but its {measures[0]} is measured "
+                "against effect, which here is a change in the mean itself. Give that estimator its own truth."
+            )
 
     def _check_measures(self, procedure: Procedure, fitted: Fitted) -> None:
         test, measures = procedure.test, self._config.measures

@@ -1,10 +1,13 @@
 """GEE and the random intercept against a textbook's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from mcsim.errors import InputError
+from mcsim.estimators.refitting import on_resamples
 from tests.estimators.index_samples import G, R, arrays, estimator, observations, observations_of, view
 from tests.reference import glm as textbook
 
@@ -34,6 +37,25 @@ def test_the_random_intercept_is_the_textbooks(model, tau):
         fit = estimator("random_intercept", variance=variance).fit(data)
         found = np.column_stack([fit.estimate, fit.diagnostics["intraclass_correlation"], fit.se, fit.df])
         assert_allclose(found, [[b, gamma / (1 + gamma), *rest[variance]] for b, gamma, rest in expected], 1e-7)
+
+
+@pytest.mark.parametrize("model", [*MODELS, {"tau": 0}])
+def test_the_random_intercepts_jackknife_is_the_textbooks(model):
+    data = observations("gaussian", **model)
+    if "effects" not in model:  # a control that is lost with the first cluster
+        data = replace(data, regressors={"first": 1.0 * (data.cluster == 0)[:, None]} | data.regressors)
+    refits = [textbook.random_intercept(*arrays(data, R - 1, g)[:3])[0] for g in (0, 4, G - 1)]
+    assert_allclose(estimator("random_intercept").fit(data).leave_one_out()[[0, 4, -1], -1], refits, 1e-7)
+
+
+@pytest.mark.parametrize(("sizes", "treated", "undefined"), [([4, 3, 4, 5], 4, [0]), ([4, 3, 4], 4, [0, 1, 2])])
+def test_the_random_intercepts_jackknife_has_no_estimate_where_a_refit_has_none(sizes, treated, undefined):
+    y, chosen = np.random.default_rng(1).normal(size=sum(sizes)), estimator("random_intercept")
+    data = observations_of(y, {"d": np.arange(len(y)) < treated}, sizes)
+    others = np.array([np.delete(np.arange(data.G), g) for g in range(data.G)])
+    found = chosen.fit(data).leave_one_out()[:, 0]
+    assert_allclose(found, on_resamples(chosen, data, others).estimates, 1e-7)
+    assert np.flatnonzero(np.isnan(found)).tolist() == undefined
 
 
 def test_kenward_and_roger_give_the_exact_test_in_a_balanced_trial():

@@ -149,13 +149,13 @@ def test_degenerate_replications_fail_with_a_reason_and_leave_the_others_alone(f
 )
 def test_an_outcome_of_the_wrong_kind_is_refused(chosen, value, message):
     data = observations("binomial")
-    assert view(chosen, data) is data
+    assert np.isfinite(chosen.fit(data).estimate).all()
     data.y[5, 1] = value
     with pytest.raises(InputError, match=message):
-        view(chosen, data)
+        chosen.fit(data)
 
 
 def test_too_many_fixed_effects_are_refused():
     data = observations_of(np.arange(800) % 2, {"x": np.arange(800)}, [80] * 10, effects={"id": np.arange(800) // 2})
-    with pytest.raises(InputError, match="this model has 400. Leave out or coarsen 'id'"):
+    with pytest.raises(InputError, match="this model has 400. Leave out or coarsen the fixed effects of 'id'"):
         view(estimator("logit"), data)
