@@ -11,8 +11,15 @@ import numpy as np
 import pandas as pd
 
 from mcsim.applied.analysis import Analysis, Model, analyse_request
+from mcsim.applied.audit_estimators import (
+    check_request,
+    for_other_estimators,
+    is_least_squares,
+    notes_on_simulation,
+    with_quick_tests,
+)
 from mcsim.applied.audit_result import Audit
-from mcsim.applied.choice import Choice, Options, without_the_slow
+from mcsim.applied.choice import Options
 from mcsim.applied.estimators import Request
 from mcsim.applied.infer import run_tests
 from mcsim.applied.infer_result import together
@@ -22,22 +29,19 @@ from mcsim.config.source import Source
 from mcsim.dgp.fit_errors import fit_errors
 from mcsim.dgp.observed import ObservedErrors, treated_clusters
 from mcsim.errors import InputError, McsimWarning, collecting_warnings, warn
-from mcsim.estimators.base import Estimator, Need
 from mcsim.estimators.custom import CustomEstimator
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
-from mcsim.inference.dispatch import reads_sample
-from mcsim.inference.multiplier import Multiplier
 from mcsim.inference.randomization import WildRandomization
 from mcsim.results.select import select
 from mcsim.runner.store import open_store
-from mcsim.sample import Sample
 from mcsim.study import build_study
 from mcsim.workflow.execute import Execution, execute
 
 Errors = dict[str, Any]
 _EFFECTS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 10)  # in standard deviations of the estimate
+_FURTHER_EFFECTS = (5, 8)  # for estimators that are less precise than least squares
 _SIMULATED_DRAWS = 399
 _SIMULATED_WILD_SAMPLES = 64  # of wbri, in each of which it tries every assignment
 _CURVES = 7  # the most in a figure
@@ -61,39 +65,6 @@ def _usual_changes(fitted: Errors, has_treated: bool) -> dict[str, Errors]:
         changes["serially correlated"] = {"rho": some, "ar": 0.8}
         changes["not serially correlated"] = {"rho": some, "ar": 0.0}
     return changes | ({"noisier treated": {"sd_ratio": 2.0}} if has_treated else {})
-
-
-def _without_the_slow(analysis: Analysis) -> Analysis:
-    """Beside other estimators, least squares also keeps to its usual tests, so that the answer stays short."""
-    sample, estimator = analysis.sample, analysis.fitted.estimator
-
-    def is_slow(test: Test) -> bool:
-        if not reads_sample(test, estimator):
-            return isinstance(test, Resampling) and not isinstance(test, Multiplier)
-        many_sets = isinstance(test, WildRandomization) and test.other_sets(sample) > 200
-        return many_sets or (test.needs_observations(sample) and sample.layout.N[0] > 50_000)
-
-    choice = without_the_slow(analysis.choice, is_slow)
-    if analysis.options.is_compared and Need.LEAST_SQUARES in estimator.provides:
-        choice = Choice({label: test for label, test in choice.tests.items() if label in estimator.usual_tests}, {})
-    return replace(analysis, choice=choice)
-
-
-def _check_request(request: Request, estimator: Estimator) -> None:
-    """The simulated outcomes are normal, and the same for every estimator."""
-    if len(request.options.coef) != 1:
-        raise InputError("audit takes one coefficient. Name just one.")
-    if own := request.own.model_fields_set - {"label", "tests"}:
-        raise InputError(
-            f"audit simulates one model, so {request.label} cannot have its own {min(own)}. Audit it apart."
-        )
-    lack = f"{estimator.outcome} outcomes" if estimator.outcome != "continuous" else ""
-    if lack := "an endogenous regressor" if Need.INSTRUMENTS in estimator.provides else lack:
-        raise InputError(
-            f"audit simulates normal errors on fixed regressors, so it cannot make {lack} for {estimator.name}. "
-            "Write your design as equations, and use mcsim run.",
-            "estimator",
-        )
 
 
 def _estimator_spec(analysis: Analysis) -> dict[str, Any]:
@@ -142,20 +113,34 @@ def _warn_of_idle_changes(cases: Mapping[str, Errors], analysis: Analysis, clust
                 warn(f"In the scenario '{name}', {key} changes nothing on these data. Leave it out.")
 
 
-def _sweep_and_figures(
-    sample: Sample, cases: dict[str, Errors], labels: list[str], cluster2: str | None
-) -> dict[str, Any]:
+def _sweep_and_figures(analyses: list[Analysis], cases: dict[str, Errors]) -> dict[str, Any]:
     """Every scenario under the null, and the fitted one at effects that span the power curve."""
     errors = ObservedErrors(**cases["fitted"])
-    layout = sample.layout
-    regressors = sample.regressors
+    sample, cluster2 = analyses[0].sample.observations, analyses[0].cluster2
+    layout, regressors = sample.layout, sample.regressors
+    multiples = _EFFECTS if all(map(is_least_squares, analyses)) else sorted(_EFFECTS + _FURTHER_EFFECTS)
     variance = errors.two_way_variance(layout, errors.scale(layout, None), cluster2, regressors.z) / regressors.zz**2
-    effects = [0.0, *(float(f"{multiple * np.sqrt(variance[0]):.2g}") for multiple in _EFFECTS)]
+    effects = [0.0, *(float(f"{multiple * np.sqrt(variance[0]):.2g}") for multiple in multiples)]
+    labels = list(dict.fromkeys(label for each in analyses for label in each.choice.tests))
+    view = {"x": "effect"} | ({"panel": "estimator"} if len(analyses) > 1 else {})
     groups = np.array_split(labels, -(-len(labels) // _CURVES))
     return {
         "sweep": [cases["fitted"] | {"effect": effects}, *(case | {"effect": 0.0} for case in cases.values())],
-        "figures": [{"x": "effect", "where": cases["fitted"] | {"test": group.tolist()}} for group in groups],
+        "figures": [view | {"where": cases["fitted"] | {"test": group.tolist()}} for group in groups],
     }
+
+
+def _analyses(models: list[Model], requests: list[Request], skips_slow: bool) -> list[Analysis]:
+    """Each estimator on the actual data, with the tests that are to be simulated."""
+    for model, request in zip(models, requests, strict=True):
+        check_request(request, model)
+    analyses = [
+        with_quick_tests(analysis) if skips_slow and not request.own.tests else analysis
+        for analysis, request in zip(map(analyse_request, models, requests), requests, strict=True)
+    ]
+    resamples = any(isinstance(test, Resampling) for each in analyses for test in each.choice.tests.values())
+    to_review = set() if resamples and len(analyses) > 1 else {"bootstraps"}  # the simulation reads the other arguments
+    return [replace(each, given=each.given & to_review) for each in analyses]
 
 
 def run_audit(
@@ -169,26 +154,18 @@ def run_audit(
     """For each estimator's model. With several, the tests are called "estimator: test"."""
     model, options = models[0], requests[0].options
     spec, table = model.spec, model.table
-    analyses = []
-    for each, request in zip(models, requests, strict=True):
-        _check_request(request, each.estimator)
-        analysis = analyse_request(each, request)
-        analysis = replace(analysis, given=analysis.given & {"bootstraps"})  # the simulation reads the others
-        analyses.append(_without_the_slow(analysis) if skips_slow and not request.own.tests else analysis)
-        if not analyses[-1].choice.tests:
-            raise InputError(f"Each test of {each.estimator.name} that applies would be slow. Name some with --tests.")
+    analyses = _analyses(models, requests, skips_slow)
     analysis, sample = analyses[0], analyses[0].sample
     results_of_each = list(map(run_tests, analyses))
     inference = together(results_of_each)
 
     fitted = fit_errors(sample.observations, model.cluster2) | {"sd_ratio": 1.0}
     labels = list(inference.tests)
-    tests = list(dict.fromkeys(label for each in analyses for label in each.choice.tests))
     has_treated = (inference.treated_clusters or sample.G) < sample.G
     cases = _cases(fitted, _usual_changes(fitted, has_treated) if scenarios is None else scenarios)
     names = {"formula": spec.formula, "cluster": spec.cluster, "period": spec.period, "weights": spec.weights}
     names |= {"treatment": spec.treatment, "cluster2": model.cluster2}
-    settings = _sweep_and_figures(sample.observations, cases, tests, model.cluster2) | {
+    settings = _sweep_and_figures(analyses, cases) | {
         "title": f"Power for {inference.coef} in {spec.formula}",
         "levels": options.level,
         "replications": reps,
@@ -207,6 +184,8 @@ def run_audit(
         for text in said:
             warnings.filterwarnings("ignore", f"(.*: )?{re.escape(text)}", McsimWarning)
         study = build_study("audit", config, source, reviews_inputs=False)
+    if not all(map(is_least_squares, analyses)):
+        study = for_other_estimators(study)
     with open_store(None) as store:
         results = execute(study, store, how)
 
@@ -223,4 +202,11 @@ def run_audit(
     sizes = pd.DataFrame({name: rates(case)[0.0] for name, case in cases.items()})
     further = [text for text in results.metadata["warnings"] if not text.endswith(tuple(said))]
     inference = replace(inference, warnings=[*inference.warnings, *further, *about_scenarios])
-    return Audit(sizes, rates(cases["fitted"]), cases, inference, results)
+    inference = replace(inference, notes=[*inference.notes, *notes_on_simulation(analyses)])
+    estimators = {
+        f"{each.estimator}: {label}": str(each.estimator)
+        for each in results_of_each
+        for label in (*each.tests, *each.skipped)
+        if len(analyses) > 1
+    }
+    return Audit(sizes, rates(cases["fitted"]), cases, inference, results, estimators)

@@ -1,6 +1,6 @@
 """An audit's numbers, and the verdicts that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -24,13 +24,15 @@ class Findings:
     scenarios: dict[str, dict[str, Any]]
     inference: Inference
     results: Results
+    estimators: dict[str, str] = field(default_factory=dict)  # of each "estimator: test", if there are several
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """For each test: p, fitted_size, worst_size, worst_size_se, worst_scenario, mde, verdict, fails_in and rank.
 
         `fails_in` counts the scenarios in which it rejects too often. Tests that hold their size rank first, by
-        their power. Then come those that hold it with the fitted errors, and then the rest.
+        their power. Then come those that hold it with the fitted errors, and then the rest. With several
+        estimators, the rows are called "estimator: test", and `estimator` is the first column.
         """
         reps = self.results.table["replications"].max()
         worst = self.sizes.max(axis=1)
@@ -48,6 +50,8 @@ class Findings:
             "fails_in": (self.sizes > highest).sum(axis=1),
         }
         table = pd.DataFrame(columns, self.sizes.index)
+        if self.estimators:
+            table.insert(0, "estimator", table.index.map(self.estimators))
         order = {
             "fails as fitted": np.select([fitted.isna(), fitted > highest, fitted < lowest], [3, 2, 1], 0),
             "scenarios": table["fails_in"],

@@ -1,12 +1,21 @@
 """How an audit reads: the answer first, and the full tables on request."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mcsim.applied.audit_findings import HOLDS, POWER, TOO_OFTEN, TOO_SELDOM, UNDEFINED, Findings, size_limits
-from mcsim.applied.infer_result import counts_in_words, heading, interval_in_words, interval_name, p_in_words, remarks
+from mcsim.applied.infer_result import (
+    counts_in_words,
+    grouped,
+    heading,
+    interval_in_words,
+    interval_name,
+    p_in_words,
+    remarks,
+)
 from mcsim.errors import plural
 from mcsim.results import screen
 from mcsim.results.grid import Grid
@@ -33,14 +42,30 @@ def _detectable(audit: Findings, row: Any) -> str:
     return _number(row.mde, ".3g") or f"> {audit.power.columns[-1]:g}"
 
 
+def _by_estimator(audit: Findings, labels: Iterable[str], remarks: Mapping[str, str]) -> dict[str, str]:
+    """Each estimator's tests, as a list in words. A lone estimator is called ""."""
+    tests: dict[str, list[str]] = {}
+    for label in labels:
+        estimator = audit.estimators.get(label, "")
+        name = label.removeprefix(f"{estimator}: ") if estimator else label
+        tests.setdefault(estimator, []).append(name + remarks.get(label, ""))
+    return {estimator: ", ".join(names) for estimator, names in tests.items()}
+
+
+def _listed(audit: Findings, labels: Iterable[str], remarks: Mapping[str, str] | None = None) -> str:
+    """Like "t, wcr", or with several estimators "t, wcr on ols; t_cv3 on imputation, stacked"."""
+    groups = grouped(_by_estimator(audit, labels, remarks or {}))
+    return "; ".join(f"{tests} on {estimators}" if estimators else tests for tests, estimators in groups.items())
+
+
 def conclusion(audit: Findings) -> list[str]:
     usable = _ranked(audit).usable
     if trusted := usable.index[usable["verdict"] == HOLDS].tolist():
-        return [f"Of those tried, these tests hold their size: {', '.join(trusted)}."]
+        return [f"Of those tried, these tests hold their size: {_listed(audit, trusted)}."]
     verdict = "No test holds its size in every scenario, so take no P value at face value."
     if usable.empty:
         return [verdict]
-    return [verdict, f"If the fitted errors are right, these do: {', '.join(usable.index)}."]
+    return [verdict, f"If the fitted errors are right, these do: {_listed(audit, usable.index)}."]
 
 
 def usable_grids(audit: Findings, most_rows: int | None = None) -> list[Grid]:
@@ -66,7 +91,7 @@ def reasons(audit: Findings) -> list[str]:
     lowest, highest = size_limits(audit)
 
     def sizes(rows: pd.DataFrame, column: str) -> str:
-        return ", ".join(f"{label} ({size:.3f})" for label, size in rows[column].items())
+        return _listed(audit, rows.index, {str(label): f" ({size:.3f})" for label, size in rows[column].items()})
 
     def failing(label: str) -> str:
         names = audit.sizes.columns[audit.sizes.loc[label] > highest].tolist()
@@ -80,16 +105,17 @@ def reasons(audit: Findings) -> list[str]:
     }
     lines += [f"{name}: {sizes(rows, 'fitted_size')}." for name, rows in groups.items() if len(rows)]
     undefined = others.index[others["fitted_size"].isna()]
-    return [*lines, f"{UNDEFINED} on this design: {', '.join(undefined)}."] if len(undefined) else lines
+    return [*lines, f"{UNDEFINED} on this design: {_listed(audit, undefined)}."] if len(undefined) else lines
 
 
 def method(audit: Findings) -> str:
     lowest, highest = size_limits(audit)
-    reps = audit.results.table["replications"].max()
+    fewest, reps = audit.results.table["replications"].agg(["min", "max"])
     return (
         f"Size is the rate of rejecting a true null with the fitted errors, and worst the highest in "
         f"{plural(len(audit.scenarios), 'scenario')}, of {reps:,} replications each. To hold, size must reach "
-        f"{lowest:.3g} and worst stay within {highest:.3g}. Detectable is the smallest effect with {POWER:.0%} power."
+        f"{lowest:.3g} and worst stay within {highest:.3g}. Detectable is the smallest effect with {POWER:.0%} power"
+        + (f", from {fewest:,} replications at each effect." if fewest < reps else ".")
     )
 
 
@@ -129,6 +155,6 @@ def answer(audit: Findings, full: bool = False) -> str:
         parts += [*map(screen.table, full_grids(audit)), screen.paragraphs([method(audit), *remarks(result)])]
     else:
         said = [f"Note: {note}" for note in result.notes] + [f"Warning: {text}" for text in result.warnings]
-        skipped = f"Not run: {', '.join(result.skipped)}. " if result.skipped else ""
+        skipped = f"Not run: {_listed(audit, result.skipped)}. " if result.skipped else ""
         parts.append(screen.paragraphs([method(audit), *said, f"{skipped}For all the tables, add --full or --report."]))
     return "\n\n".join(parts)

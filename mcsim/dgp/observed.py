@@ -44,6 +44,14 @@ class _Cells(NamedTuple):
     arms: Arms | None
     variables: Variables
     order: Array  # of the variables' rows among the observations of a sample
+    fitted_values: Array  # (C, 1) of the data's own outcome, without the tested term; weighted
+
+
+def _fitted_values(regression: Regression, regressors: Regressors) -> Array:
+    """(N, 1) from least squares, less the tested term."""
+    v, sample = regression.variables, Sample(regressors, regression.y, Streams(""))
+    net = v.y - sample.estimate * list(v.tested.values())[-1]
+    return net[:, None] - sample.residuals(sample.estimate) / regressors.layout.root
 
 
 def _as_cells(regression: Regression) -> _Cells:
@@ -61,7 +69,8 @@ def _as_cells(regression: Regression) -> _Cells:
     rows = (layout.observed.layout, order) if splits else (layout, first)
     reassigner = Reassigner(regression, rows) if v.variants or v.is_combination else None
     regressors = Regressors(controls, full.x[first] * np.sqrt(counts), full.treatment)
-    return _Cells(regressors, treated_clusters(regression), reassigner, splits, regression.arms(), v, order)
+    fitted = _fitted_values(regression, full)[first] * layout.root
+    return _Cells(regressors, treated_clusters(regression), reassigner, splits, regression.arms(), v, order, fitted)
 
 
 class ObservedErrors(NormalErrors):
@@ -103,6 +112,11 @@ class Observed(FromData, ObservedErrors):
     """The column that randomization inference reassigns, if coef is a term made from it."""
 
     _cells: _Cells = PrivateAttr()
+    _keeps_fitted_values: bool = PrivateAttr(False)
+
+    def keep_fitted_values(self) -> None:
+        """Give the other regressors and the fixed effects the data's own coefficients, and not zeros."""
+        self._keeps_fitted_values = True
 
     def specification(self) -> Specification:
         return replace(super().specification(), tested=(self.coef,), treatment=self.treatment)
@@ -148,6 +162,8 @@ class Observed(FromData, ObservedErrors):
             sample = self._with_second_shocks(scale, streams)
         else:
             sample = self.sample_cells(cells.regressors, self.effect, scale, streams)
+        if self._keeps_fitted_values:
+            sample.y += cells.fitted_values
         sample.find_arms = lambda: cells.arms
         if cells.reassigner:
             cells.reassigner.tell(sample, cells.moves_observations)
