@@ -1,7 +1,9 @@
 """Commands that start and run studies."""
 
 import json
+from collections.abc import Iterator
 from importlib.resources import files
+from operator import itemgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,8 +30,10 @@ from mcsim.errors import InputError, plural, suggest
 
 if TYPE_CHECKING:
     from mcsim.applied.example import Example
+    from mcsim.runner.costs import Costs
     from mcsim.study import Study
 
+_WORTH_SUGGESTING = 1.5  # times as fast; a smaller gain may be noise in the timing
 _STARTERS = {"pure": "starter.yaml", "equations": "starter-equations.yaml"}
 
 
@@ -84,22 +88,49 @@ def _prepare_all(
     return prepared
 
 
+def _shares_of_time(costs: "Costs") -> Iterator[str]:
+    """A share is of the work that nothing else needs, so it is what leaving that test or estimator out would save."""
+    if len(costs.procedures) < 2:
+        return
+    name, seconds = max(costs.procedures.items(), key=itemgetter(1))
+    if len(costs.estimators) == 1:
+        name = name.removeprefix(f"{next(iter(costs.estimators))}: ")
+    share, shared = seconds / costs.total, 1 - sum(costs.procedures.values()) / costs.total
+    if share > 0.5:
+        yield f"Most of the time goes to {name} ({share:.0%})."
+        return
+    yield f"The slowest test is {name}, with {share:.0%} of the time."
+    label, seconds = max(costs.estimators.items(), key=itemgetter(1)) if len(costs.estimators) > 1 else ("", 0.0)
+    if seconds > costs.total / 2:
+        yield f"Most of the time goes to the estimator {label} and its tests ({seconds / costs.total:.0%})."
+    elif shared > 0.5:
+        yield f"Most of the time goes to shared work, such as drawing and fitting ({shared:.0%})."
+
+
 def _dry_run(study: "Study | Example", jobs: int) -> None:
+    from mcsim.runner.costs import estimate_costs, seconds_with_sums
     from mcsim.runner.progress import duration
-    from mcsim.runner.simulate import estimate_seconds
     from mcsim.study import Study
 
     if not isinstance(study, Study):
         say(f"{study.name}: {len(study.models)} regressions on real data, nothing to simulate")
         return
     for i, cell in enumerate(study.cells):
-        say(f"cell {i}: {', '.join(f'{key} = {value}' for key, value in cell.values.items()) or 'as in dgp'}")
+        show(f"cell {i}: {', '.join(f'{key} = {value}' for key, value in cell.values.items()) or 'as in dgp'}")
     samples = sum(cell.replications for cell in study.cells)
-    time = duration(estimate_seconds(study) / jobs)
+    costs = estimate_costs(study)
+    time = duration(costs.total / jobs)
     cores = plural(jobs, "core")
     at_most = "at most " if study.config.precision else ""
-    size = f"{len(study.cells):,} cells, {at_most}{samples:,} samples"
-    say(f"{study.name}: {size}. From scratch, {at_most}about {time} on {cores}.")
+    size = f"{plural(len(study.cells), 'cell')}, {at_most}{samples:,} samples"
+    show(f"{study.name}: {size}. From scratch, {at_most}about {time} on {cores}.")
+    for line in _shares_of_time(costs):
+        show(line)
+    if (with_sums := seconds_with_sums(study)) and (gain := costs.total / with_sums) >= _WORTH_SUGGESTING:
+        show(
+            f"With draws: sums in dgp it would run about {gain:,.{int(gain < 10)}f} times as fast.",
+            "The samples then have the same law, and other random numbers.",
+        )
 
 
 def run(
@@ -111,7 +142,7 @@ def run(
     out: Out = OUTPUT,
     name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Of the result files.")] = None,
     keep: Annotated[bool, typer.Option("--keep", help="Also write every replication's P values.")] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the cells and a measured time estimate.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the cells, the time, and what takes it.")] = False,
     scheduler: Scheduler = None,
     allow_code: AllowCode = False,
 ) -> None:

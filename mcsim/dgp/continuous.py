@@ -28,6 +28,10 @@ class Continuous(Simulated):
         if self.sd_ratio != 1:
             raise InputError("this design has no treated clusters. Remove it, or use variance_power.", "sd_ratio")
 
+    @property
+    def normal_regressors(self) -> list[str]:
+        return ["x", *super().normal_regressors]
+
     def _controls(self, streams: Streams) -> tuple[Layout, Controls]:
         """The clusters, and the constant on two rows each."""
         clusters = self.cells(1, streams)

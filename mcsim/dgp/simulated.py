@@ -2,7 +2,7 @@
 
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,8 @@ from mcsim.sample import Controls, Regressors, Sample, Streams
 from mcsim.sample.aggregate import aggregate
 from mcsim.sample.memo import Memo
 
+_MOST_VALUES = 6_000_000  # of the normal variables in a batch that is drawn from their cross products
+
 
 class Simulated(Design, Sizes, Errors):
     rho_x: Annotated[float, Field(ge=0, le=1)] = 0.0
@@ -30,6 +32,8 @@ class Simulated(Design, Sizes, Errors):
     """Further normal regressors, with coefficients of zero."""
     aggregate: bool = False
     """Regress on unweighted cluster-period means."""
+    draws: Literal["observations", "sums"] = "observations"
+    """sums draws each cluster's cross products, not its covariates. The law is the same and the numbers are not."""
 
     @property
     def periods(self) -> int:
@@ -37,8 +41,33 @@ class Simulated(Design, Sizes, Errors):
 
     @property
     def from_sums(self) -> bool:
-        """Whether sums can be drawn in the place of observations."""
-        return self.is_normal and self.outcome == "continuous" and not self.covariates
+        """Whether there are no covariates, and the errors' sums can be drawn in the place of observations."""
+        return self.allows_sums and not self.covariates
+
+    @property
+    def allows_sums(self) -> bool:
+        """Whether the outcome is normal, so that its sums have a known law."""
+        return self.is_normal and self.outcome == "continuous"
+
+    @property
+    def from_products(self) -> bool:
+        """Whether there are covariates, and their cross products are drawn."""
+        return self.covariates > 0 and self.draws == "sums"
+
+    @property
+    def normal_regressors(self) -> list[str]:
+        return [f"w{i + 1}" for i in range(self.covariates)]
+
+    def identity(self) -> str:
+        """Without covariates `draws` changes nothing, and so not the streams either."""
+        if self.draws == "sums" and not self.covariates:
+            return self.model_copy(update={"draws": "observations"}).identity()
+        return super().identity()
+
+    def how_to_use(self, key: str) -> str:
+        if key == "draws":
+            return "Without covariates, sums are drawn in any case. Remove it."
+        return super().how_to_use(key)
 
     @property
     def is_linear_in_effect(self) -> bool:
@@ -53,15 +82,46 @@ class Simulated(Design, Sizes, Errors):
             )
         self.check_errors()
         self.check_size(self.periods, limits.OBSERVATIONS)
-        if not self.from_sums:
-            reason = " that covariates, binary outcomes and non-normal errors have"
+        self._check_draws()
+
+    def _check_draws(self) -> None:
+        if self.draws == "sums" and not self.allows_sums:
+            what = f"{self.errors} errors" if self.outcome == "continuous" else "a binary outcome"
+            raise InputError(f"the sums have no known law with {what}. Use draws: observations.", "draws")
+        if self.from_products and self._factor_size > limits.DRAWN_OBSERVATIONS:
+            raise InputError(
+                f"the sums take a row for each cluster and period, and one for each cluster and covariate, which "
+                f"passes the limit of {limits.DRAWN_OBSERVATIONS:,}. Lower G or covariates.",
+                "covariates",
+            )
+        if not (self.from_sums or self.from_products):
+            reason = " that binary outcomes and non-normal errors have"
+            if self.allows_sums:
+                reason = " that covariates have without draws: sums"
             self.check_size(self.periods, limits.DRAWN_OBSERVATIONS, reason)
+
+    @cached_property
+    def _factor_heights(self) -> Array:
+        from mcsim.dgp.cross_products import factor_heights
+
+        return factor_heights(self.largest_cells(self.periods), len(self.normal_regressors))
+
+    @cached_property
+    def _factor_size(self) -> int:
+        """The rows of a sample that is drawn from its cross products."""
+        return self.largest_cells(self.periods).C + int(self._factor_heights.sum())
 
     def has_covariates(self, sample: Sample) -> bool:
         return self.covariates > 0
 
     def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
-        return 1 if self.cell_sizes and (needs_observations or not self.from_sums) else None
+        if self.cell_sizes and (needs_observations or not (self.from_sums or self.from_products)):
+            return 1
+        if not self.from_products:
+            return None
+        rows = self.most_observations(self.periods) if needs_observations else self._factor_size
+        most = _MOST_VALUES // (rows * (len(self.normal_regressors) + 1))
+        return (most - 16) // 32 * 32 + 16 if most >= 16 else max(most, 1)  # as `Batches` rounds its own size
 
     def _regressor(self, graph: Graph, name: str) -> Node:
         """A standard normal regressor with within-cluster correlation rho_x."""
@@ -101,8 +161,24 @@ class Simulated(Design, Sizes, Errors):
     def _memo(self) -> Memo:
         return Memo()
 
+    def _sample_products(self, cells: Controls | Regressors, streams: Streams) -> Sample:
+        from mcsim.dgp.cross_products import FactorRows, FactorSample, Variable, draw_regressor
+
+        layout, names = cells.layout, self.normal_regressors
+        make = partial(FactorRows, layout, self._factor_heights, len(names))
+        rows = make() if self.cell_sizes else self._memo.keep("factor rows", make)
+        treatment = cells.treatment if isinstance(cells, Regressors) else None
+        scale = self.scale(layout, treatment.treated if treatment else None)
+        normals = {name: draw_regressor(layout, self.rho_x, name, streams) for name in names}
+        error = Variable(self.draw_errors(layout, scale, streams), scale * np.sqrt(1 - self.rho))
+        variance = partial(self.variance_of, rows.layout, scale)
+        most = self.most_observations(self.periods)
+        return FactorSample(rows, cells, normals, error, self.effect, streams, variance, most)
+
     def sample_observations(self, cells: Controls | Regressors, is_fixed: bool, streams: Streams) -> Sample:
-        """Samples drawn one observation at a time. Given only controls, x is a continuous regressor."""
+        """Samples whose errors' sums are not enough. Given only controls, x is a continuous regressor."""
+        if self.from_products:
+            return self._sample_products(cells, streams)
         if isinstance(cells, Controls):
             controls, x, treatment = cells, None, None
         else:
