@@ -54,6 +54,8 @@ class Fit:
     failures : dict
         Each reason that there may be no estimate, with (R) booleans for the replications to which it applies. The
         estimate is set to nan in those. A reason is a clause without a full stop, which names the fix if there is one.
+    se_failures : dict
+        Likewise, the reasons that a replication with an estimate may have no standard error.
     diagnostics : dict of (R) arrays
         Further numbers, such as a first-stage F, for `infer` to print and for a study to average.
     """
@@ -65,6 +67,7 @@ class Fit:
     factor_without_nested: Array | float | None = None
     df: Array | float = np.inf
     failures: dict[str, Array] = field(default_factory=dict)
+    se_failures: dict[str, Array] = field(default_factory=dict)
     diagnostics: dict[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

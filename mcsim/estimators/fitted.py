@@ -69,3 +69,9 @@ class Fitted:
         """The first replication that has no estimate, and why."""
         failed = np.flatnonzero(np.isnan(self.fit.estimate))
         return Failure(self.streams.first + int(failed[0]), self.fit.reason(int(failed[0]))) if len(failed) else None
+
+    @property
+    def se_failure(self) -> Failure | None:
+        """The first replication that has no standard error for a reason that the estimator gives."""
+        firsts = [(int(failed.argmax()), reason) for reason, failed in self.fit.se_failures.items() if failed.any()]
+        return Failure(self.streams.first + min(firsts)[0], min(firsts)[1]) if firsts else None

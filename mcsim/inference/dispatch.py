@@ -46,7 +46,8 @@ def run_test(test: Test, fitted: Fitted, null: float | Array = 0.0, cutoff: floa
     sample, kept = fitted.sample, {"keep": True} if keep else {}
     if not reads_sample(test, fitted.estimator):
         outcome = test.on_fit(fitted, np.broadcast_to(np.asarray(null, float), fitted.R), cutoff, **kept)
-        return replace(outcome, estimate=fitted.fit.estimate, error=fitted.failure or outcome.error)
+        lacks_se = fitted.se_failure if Need.STANDARD_ERROR in test.needs else None
+        return replace(outcome, estimate=fitted.fit.estimate, error=fitted.failure or lacks_se or outcome.error)
     if isinstance(null, np.ndarray):  # testing y − null·x for 0 is the same
         outcome = test.run(test.view(Shifted(sample, -null)), cutoff, **kept)
         return replace(outcome, estimate=sample.estimate if outcome.estimate is None else outcome.estimate + null)

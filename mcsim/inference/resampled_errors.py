@@ -3,6 +3,7 @@
 Arkhangelsky, Athey, Hirshberg, Imbens and Wager, "Synthetic Difference in Differences", use both.
 """
 
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -14,10 +15,12 @@ from mcsim.inference.base import Outcome, Sided
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.refit_tests import defined_draws, resampler, why_not_reassignable
 from mcsim.kernels.jit import Array
+from mcsim.sample.sample import Failure
 
 
 class _SpreadT(Resampling, Sided):
     reads_sample: ClassVar[bool] = False
+    why_undefined: ClassVar[str]
 
     def estimates(self, fitted: Fitted, r: int) -> Array:
         """Those whose standard deviation is the standard error of replication r."""
@@ -32,19 +35,26 @@ class _SpreadT(Resampling, Sided):
         return se
 
     def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        return self.t_outcome(fitted.fit.estimate, null, self.standard_errors(fitted), np.inf, cutoff)
+        estimate, se = fitted.fit.estimate, self.standard_errors(fitted)
+        outcome = self.t_outcome(estimate, null, se, np.inf, cutoff)
+        if len(failed := np.flatnonzero(np.isnan(se) & ~np.isnan(estimate))):
+            return replace(outcome, error=Failure(fitted.streams.first + int(failed[0]), self.why_undefined))
+        return outcome
 
 
 class BootstrapT(_SpreadT):
     """Over samples of clusters drawn with replacement, against N(0, 1). One without an estimate is drawn again."""
 
     names: ClassVar[tuple[str, ...]] = ("t_bootstrap",)
+    why_undefined: ClassVar[str] = "t_bootstrap is undefined, as too few clusters identify the estimate"
 
     @property
     def needs(self) -> frozenset[Need]:
         return frozenset({Need.REFITS})
 
     def estimates(self, fitted: Fitted, r: int) -> Array:
+        if fitted.estimator.refusal(Need.REFITS, fitted.data.replication(r)):
+            return np.zeros(0)
         resample, B = resampler(fitted, r, "pairs"), self.bootstraps
         found = np.concatenate(list(defined_draws(lambda n: resample(n)[0], B, B)))
         return found if len(found) == B else found[:0]
@@ -54,6 +64,7 @@ class PlaceboT(_SpreadT):
     """Over the never-treated clusters alone, some of which get the actual starts at random. Against N(0, 1)."""
 
     names: ClassVar[tuple[str, ...]] = ("t_placebo",)
+    why_undefined: ClassVar[str] = "t_placebo needs more untreated clusters than treated, and estimates that vary"
     reads_treatment: ClassVar[bool] = True
 
     @property
