@@ -1,28 +1,17 @@
 import json
-import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from mcsim.cli.main import main
 from tests.helpers import PURE, cli, panel
 
 ORGANS = "organ_donations", "Rate ~ Treated | State + Quarter", "--cluster", "State", "--coef", "Treated"
 
 
 @pytest.fixture
-def mcsim(monkeypatch, capsys):
-    """The command in this process, which is quicker: its exit code, output and errors."""
-    monkeypatch.setattr("signal.signal", lambda *arguments: None)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["mcsim", *arguments])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return call
+def mcsim(in_process):
+    return in_process
 
 
 @pytest.mark.parametrize("command", ["--help", "list"])

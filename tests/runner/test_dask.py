@@ -11,6 +11,7 @@ import pandas as pd
 from distributed import Client
 
 from mcsim.runner import schedule
+from tests.estimators.test_in_studies import STUDY as ESTIMATORS
 from tests.helpers import PURE, ROOT, cli, run
 
 OWN_DESIGN = ROOT / "mcsim/cli/starter-equations.yaml"
@@ -40,6 +41,7 @@ def test_counts_equal_the_local_ones_even_if_a_worker_is_killed(monkeypatch):
             client.wait_for_workers(2, timeout=120)
         own = run(OWN_DESIGN, reps=300, scheduler=address).table
         pd.testing.assert_frame_equal(own, run(OWN_DESIGN, reps=300).table)
+        pd.testing.assert_frame_equal(run(ESTIMATORS, scheduler=address).table, run(ESTIMATORS).table)
         original = schedule.Schedule.finish
 
         def finish(self, *block):
