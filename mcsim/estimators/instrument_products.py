@@ -55,6 +55,17 @@ class Totals:
         """(q, R) the instruments that are not collinear."""
         return diagonal(self.ZZ_inverse) > 0
 
+    @cached_property
+    def ZZ_root(self) -> Array:
+        """(q, q, R) L with LL′ = (Z′Z)⁻¹, so that the columns of ZL are orthonormal, or zero if they are not kept."""
+        kept = self.kept.T[:, None]
+        root = np.linalg.cholesky(self.ZZ_inverse.T + np.eye(len(self.kept)) * ~kept) * kept
+        return np.ascontiguousarray(root.transpose(1, 2, 0))
+
+    def rotated(self, products: Array) -> Array:
+        """(G, q, R) products with the orthonormal instruments, from those with Z."""
+        return np.einsum("ijr,gir->gjr", self.ZZ_root, products)
+
 
 @dataclass(frozen=True, eq=False)
 class CrossProducts:
@@ -215,11 +226,17 @@ class CrossProducts:
 
 
 def cross_products(
-    controls: Controls, instruments: Mapping[str, Array], x: Array, y: Array, tests_a_control: bool = False
+    controls: Controls,
+    instruments: Mapping[str, Array],
+    x: Array,
+    y: Array,
+    tests_a_control: bool = False,
+    hidden_squares: Array | float = 0.0,
 ) -> CrossProducts:
     """From variables (C, R) or (C, 1) on the controls' rows, which are weighted.
 
-    With `tests_a_control`, the tested coefficient is that of the last control and not x's.
+    With `tests_a_control`, the tested coefficient is that of the last control and not x's. `hidden_squares`
+    (G, R) is the part of each cluster's y′y that the rows leave out, which is orthogonal to all else.
     """
     layout, columns = controls.layout, [*instruments.values(), x, y]
     if (numbers := layout.G * len(columns) * (len(columns) + controls.k)) > limits.MOMENTS:
@@ -238,6 +255,7 @@ def cross_products(
         WV[:, :, i], VV[:, i, i] = products[:, :-1], products[:, -1]
         for j in range(i):
             VV[:, i, j] = VV[:, j, i] = group_dots(layout.bounds, V[i], V[j])
+    VV[:, Y, Y] += hidden_squares
 
     def stacked(rows: list[Array]) -> Array:
         return np.stack([np.broadcast_to(row, R) for row in rows])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import eigvals
 
 from mcsim.estimators.instrument_products import CrossProducts, X, Y, Z
 from mcsim.kernels.jit import Array
@@ -87,3 +88,22 @@ class OnInstruments:
         trace = np.einsum("ijr,jir->r", inverse, self.score_products)
         has_variance = trace > np.einsum("iir,ir->r", inverse, self.rounding)
         return np.einsum("ir,ir->r", self.moments, self.coefficients) / np.where(has_variance, trace, np.nan)
+
+
+def nulls_with_statistic(data: CrossProducts, F: float, centre: float, unit: float) -> Array:
+    """For one sample, values among which are all β₀ at which `raw_F` for y − β₀x is F.
+
+    At β₀ = centre + unit·t, the moments m and the scores s_g are linear in t. The statistic is F where
+    q·F·Σ s_g·s_g′ − m·m′ is singular, which is a quadratic eigenvalue problem. Complex roots give their real parts.
+    """
+    totals, kept = data.totals, data.totals.kept[:, 0]
+    parts = OnInstruments(data, -centre, 1.0), OnInstruments(data, -unit, 0.0)
+    scores = np.hstack([totals.rotated(part.scores)[:, kept, 0] for part in parts])
+    moments = np.hstack([totals.rotated(part.moments[None])[0, kept, 0] for part in parts])
+    q = int(kept.sum())
+    M = q * F * scores.T @ scores - np.outer(moments, moments)
+    M /= np.abs(M).max()
+    constant, linear, quadratic = M[:q, :q], M[:q, q:] + M[q:, :q], M[q:, q:]
+    zero, identity = np.zeros((q, q)), np.eye(q)
+    roots = eigvals(np.block([[zero, identity], [-constant, -linear]]), np.block([[identity, zero], [zero, quadratic]]))
+    return centre + unit * roots.real[np.isfinite(roots)]

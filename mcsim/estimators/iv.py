@@ -7,7 +7,7 @@ With the controls W taken out of y, x and Z, and x̂ the fit of x on Z,
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from mcsim.estimators.base import Estimator, Fit, Need, WildStatistics
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.instrument_products import CrossProducts, Totals, X, Y, Z, cross_products
 from mcsim.estimators.instrument_rows import products_of_observations
-from mcsim.estimators.instrument_wald import OnInstruments
-from mcsim.estimators.iv_bootstrap import raw_statistics, restricted_fit
+from mcsim.estimators.instrument_wald import OnInstruments, nulls_with_statistic
+from mcsim.estimators.iv_bootstrap import raw_statistics, reduced_form, restricted_fit
+from mcsim.kernels.anderson_rubin import bootstrap_anderson_rubin
 from mcsim.kernels.blocks import Plan
 from mcsim.kernels.iv import bootstrap_iv
 from mcsim.kernels.jit import Array
@@ -97,6 +98,30 @@ class IvFit(Fit):
         actual = (self.estimate - null) / np.sqrt(self.variance)
         return bootstrap_iv(restricted_fit(self.data, self._null(null)), actual, plan)
 
+    @property
+    def instruments(self) -> Array:
+        """(R) how many are not collinear."""
+        return self.data.totals.kept.sum(0)
+
+    @property
+    def effective_clusters(self) -> Array:
+        """(R) (Σγ_g)²/Σγ_g² for γ_g = x̂_g′x̂_g: Carter, Schnepel and Steigerwald's G*, for independent errors."""
+        pi = OnInstruments(self.data, 1.0, 0.0).coefficients
+        gamma = np.einsum("ir,gijr,jr->gr", pi, self.data.VV[:, Z, Z], pi)
+        return gamma.sum(0) ** 2 / np.where(np.isnan(self.estimate), np.nan, (gamma**2).sum(0))
+
+    def anderson_rubin(self, null: Array) -> Array:
+        """(R) the statistic for the null (R), without a small-sample factor; nan where the first stage is singular."""
+        return np.where(np.isnan(self.estimate), np.nan, OnInstruments(self.data, -null, 1.0).raw_F)
+
+    def anderson_rubin_tallies(self, null: Array, actual: Array, plan: Plan, statistics: Array) -> Array:
+        """(R, 4) for its restricted wild bootstrap, whose draws go to `statistics` (R, B or 0)."""
+        return bootstrap_anderson_rubin(reduced_form(self.data, self._null(null)), actual, plan, statistics)
+
+    def nulls_with_anderson_rubin(self, statistic: float) -> Array:
+        """For one sample, values among which are all the nulls at which `anderson_rubin` gives this."""
+        return nulls_with_statistic(self.data, statistic, float(self.estimate[0]), float(self.se[0]))
+
 
 class Iv(Estimator):
     """Two-stage least squares, for a formula like `y ~ w | effects | x ~ z1 + z2`."""
@@ -104,10 +129,12 @@ class Iv(Estimator):
     provides: ClassVar[frozenset[Need]] = frozenset(
         {Need.STANDARD_ERROR, Need.SHARES, Need.REFITS, Need.WILD, Need.INSTRUMENTS}
     )
+    usual_tests: ClassVar[tuple[str, ...]] = ("t", "t_cv3", "wcr", "anderson_rubin", "anderson_rubin_wcr")
 
     def view(self, draw: Draw) -> CrossProducts:
         if (sample := draw.sample).instruments:  # on far fewer rows than the observations
-            return cross_products(sample.controls, sample.instruments, sample.regressors.x, sample.y)
+            hidden = sample.layout.by_cluster(sample.hidden_squares)
+            return cross_products(sample.controls, sample.instruments, sample.regressors.x, sample.y, False, hidden)
         if not draw.observations.instruments:
             raise InputError("iv needs at least one instrument. Write the formula like 'y ~ w | x ~ z'.", "formula")
         return products_of_observations(draw.observations)
@@ -133,6 +160,15 @@ class Iv(Estimator):
             data=data,
         )
 
+    def refusal(self, need: Need, data: CrossProducts) -> str | None:
+        if data.tests_a_control and need in (Need.WILD, Need.INSTRUMENTS):
+            return "it tests only the coefficient of the endogenous regressor"
+        return None
+
+    def details(self, data: CrossProducts, fit: Fit, clusters: list[str], periods: list[str]) -> dict[str, Any]:
+        assert isinstance(fit, IvFit)
+        return {"effective_clusters": float(fit.effective_clusters[0])}
+
     def notes(self, data: CrossProducts, fit: Fit) -> Iterator[str]:
         if dropped := [name for name, kept in zip(data.instruments, data.totals.kept[:, 0], strict=True) if not kept]:
             yield f"Dropped as collinear with the controls and the other instruments: {', '.join(dropped)}."
@@ -143,3 +179,9 @@ class Iv(Estimator):
         if (F := fit.diagnostics["effective_f"][0]) < WEAK:
             robust = "" if data.tests_a_control else " anderson_rubin_wcr does not need strong ones."
             yield f"The effective F is {F:.3g}, below {WEAK}: the instruments may be weak, and t may mislead.{robust}"
+        assert isinstance(fit, IvFit)
+        if (effective := fit.effective_clusters[0]) < min(data.G / 3, 20):
+            yield (
+                f"The instruments vary mostly in a few clusters: the {data.G} are worth about {effective:.1f} equal "
+                "ones. With so few, t and anderson_rubin tend to reject too often."
+            )

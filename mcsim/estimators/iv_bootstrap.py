@@ -1,4 +1,4 @@
-"""The wild restricted efficient bootstrap. `kernels/iv.py` has the algebra of one draw.
+"""What the wild bootstraps need of a sample. `kernels/iv.py` and `kernels/anderson_rubin.py` have the algebra.
 
 Davidson and MacKinnon, "Wild Bootstrap Tests for IV Regression".
 """
@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsim.estimators.instrument_products import CrossProducts, X, Y, Z
 from mcsim.estimators.instrument_wald import OnInstruments
+from mcsim.kernels.anderson_rubin import ReducedForm
 from mcsim.kernels.iv import Restricted
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import COLLINEAR
@@ -27,13 +28,7 @@ def _efficient_first_stage(data: CrossProducts, null: Array) -> Array:
 def restricted_fit(data: CrossProducts, null: Array) -> Restricted:
     """Both equations with x's coefficient held at the null (R), for instruments that are made orthonormal."""
     totals, (G, k, _, R) = data.totals, data.WV.shape
-    q, kept = len(totals.kept), totals.kept.T
-    root = np.linalg.cholesky(totals.ZZ_inverse.T + np.eye(q) * ~kept[:, None]) * kept[:, None]  # Z·root is orthonormal
-    root = np.ascontiguousarray(root.transpose(1, 2, 0))
-
-    def rotated(products: Array) -> Array:
-        return np.einsum("ijr,gir->gjr", root, products)
-
+    q, root, rotated = len(totals.kept), totals.ZZ_root, totals.rotated
     pi = _efficient_first_stage(data, null)
     ZZ, ZW = data.VV[:, Z, Z], data.WV[:, :, Z]
     fitted = np.einsum("gijr,jr->gir", ZZ, pi)
@@ -43,6 +38,15 @@ def restricted_fit(data: CrossProducts, null: Array) -> Restricted:
     loadings = np.einsum("ijr,gkir->rjgk", root, data.loadings).reshape(R, q * G, k)
     arrays = sums.T, loadings, rotated(fitted).T, rotated(fitted).sum(0).T
     return Restricted(*map(np.ascontiguousarray, arrays))
+
+
+def reduced_form(data: CrossProducts, null: Array) -> ReducedForm:
+    """The regression of y − β₀x on the controls alone, for the null (R) and instruments that are made orthonormal."""
+    totals, u = data.totals, OnInstruments(data, -null, 1.0)
+    sums = np.concatenate([totals.rotated(u.Zu), u.Wu], axis=1)
+    loadings = np.concatenate([np.einsum("ijr,gikr->gjkr", totals.ZZ_root, data.VV[:, Z, Z]), data.loadings], axis=1)
+    loadings = np.einsum("ijr,gkir->rjgk", totals.ZZ_root, loadings).reshape(data.R, -1, sums.shape[1])
+    return ReducedForm(*map(np.ascontiguousarray, (sums.T, loadings, totals.kept.T)))
 
 
 def raw_statistics(restricted: Restricted, r: int, v: Array) -> Array:
