@@ -133,7 +133,12 @@ def model_of(
     estimator: Estimator | None = None,
 ) -> Model:
     """Without an `estimator`, the model has the one that its formula calls for."""
-    estimator = estimator or estimator_class("ols")(name="ols")
+    estimator = estimator or estimator_class(spec.model.default_estimator)(name=spec.model.default_estimator)
+    if spec.model.instruments:
+        from mcsim.estimators.instrument_use import without_instruments
+
+        if (remark := without_instruments(estimator)) and not options.is_compared:
+            warnings = [*warnings, remark]
     if cluster2 == spec.cluster:
         raise InputError(f"Both dimensions of clusters are {cluster2}. Name it once, or name another.", "cluster")
     cluster2 = second_label(cluster2, spec.period)
@@ -187,4 +192,5 @@ def analyse(model: Model, options: Options) -> Analysis:
 
 
 def analyse_request(model: Model, request: Request) -> Analysis:
-    return replace(analyse(model, request.options), label=request.label, notes=request.notes)
+    label = request.label or ("iv" if model.spec.model.instruments else None)
+    return replace(analyse(model, request.options), label=label, notes=request.notes)

@@ -13,6 +13,7 @@ from mcsim.errors import collecting_warnings, warn
 from mcsim.estimators.base import Need
 from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, Test
+from mcsim.inference.confidence_sets import confidence_set, remarks_on_sets
 from mcsim.inference.custom import CustomTest
 from mcsim.inference.dispatch import reads_sample, run_test
 from mcsim.inference.ferman_pinto import ConleyTaber, ResidualBootstrap
@@ -56,7 +57,11 @@ def _row(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> dict[str
     if outcome.scale is not None:
         row["scale"] = first(outcome.scale)
     estimate = None if isinstance(test, Wald) else first(outcome.estimate_or(fitted.sample))
-    row |= {"ci": interval(test, fitted, outcome, level), "estimate": estimate, "reference": test.reference(outcome)}
+    if (pieces := confidence_set(test, fitted, outcome, level)) is None:
+        row["ci"] = interval(test, fitted, outcome, level)
+    else:
+        row |= {"ci": (pieces[0][0], pieces[-1][1]) if pieces else None, "confidence_set": pieces}
+    row |= {"estimate": estimate, "reference": test.reference(outcome)}
     return row | {"draws": None if outcome.draws is None else int(outcome.draws[0])}
 
 
@@ -75,6 +80,10 @@ def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Infe
         for text in filter(None, [second, *unread, *option_warnings(analysis, outcomes)]):
             warn(text)
     diagnostics = diagnose(regression, sample)
+    if Need.INSTRUMENTS in fitted.estimator.provides:  # what counts is where they vary, and not where x does
+        diagnostics |= {"treated_clusters": None, "effective_clusters": None}
+        sets = {label: row["confidence_set"] for label, row in rows.items() if "confidence_set" in row}
+        raised += remarks_on_sets(sets)
     estimate = float(sample.estimate[0])
     warnings = [*analysis.warnings, *raised, *cautions(sample, diagnostics, tests, outcomes, level)]
     *others, last = regression.variables.tested

@@ -29,6 +29,10 @@ _SPREADS = (
 )
 
 
+def _json_ends(interval: Sequence[float]) -> list[float | None]:
+    return [end if np.isfinite(end) else None for end in interval]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Inference:
     """The result of `mcsim.infer`. `tests` maps each test to its p, se, statistic, df, ci and more."""
@@ -75,10 +79,9 @@ class Inference:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. JSON has no infinity, so an unbounded end of an interval is None."""
-        tests = {
-            label: row | {"ci": row["ci"] and [end if np.isfinite(end) else None for end in row["ci"]]}
-            for label, row in self.tests.items()
-        }
+        tests = {label: row | {"ci": row["ci"] and _json_ends(row["ci"])} for label, row in self.tests.items()}
+        for row in (row for row in tests.values() if "confidence_set" in row):
+            row["confidence_set"] = [_json_ends(piece) for piece in row["confidence_set"]]
         shown = {key: value for key, value in vars(self).items() if key != "estimator" and not key.startswith("_")}
         return ({"estimator": self.estimator} if self.estimator else {}) | shown | {"tests": tests}
 
@@ -179,7 +182,8 @@ def draw(results: Sequence[Inference], new_figure: Callable[..., "Figure"] | Non
         events = event_study(fitted, test, result.level) if fitted and has_events(fitted) else None
         intervals = result.table[["estimate", "ci_low", "ci_high"]].dropna()
         cohorts = result.diagnostics.get("synthetic", ())
-        parts.append(Estimated(result.estimator or "ols", intervals, events, test.name, cohorts))
+        sets = {label: row["confidence_set"] for label, row in result.tests.items() if "confidence_set" in row}
+        parts.append(Estimated(result.estimator or "ols", intervals, events, test.name, cohorts, sets))
     if all(part.intervals.empty and part.events is None and not part.cohorts for part in parts):
         raise InputError("None of these tests has an interval to draw. Add one that has, such as t.")
     return draw_inference(parts, results[0].coef, results[0].null, results[0].level, new_figure or Figure)
@@ -215,6 +219,8 @@ def _number(value: float | None) -> str:
 
 
 def interval_in_words(row: dict[str, Any]) -> str:
+    if len(pieces := row.get("confidence_set", [None])) != 1:
+        return " and ".join(interval_in_words({"ci": piece}) for piece in pieces) or "empty"
     if not row["ci"]:
         return ""
     return "unbounded" if np.isinf(row["ci"]).all() else f"[{_number(row['ci'][0])}, {_number(row['ci'][1])}]"

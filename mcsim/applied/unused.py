@@ -27,6 +27,10 @@ def _draws_at_random(test: Test) -> bool:
     return isinstance(test, Resampling)
 
 
+def _has_interval(test: Test) -> bool:
+    return isinstance(test, Sided) or test.is_inverted
+
+
 def _reads_periods(test: Test) -> bool:
     return test.reads_treatment or "period" in test.columns or isinstance(test, DonaldLang)
 
@@ -41,7 +45,7 @@ def unread_arguments(analysis: Analysis) -> dict[str, str]:
     reasons = {
         "bootstraps": (not resampling, "none of these tests resamples"),
         "seed": (not any(map(_draws_at_random, tests)), "none of these tests draws random numbers"),
-        "level": (not any(isinstance(test, Sided) for test in tests), "none of these tests has an interval"),
+        "level": (not any(map(_has_interval, tests)), "none of these tests has an interval"),
         "treatment": (not any(test.reads_treatment for test in tests), "none of these tests reassigns a treatment"),
         "period": (
             not has_starts and not any(map(_reads_periods, tests)),

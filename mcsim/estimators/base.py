@@ -24,6 +24,7 @@ class Need(StrEnum):
     REFITS = "an estimate on other sets of clusters"
     REASSIGNMENT = "an estimate with other clusters treated"
     WILD = "a wild bootstrap"
+    WILD_UNRESTRICTED = "a wild bootstrap that does not impose the null"
     WILD_JACKKNIFE = "a wild bootstrap of jackknifed scores"
     INSTRUMENTS = "instruments"
 

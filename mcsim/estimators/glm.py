@@ -95,7 +95,8 @@ class GeneralizedLinear(Estimator):
     """
 
     provides: ClassVar[frozenset[Need]] = frozenset(
-        {Need.STANDARD_ERROR, Need.SHARES, Need.REFITS, Need.REASSIGNMENT, Need.WILD, Need.WILD_JACKKNIFE}
+        {Need.STANDARD_ERROR, Need.SHARES, Need.REFITS, Need.REASSIGNMENT}
+        | {Need.WILD, Need.WILD_UNRESTRICTED, Need.WILD_JACKKNIFE}
     )
     is_linear: ClassVar[bool] = False
 

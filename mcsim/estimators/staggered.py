@@ -81,7 +81,7 @@ class Staggered(Estimator):
     """
 
     provides: ClassVar[frozenset[Need]] = frozenset(
-        {Need.STANDARD_ERROR, Need.SHARES, Need.REFITS, Need.REASSIGNMENT, Need.WILD}
+        {Need.STANDARD_ERROR, Need.SHARES, Need.REFITS, Need.REASSIGNMENT, Need.WILD, Need.WILD_UNRESTRICTED}
     )
 
     def view(self, draw: Draw) -> Any:

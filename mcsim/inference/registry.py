@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from mcsim.config.code import CodeLoader, is_reference, name_of
 from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError, suggest
+from mcsim.inference.anderson_rubin import AndersonRubin, WildAndersonRubin
 from mcsim.inference.base import Test
 from mcsim.inference.custom import CustomTest
 from mcsim.inference.cv2 import Cv2T
@@ -59,6 +60,8 @@ FAMILIES: tuple[type[Test], ...] = (
     Cv1Wald,
     HotellingWald,
     WildWald,
+    AndersonRubin,
+    WildAndersonRubin,
 )
 TESTS = {name: family for family in FAMILIES for name in family.names}
 

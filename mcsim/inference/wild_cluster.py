@@ -145,7 +145,8 @@ class WildCluster(ByCluster):
 
     @property
     def needs(self) -> frozenset[Need]:
-        return frozenset({Need.LEAST_SQUARES} if self.subcluster else {Need.STANDARD_ERROR, Need.WILD})
+        wild = Need.WILD if self.restricted else Need.WILD_UNRESTRICTED
+        return frozenset({Need.LEAST_SQUARES} if self.subcluster else {Need.STANDARD_ERROR, wild})
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -24,17 +24,20 @@ class Estimated(NamedTuple):
     events: pd.DataFrame | None  # by event: estimate, low and high
     events_test: str  # whose intervals those are
     cohorts: Sequence[dict[str, Any]] = ()  # a synthetic estimator's details
+    sets: Mapping[str, Sequence[tuple[float, float]]] = {}  # by test, the pieces of a set that may have gaps
 
 
 def _draw_intervals(axes: Axes, parts: Sequence[Estimated], looks: Mapping[str, Look], null: float) -> None:
     """An end that is unbounded runs off the panel."""
     rows = [(part.label, test, row) for part in parts for test, row in part.intervals.iterrows()]
     finite = [value for _, _, row in rows for value in row if np.isfinite(value)]
+    sets = {(part.label, test): pieces for part in parts for test, pieces in part.sets.items()}
+    finite += [end for pieces in sets.values() for end in np.ravel(pieces) if np.isfinite(end)]
     low, high = min([null, *finite]), max([null, *finite])
     margin = 0.08 * (high - low) or 1.0
-    for place, (label, _, row) in enumerate(rows):
-        ends = np.clip([row["ci_low"], row["ci_high"]], low - margin, high + margin)
-        axes.plot(ends, [place, place], color=looks[label].colour)
+    for place, (label, test, row) in enumerate(rows):
+        for ends in sets.get((label, str(test)), [(row["ci_low"], row["ci_high"])]):
+            axes.plot(np.clip(ends, low - margin, high + margin), [place, place], color=looks[label].colour)
         axes.plot(row["estimate"], place, color=looks[label].colour, marker=looks[label].marker, markersize=4)
     names = [f"{ESTIMATOR_NAMES.get(label, label)}: {test}" if len(parts) > 1 else test for label, test, _ in rows]
     axes.set_yticks(range(len(rows)), names)

@@ -90,6 +90,8 @@ _TESTS = {
     "wald": Look(BLACK, "x"),
     "wald_wcr": Look(BLUE, "x"),
     "wald_wcu": Look(VERMILION, "x"),
+    "anderson_rubin": Look(ORANGE, "^"),
+    "anderson_rubin_wcr": Look(VERMILION, "s"),
 }
 
 

@@ -56,6 +56,8 @@ TEST_NAMES = {
     "wald": "Wald",
     "wald_wcr": "Wald, WCR",
     "wald_wcu": "Wald, WCU",
+    "anderson_rubin": "Anderson–Rubin",
+    "anderson_rubin_wcr": "Anderson–Rubin, WCR",
 } | {name: name.upper().replace("_", "-") for name in "wcr wcu wr wu wbri wcr_s wcu_s wcr_v wcu_v wcr_b wcu_b".split()}
 ESTIMATOR_NAMES = {
     "ols": "Least squares",

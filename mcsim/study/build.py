@@ -20,6 +20,7 @@ from mcsim.dgp.base import Design
 from mcsim.dgp.custom import CustomDesign
 from mcsim.dgp.registry import build_design
 from mcsim.errors import InputError, collecting_warnings, suggest, warn
+from mcsim.estimators.base import Estimator
 from mcsim.estimators.registry import estimator_class
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Bootstrap
@@ -87,10 +88,23 @@ class CellBuilder:
             raise self.source.locate(error, (*entry.path, error.key) if error.key else entry.path) from None
         return own
 
+    def _check_instruments(self, entry: Entry, estimator: Estimator, point: Point) -> None:
+        """Beside iv, least squares is plainly a benchmark, and needs no warning."""
+        from mcsim.estimators.instrument_use import without_instruments
+
+        try:
+            remark = without_instruments(estimator)
+        except InputError as error:
+            raise self.source.error(entry.path, str(error)) from None
+        if remark and not any(each.estimator and each.estimator.name == "iv" for each in self.entries(point)):
+            warn(f"{remark} Add iv to the estimators.")
+
     def _procedures(self, point: Point, design: Design) -> Iterator[tuple[Entry, list[Procedure]]]:
         for entry in self.entries(point):
             own = self._design_for(entry, point, design)
             estimator = entry.estimator or estimator_class(own.default_estimator)(name=own.default_estimator)
+            if own.default_estimator == "iv":
+                self._check_instruments(entry, estimator, point)
             tests = with_second(entry.tests, design.cluster2)
             yield (
                 entry,

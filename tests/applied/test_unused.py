@@ -20,6 +20,8 @@ NUMBERS = {"bootstraps": 7, "df": 4, "rho": 0.3, "ar": 0.4, "max_ratio": 3, "str
 SPECIAL_CASES = {
     "sign_changes": {"formula": "y ~ x | g", "coef": "x"},
     "rearrangement": {"formula": "y ~ lone | g + year", "coef": "lone"},
+    "anderson_rubin": {"formula": "y ~ 1 | g + year | d ~ I(x + 4 * d)"},
+    "anderson_rubin_wcr": {"formula": "y ~ 1 | g + year | d ~ I(x + 4 * d)"},
 }
 
 

@@ -154,6 +154,7 @@ VARIANTS = [
     {"formula": "y ~ ever", "coef": "ever", "weights": None},
     {"T": 12, "start": 9},
     {"G1": 1, "treated": [9], "N": None, "gamma": 0, "sizes": ["3 x 3", "7 x 40"]},  # three never see period 4
+    {"formula": "y ~ 1 | cluster + period | d ~ d:w"},
 ]
 
 
