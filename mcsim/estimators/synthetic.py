@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 FindWeights = Callable[[Block, Weights], Weights]  # from the first weights and σ
 
 _COPIES = 8  # of the table of means, that a fit holds at once
+_ONE_TREATED = "there is no jackknife or bootstrap with one treated cluster; use t_placebo or ri_beta"
+_ONE_CONTROL = "one control has all the weight, so there is no jackknife for t; use t_cv3 or t_placebo"
 
 
 def _average(cohorts: list[Comparison]) -> Array:
@@ -59,6 +61,11 @@ def _obstacles(panel: Panel) -> dict[str, Array]:
         "there are too few periods before the first start: the weights need 2, or 3 with a single control. "
         "Add earlier periods, or drop the clusters that start so early": controls * (first - 1) < 2,
     }
+
+
+def _has_one_treated(panel: Panel) -> Array:
+    """(R)."""
+    return (panel.used.T & (panel.starts < panel.T)).sum(1) == 1
 
 
 @dataclass(eq=False, kw_only=True)
@@ -131,19 +138,19 @@ class _Synthetic(Estimator):
             uniform = Weights(np.ones((R, G)), np.ones((R, T)), sigma * (exists & ~is_flat))
             cohorts.append(Comparison(block, find_weights(block, uniform)))
         flat = "before the start, the controls' outcome always changes by the same amount, so no weights can be found"
+        has_one_control = np.any([cohort.has_all_weight.any(1) for cohort in cohorts], 0)
         return SyntheticFit(
             _average(cohorts),
             variance=_jackknife_variance(data, cohorts),
             failures=_obstacles(data) | {flat: is_flat},
+            se_failures={_ONE_TREATED: _has_one_treated(data), _ONE_CONTROL: has_one_control & ~_has_one_treated(data)},
             cohorts=cohorts,
             find_weights=find_weights,
         )
 
     def refusal(self, need: Need, data: Panel) -> str | None:
         """Leaving out or resampling clusters says nothing of a lone treated cluster's own noise."""
-        if need in (Need.STANDARD_ERROR, Need.REFITS) and (data.starts[0] < data.T).sum() == 1:
-            return f"{self.name} has no jackknife or bootstrap with one treated cluster; use t_placebo or ri_beta"
-        return None
+        return _ONE_TREATED if need in (Need.STANDARD_ERROR, Need.REFITS) and _has_one_treated(data)[0] else None
 
     def footprint(self, data: Panel) -> int:
         return _COPIES * data.size
@@ -152,10 +159,9 @@ class _Synthetic(Estimator):
         if dropped := int(data.dropped[0]):
             yield f"Left out: {plural(dropped, 'cluster')} treated from the first period."
         if np.ptp(data.counts[0][data.counts[0] > 0]):
-            yield f"{self.name} is on the means by cluster and period, and gives no more weight to larger clusters."
+            yield "The estimate is on the means by cluster and period, and gives no more weight to larger clusters."
 
     def cautions(self, data: Panel, fit: Fit) -> Iterator[str]:
-        assert isinstance(fit, SyntheticFit)
         is_seen = data.counts[0] > 0
         mean_weights = data.weights[0][is_seen] / data.counts[0][is_seen]
         if np.ptp(mean_weights) > 1e-9 * mean_weights.max():
@@ -163,9 +169,8 @@ class _Synthetic(Estimator):
                 f"{self.name} uses the weights only within each cluster and period, for its mean. "
                 "The treated clusters count equally."
             )
-        has_one_control = any(cohort.weights.omega[0].max() >= 1 - 1e-9 for cohort in fit.cohorts)
-        if has_one_control and not self.refusal(Need.STANDARD_ERROR, data):
-            yield f"One control has all the weight in {self.name}, so there is no jackknife for t. Use t_placebo."
+        if fit.se_failures[_ONE_CONTROL][0]:
+            yield f"In {self.name}, {_ONE_CONTROL}."
 
     def details(self, data: Panel, fit: Fit, clusters: list[str], periods: list[str]) -> dict[str, Any]:
         assert isinstance(fit, SyntheticFit)

@@ -145,6 +145,11 @@ class Comparison:
         """(R) how many cluster-periods are treated."""
         return self.block.N1 * self.block.T1
 
+    @property
+    def has_all_weight(self) -> Array:
+        """(R, G) whether a control is the synthetic one all by itself."""
+        return self.weights.omega >= 1 - 1e-9
+
     @cached_property
     def changes(self) -> Array:
         """(R, G) each cluster's mean after, less λ′before."""
@@ -160,7 +165,7 @@ class Comparison:
         block, omega, changes = self.block, self.weights.omega, self.changes
         N1 = block.N1[:, None] - block.is_treated
         treated = ratio(row_dots(changes, 1.0 * block.is_treated)[:, None] - block.is_treated * changes, N1)
-        rest = np.where(omega < 1 - 1e-9, 1 - omega, np.nan)
+        rest = np.where(self.has_all_weight, np.nan, 1 - omega)
         synthetic = (row_dots(changes, omega)[:, None] - omega * changes) / rest
         return treated - synthetic, N1 * block.T1[:, None]
 
