@@ -81,7 +81,7 @@ def observations_of_sample(batch: Sample, originals: Mapping[str, Array] | None 
     def plain(values: Array) -> Array:
         return values / layout.root if is_weighted else values
 
-    is_weighted = not (layout.root == 1).all()
+    is_weighted = np.abs(layout.root - 1).max() > 1e-15  # a cell's (√n)²/n may miss 1 by a rounding error
     if originals is None:
         originals = {name: plain(values) for name, values in controls.columns.items() if name != "constant"}
         originals = {**originals, "x": plain(sample.regressors.x)}
@@ -97,7 +97,7 @@ def observations_of_sample(batch: Sample, originals: Mapping[str, Array] | None 
         regressors,
         effects,
         controls.has_constant,
-        layout.root**2,
+        layout.root**2 if is_weighted else np.ones_like(layout.root),
         layout.bounds,
         layout.period,
         layout.T,
