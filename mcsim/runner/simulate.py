@@ -11,7 +11,7 @@ from mcsim.runner.block import forget_cell
 from mcsim.runner.precision import is_precise, next_checkpoint
 from mcsim.runner.progress import progress
 from mcsim.runner.schedule import Keys, Schedule
-from mcsim.runner.store import Store, open_store
+from mcsim.runner.store import Store
 from mcsim.runner.tally import REJECTED, VALID, Tally
 from mcsim.runner.workers import Finished, dask_cluster, finish, on_cluster, on_this_machine
 from mcsim.study import Cell, Study
@@ -116,20 +116,3 @@ def simulate(study: Study, runner: Simulator, visible: bool) -> tuple[Study, Tal
         study.name, 1000, visible, f"simulating until each rate is within {study.config.precision:g}"
     ) as report:
         return _until_precise(study, runner, report)
-
-
-def estimate_seconds(study: Study) -> float:
-    """Core-seconds for the whole study, from timing a dozen of its cells."""
-    with open_store(None) as store:
-        gaps = Schedule(study.cells, Keys(study.config), store).gaps
-    costs = []
-    for gap in (gaps[i] for i in np.unique(np.linspace(0, len(gaps) - 1, min(len(gaps), 12)).round().astype(int))):
-        finish(replace(gap, stop=min(gap.stop, 16)))
-        size, seconds = 4, 0.0
-        while seconds < 0.03 and (size < gap.stop or not seconds):
-            size = min(4 * size, gap.stop)
-            block = replace(gap, stop=size)
-            seconds = min(finish(block).seconds, finish(block).seconds)  # the first may compile a rare path
-        costs.append(seconds * gap.stop / size)
-    forget_cell()
-    return float(np.mean(costs)) * len(gaps) if gaps else 0.0
