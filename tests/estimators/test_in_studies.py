@@ -97,7 +97,7 @@ def test_an_option_can_be_swept_and_drawn():
     results = run(study | {"figures": [{"x": "option.event", "panel": "estimator"}]})
     bias = results.measures.query("estimator == 'sun_abraham' and test == 't'")["value"]
     assert bias.diff().iloc[1] == pytest.approx(0.4, abs=0.25)
-    assert len(results.plot().axes) == 2
+    assert len(results.plot()[0].axes) == 2
 
 
 def test_precision_waits_for_every_estimator():
