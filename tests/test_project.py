@@ -124,7 +124,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 def test_the_manuals_studies_run():
     blocks = [block for page in PAGES for block in re.findall(r"```yaml\n(.*?)```", page.read_text("utf-8"), re.S)]
-    studies = [study for study in map(yaml.safe_load, blocks) if "dgp" in study and {"tests", "estimators"} & set(study)]
+    studies = [
+        study for study in map(yaml.safe_load, blocks) if "dgp" in study and {"tests", "estimators"} & set(study)
+    ]
     simulated = [study for study in studies if study["dgp"]["design"] in ("pure", "did", "equations")]
     assert len(simulated) >= 6
     for study in simulated:
