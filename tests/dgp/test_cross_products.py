@@ -174,3 +174,10 @@ def test_what_groups_by_period_gets_the_observations():
     for test in study.cells[0].tests.values():
         ours, theirs = (test.run(test.view(each)) for each in (sample, sample.observations))
         assert ours.p == pytest.approx(theirs.p, rel=1e-6, nan_ok=True) and np.isfinite(ours.p).any()
+
+
+@pytest.mark.parametrize("change", [SUMS, {"covariates": 0, "rho_x": 0}])
+def test_the_observations_of_uneven_clusters_have_weights_of_exactly_one(change):
+    """gee refuses any others."""
+    design = design_of(PURE | change)
+    assert (design.observe(design.draw(Streams("weights", 0, 2))).weights == 1).all()
