@@ -3,7 +3,7 @@
 The problem is to minimize ridge·|x|² + |Σx_j·p_j|² = x′Hx, for points p_j and H = ridge·I + their Gram matrix. A step
 moves x towards the vertex i with the least element of g = Hx. We keep x and g only up to a common factor, so a step
 adds to one element of x, and adds a multiple of H's row i to g: it costs O(n). Each step depends on the one before, so
-here the lanes hold neighbouring elements of g, a strip of eight at a time.
+here the lanes hold neighbouring elements of g, a strip of eight at a time, and two problems are solved side by side.
 """
 
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ class _Problem(NamedTuple):
     """Each row has the n elements, padded to `strips` whole strips."""
 
     n: int
+    places: Array  # (n) of these points among all, allowed or not
     strips: int
     ridge: float
     points: Array  # (m, row) a point in each column
@@ -33,6 +34,15 @@ class _Problem(NamedTuple):
     held: Array  # (slots) which row each slot holds, or −1
     x: Array  # (row)
     g: Array  # (row) infinite beyond n, so that the least is never there
+
+
+class _Progress(NamedTuple):
+    """Within a stage the weights are scale·x; at its end they are x."""
+
+    objective: float
+    scale: float
+    vertex: int  # the place of g's least element
+    is_done: bool
 
 
 @intrinsic
@@ -106,8 +116,8 @@ def _slot_of(p: _Problem, i: int) -> int:
 
 
 @subroutine
-def _start(p: _Problem) -> tuple[float, int]:
-    """Rescale x to sum to 1, and set g = Hx. Gives x′Hx and the place of g's least element."""
+def _start(p: _Problem) -> _Progress:
+    """Rescale x to sum to 1, and set g = Hx."""
     total = 0.0
     for j in range(p.n):
         total += p.x[j]
@@ -124,38 +134,47 @@ def _start(p: _Problem) -> tuple[float, int]:
     for j in range(p.n):
         objective += p.x[j] * p.g[j]
         place = j if p.g[j] < p.g[place] else place
-    return objective, place
+    return _Progress(objective, 1.0, place, p.n == 0)
+
+
+@helper
+def _step(p: _Problem, at: _Progress, may_stop: bool) -> _Progress:
+    """One step, with exact line search."""
+    objective, scale, i, _ = at
+    slot = _slot_of(p, i)
+    fall = objective - scale * p.g[i]  # half the objective's slope downwards, as we leave for the vertex
+    rise = p.rows[slot, i] - scale * p.g[i]  # half its slope upwards, as we reach it
+    if not fall > 0:
+        return _Progress(objective, scale, i, True)
+    if rise > 1e-16 * fall:
+        added = fall / (rise * scale)
+        p.x[i] += added
+        i = _place_of_least(p, _add_row(p, added, slot))
+        gain = fall * fall / (fall + rise)
+        objective -= gain
+        scale *= rise / (fall + rise)
+    else:  # the vertex is the best point on the line
+        for j in range(p.n):
+            p.x[j] = j == i
+        gain, scale = fall - rise, 0.0
+    if scale < 1e-100:
+        objective, scale, i, _ = _start(p)
+    return _Progress(objective, scale, i, may_stop and gain <= TOLERANCE)
 
 
 @subroutine
-def _descend(p: _Problem, most_steps: int) -> None:
-    """One stage, with exact line search. Within it the weights are scale·x; at its end they are x."""
-    objective, i = _start(p)
-    scale = 1.0
+def _descend(p: _Problem, q: _Problem, most_steps: int) -> None:
+    """One stage of two problems. They take turns, so the processor works on one while it waits for the other."""
+    at_p, at_q = _start(p), _start(q)
     for number in range(most_steps):
-        slot = _slot_of(p, i)
-        fall = objective - scale * p.g[i]  # half the objective's slope downwards, as we leave for the vertex
-        rise = p.rows[slot, i] - scale * p.g[i]  # half its slope upwards, as we reach it
-        if not fall > 0:
-            break
-        if rise > 1e-16 * fall:
-            added = fall / (rise * scale)
-            p.x[i] += added
-            least = _add_row(p, added, slot)
-            i = _place_of_least(p, least)
-            gain = fall * fall / (fall + rise)
-            objective -= gain
-            scale *= rise / (fall + rise)
-        else:  # the vertex is the best point on the line
-            for j in range(p.n):
-                p.x[j] = j == i
-            gain, scale = fall - rise, 0.0
-        if scale < 1e-100:
-            objective, i = _start(p)
-            scale = 1.0
-        if number > 0 and gain <= TOLERANCE:
+        if not at_p.is_done:
+            at_p = _step(p, at_p, number > 0)
+        if not at_q.is_done:
+            at_q = _step(q, at_q, number > 0)
+        if at_p.is_done and at_q.is_done:
             break
     _start(p)
+    _start(q)
 
 
 @helper
@@ -171,6 +190,30 @@ def _drop_small_weights(p: _Problem) -> None:
 @allocator
 def _zeros(rows: int, strips: int) -> Array:
     return buffer(rows * strips // 2 + 1, np.float64).reshape(-1)[: rows * strips * _STRIP].reshape(rows, -1)
+
+
+@allocator
+def _problem(points: Array, ridge: float, start: Array, places: Array) -> _Problem:
+    """For those of the points (size, m) and their first weights (size) that are at `places`, which may be none."""
+    n, m = len(places), points.shape[1]
+    strips, slots = max(n - 1, 0) // _STRIP + 1, min(n, _CACHE // (n + 1)) + 1
+    x, g, held = _zeros(1, strips)[0], _zeros(1, strips)[0], np.full(slots, -1)
+    p = _Problem(n, places, strips, ridge, _zeros(m, strips), _zeros(slots, strips), held, x, g)
+    for j in range(n):
+        x[j] = start[places[j]]
+        for t in range(m):
+            p.points[t, j] = points[places[j], t]
+    return p
+
+
+@allocator
+def _places(is_allowed: Array, r: int) -> Array:
+    """Of the points that replication r allows; none if there is no such replication."""
+    places, n = np.zeros(is_allowed.shape[1], np.int64), 0
+    for j in range(len(places) if r < len(is_allowed) else 0):
+        places[n] = j
+        n += is_allowed[r, j]
+    return places[:n]
 
 
 @kernel
@@ -189,26 +232,17 @@ def frank_wolfe(points: Array, ridge: Array, start: Array, is_allowed: Array) ->
     is_allowed : (R, n)
         The other points get no weight.
     """
-    R, size, m = points.shape
-    weights = np.zeros((R, size))
-    places = np.zeros(size, np.int64)
-    for r in range(R):
-        n = 0
-        for j in range(size):
-            places[n] = j
-            n += is_allowed[r, j]
-        if n == 0:
-            continue
-        strips, slots = (n + _STRIP - 1) // _STRIP, min(n, _CACHE // n + 1)
-        x, g, held = _zeros(1, strips)[0], _zeros(1, strips)[0], np.full(slots, -1)
-        p = _Problem(n, strips, ridge[r], _zeros(m, strips), _zeros(slots, strips), held, x, g)
-        for j in range(n):
-            x[j] = start[r, places[j]]
-            for t in range(m):
-                p.points[t, j] = points[r, places[j], t]
-        _descend(p, FIRST_STEPS)
+    weights = np.zeros(start.shape)
+    for r in range(0, len(points), 2):
+        s = min(r + 1, len(points) - 1)
+        p = _problem(points[r], ridge[r], start[r], _places(is_allowed, r))
+        q = _problem(points[s], ridge[s], start[s], _places(is_allowed, r + 1))
+        _descend(p, q, FIRST_STEPS)
         _drop_small_weights(p)
-        _descend(p, LAST_STEPS)
-        for j in range(n):
-            weights[r, places[j]] = x[j]
+        _drop_small_weights(q)
+        _descend(p, q, LAST_STEPS)
+        for j in range(p.n):
+            weights[r, p.places[j]] = p.x[j]
+        for j in range(q.n):
+            weights[s, q.places[j]] = q.x[j]
     return weights
