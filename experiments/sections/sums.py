@@ -14,5 +14,5 @@ def run() -> None:
         if tests == "t, wcr":
             others["NumPy loop"] = (c.numpy_loop, "by_observation", "covariates", 84, size)
         ours = cell(tests, COVARIATES, cluster_size=size, draws="sums")
-        rows += compare(f"{tests}; N = {84 * size:,}", ours, others)
+        rows += compare(f"{tests}; N = {84 * size:,}", ours, others, rounds=2)
     table("job | by | time | over mcsim's | peak MB", rows)

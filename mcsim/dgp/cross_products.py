@@ -106,12 +106,16 @@ class FactorSample(Sample):
 
     Parameters
     ----------
+    rows : FactorRows
+        Where the cells and the factors go.
     cells : Controls or Regressors
         On a row for each cell. Given only controls, x is the first of the `normals`.
     normals : mapping
         The normal regressors, by name.
+    error : Variable
+        The error term.
     variance : function
-        Gives Var(a′y) for a layout and an a on its rows.
+        Gives Var(a′y) (R) for any a (C, R).
     most_observations : int
         In any replication of the design.
     """
@@ -158,8 +162,8 @@ class FactorSample(Sample):
         """The columns (N, R) of each cluster's Q: Gram and Schmidt's, from normal draws less their cells' means."""
         if self._most_observations > limits.DRAWN_OBSERVATIONS:
             raise InputError(
-                f"This needs the observations one by one, up to a limit of {limits.DRAWN_OBSERVATIONS:,}, and the "
-                f"design can have {self._most_observations:,}. Lower its size."
+                f"draws: sums can give the observations one by one, up to a limit of {limits.DRAWN_OBSERVATIONS:,}, "
+                f"but this needs up to {self._most_observations:,}. Lower the design's size."
             )
         rows = self._rows
         layout, cell = rows.cells.observed
