@@ -1,7 +1,7 @@
 """The one way from data to a sample, and to the tests that apply to it."""
 
 from collections.abc import Mapping, Sized
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
 
@@ -10,9 +10,10 @@ import pandas as pd
 
 from mcsim.applied.choice import Choice, Options, build_choices, choose_tests, without_the_slow
 from mcsim.applied.estimators import Request
+from mcsim.applied.regrouping import Columns, collapsed, own_columns, with_own_clusters
 from mcsim.config.code import CodeLoader
 from mcsim.config.source import Source
-from mcsim.errors import InputError, collecting_warnings
+from mcsim.errors import InputError, collecting_warnings, plural
 from mcsim.estimators.base import Estimator
 from mcsim.estimators.custom import CustomEstimator
 from mcsim.estimators.draw import Draw
@@ -29,6 +30,7 @@ from mcsim.regression.build import Regression
 from mcsim.regression.merging import sample_of
 from mcsim.regression.observations import observations_of
 from mcsim.regression.ordering import arrange, cluster_ranks
+from mcsim.regression.regrouping import Regrouping
 from mcsim.regression.specification import Specification
 from mcsim.regression.variables import Variables, read_variables
 from mcsim.sample import Sample, Streams
@@ -50,6 +52,7 @@ class Analysis:
     warnings: list[str]  # about the data and the formula
     label: str | None = None  # the estimator's, if one was named
     notes: tuple[str, ...] = ()
+    regrouping: Regrouping = field(default_factory=Regrouping)
 
     @property
     def sample(self) -> Sample:
@@ -66,6 +69,7 @@ class Model:
     table: Table | None
     warnings: list[str]  # about the file
     estimator: Estimator
+    regrouping: Regrouping = field(default_factory=Regrouping)  # which `analyse` applies to `spec`
 
 
 def _as_two(cluster: Any) -> tuple[Any, Any]:
@@ -108,7 +112,8 @@ def open_model(
     reads_all = isinstance(request.estimator, CustomEstimator)
 
     pair = [name.strip() for name in spec.cluster.split(",")]  # unless a column has that very name
-    perhaps = {spec.cluster, *pair, *filter(None, [cluster2])}
+    how = Regrouping.of(own.cluster, own.collapse)
+    perhaps = {spec.cluster, *pair, *filter(None, [cluster2]), *own_columns(how, spec)}
     with collecting_warnings() as warnings:
         needed = None if reads_all else spec.columns - given - {spec.cluster}
         table = read_table(data, Reading.of(options), needed, perhaps - given)
@@ -117,9 +122,8 @@ def open_model(
     if spec.cluster not in table.frame and len(pair) > 1 and not cluster2:
         first, cluster2 = _as_two(pair)
         spec = replace(spec, cluster=first)
-    return model_of(
-        table, replace(spec, tracks_rows=reads_all), cluster2, options, source, code, warnings, request.estimator
-    )
+    spec = replace(spec, tracks_rows=reads_all)
+    return replace(model_of(table, spec, cluster2, options, source, code, warnings, request.estimator), regrouping=how)
 
 
 def model_of(
@@ -148,14 +152,14 @@ def model_of(
     return Model(spec, cluster2, tests, table, warnings, estimator)
 
 
-def _observations(variables: Variables, table: Table | None) -> Observations:
-    """In the order of the sample's clusters. With the table, its columns are at hand too."""
+def _columns(table: Table | None) -> dict[str, np.ndarray]:
+    return {} if table is None else {name: table.values(name).to_numpy()[:, None] for name in table.frame}
+
+
+def _observations(variables: Variables, columns: Columns) -> Observations:
+    """In the order of the sample's clusters."""
     v, _ = arrange(variables, cluster_ranks(variables))
-
-    def columns() -> dict[str, np.ndarray]:
-        return {} if table is None else {name: table.values(name).to_numpy()[v.rows, None] for name in table.frame}
-
-    return replace(observations_of(v), columns=cache(columns))
+    return replace(observations_of(v), columns=cache(lambda: {name: x[v.rows] for name, x in columns().items()}))
 
 
 def _fitted(estimator: Estimator, draw: Draw, tests: Mapping[str, Test]) -> Fitted:
@@ -172,23 +176,32 @@ def _fitted(estimator: Estimator, draw: Draw, tests: Mapping[str, Test]) -> Fitt
 def analyse(model: Model, options: Options) -> Analysis:
     """This lets go of the model's table as soon as it can, which matters when the table is large."""
     assert model.table is not None
+    how, streams = model.regrouping, Streams(f"real data, seed {options.seed}")
     with collecting_warnings() as warnings:
-        variables = read_variables(model.table, model.spec)
-        table, model.table = model.table if model.spec.tracks_rows else None, None
-        regression, sample = sample_of(variables, Streams(f"real data, seed {options.seed}"))
-    draw = Draw(
-        sample.with_null(options.null), partial(_observations, variables, table), bool(variables.controls), True
-    )
+        model.table, spec = with_own_clusters(model.table, model.spec, how)
+        variables = read_variables(model.table, spec)
+        of_table: Columns = partial(_columns, model.table if spec.tracks_rows else None)
+        model.table = None
+        if how.cluster:
+            note = f"Clustered by {spec.cluster}: {plural(len(variables.cluster_labels), 'cluster')}."
+            variables = replace(variables, notes=(*variables.notes, note))
+        if how.collapse:
+            variables, regression, sample, of_table = collapsed(variables, of_table, how.collapse, streams)
+        else:
+            regression, sample = sample_of(variables, streams)
+    observe = partial(_observations, variables, of_table)
+    draw = Draw(sample.with_null(options.null), observe, bool(variables.controls), True)
     fitted = _fitted(model.estimator, draw, model.tests)
     choice = choose_tests(model.tests, options, fitted)
     if options.tests is None and sample.G > _MANY_CLUSTERS:
         choice = without_the_slow(
             choice, lambda test: isinstance(test, Resampling) and not reads_sample(test, model.estimator)
         )
-    columns = {"period": model.spec.period, "treatment": model.spec.treatment}
+    columns = {"period": None if how.reads_periods else spec.period, "treatment": model.spec.treatment}
     numbers = options.model_dump(include={"bootstraps", "seed", "level"}, exclude_defaults=True)
     given = frozenset(name for name, value in (columns | numbers).items() if value is not None)
-    return Analysis(regression, fitted, choice, options, model.cluster2, given, [*model.warnings, *warnings])
+    warnings = [*model.warnings, *warnings]
+    return Analysis(regression, fitted, choice, options, model.cluster2, given, warnings, regrouping=how)
 
 
 def analyse_request(model: Model, request: Request) -> Analysis:

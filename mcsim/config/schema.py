@@ -164,6 +164,10 @@ class OwnSettings(Settings):
     """Its own weights; null for none."""
     truth: float | str | None = None
     """What its bias, rmse and coverage are measured against."""
+    cluster: str | None = None
+    """Its own clusters: period, unit, a variable that is not random, a column, or several as in cluster^period."""
+    collapse: Literal["cluster_period", "cluster", "pre_post"] | None = None
+    """First take means: by cluster and period, by cluster, or by cluster before and after a common start."""
 
 
 class Config(Common):

@@ -44,14 +44,15 @@ class Design(Settings):
     """The second dimension of clusters, for the two-way tests: period, or a variable."""
 
     _grouped_by: tuple[str, ...] = PrivateAttr(())
+    _clustered_by: tuple[str, ...] = PrivateAttr(())
 
-    def group_by(self, names: Iterable[str]) -> None:
-        """Say which columns the tests group observations by. This comes before `prepare`."""
-        self._grouped_by = tuple(names)
+    def group_by(self, names: Iterable[str], clusters: Iterable[str] = ()) -> None:
+        """Say which columns the tests group observations by, and an estimator `clusters` by. Before `prepare`."""
+        self._grouped_by, self._clustered_by = tuple(names), tuple(clusters)
 
     @property
     def label_names(self) -> tuple[str, ...]:
-        return tuple(sorted({*self._grouped_by, *filter(None, [self.cluster2])}))
+        return tuple(sorted({*self._grouped_by, *self._clustered_by, *filter(None, [self.cluster2])}))
 
     @classmethod
     def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:

@@ -54,14 +54,15 @@ def _fitted_values(regression: Regression, regressors: Regressors) -> Array:
     return net[:, None] - sample.residuals(sample.estimate) / regressors.layout.root
 
 
-def _as_cells(regression: Regression) -> _Cells:
+def _as_cells(regression: Regression, apart: list[str]) -> _Cells:
+    """The cells keep the values of the labels `apart` apart."""
     full, v = regression.regressors(), regression.variables
-    order, bounds = sort_into_cells(full.controls, v.weights, *v.columns[1:], *v.labels.values())
+    order, bounds = sort_into_cells(full.controls, v.weights, *v.columns[1:], *(v.labels[name] for name in apart))
     old = full.layout
     first = order[bounds[:-1]]
     counts = np.diff(bounds)[:, None].astype(float)
     sizes = old.root[first] * np.sqrt(counts), counts, old.weight_squares[first] * counts, counts
-    labels = {name: codes[first] for name, codes in v.labels.items()}
+    labels = {name: v.labels[name][first] for name in apart}
     layout = Layout(Rows.CELLS, bounds_of(old.cluster[first]), old.period[first], old.T, *sizes, labels)
     controls = replace(full.controls.on_rows(layout, first), groups=np.searchsorted(bounds, full.controls.groups))
     states = v.variants.states.values() if v.variants else ()
@@ -126,10 +127,12 @@ class Observed(FromData, ObservedErrors):
         if self.rho2 and not self.cluster2:
             raise InputError("there is no second dimension of clusters. Add cluster2, or remove this key.", "rho2")
         variables = self.variables(folder, shared)
-        key = (self.source_key(), "cells")
+        # An estimator's own clusters split no cell, as that would move the random numbers.
+        apart = [name for name in variables.labels if name in (*self._grouped_by, self.cluster2)]
+        key = (self.source_key(), "cells", *apart)
         if key not in shared:
             regression = build_regression(variables)
-            shared[key] = _as_cells(regression), regression.notes, regression.is_delicate
+            shared[key] = _as_cells(regression, apart), regression.notes, regression.is_delicate
         self._cells, notes, is_delicate = shared[key]
         self.take_note(notes, is_delicate)
         if self.sd_ratio != 1 and self._cells.treated is None:
@@ -140,7 +143,8 @@ class Observed(FromData, ObservedErrors):
     def observe(self, sample: Sample) -> Observations:
         v, order = self._cells.variables, self._cells.order
         originals = {name: 1.0 * values[order, None] for name, values in (v.controls | v.tested).items()}
-        return observations_of_sample(sample, originals)
+        labels = {name: codes[order] for name, codes in v.labels.items()}
+        return replace(observations_of_sample(sample, originals), labels=labels)
 
     def has_covariates(self, sample: Sample) -> bool:
         return bool(self._cells.variables.controls)

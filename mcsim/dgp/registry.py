@@ -107,12 +107,17 @@ def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
 
 
 def build_design(
-    point: Point, source: Source, code: CodeLoader, shared: dict[Any, Any], labels: Iterable[str]
+    point: Point,
+    source: Source,
+    code: CodeLoader,
+    shared: dict[Any, Any],
+    labels: Iterable[str],
+    clusters: Iterable[str] = (),
 ) -> Design:
-    """`labels` are the columns that the tests group observations by."""
+    """`labels` are the columns that the tests group observations by, and `clusters` those of an estimator."""
     try:
         design = _validate(point, source, code)
-        design.group_by(labels)
+        design.group_by(labels, clusters)
         design.prepare(source.folder, shared)
     except InputError as error:
         raise source.locate(error, point.path(error.key)) from None

@@ -25,12 +25,15 @@ class Draw:
         Whether the model has regressors besides the tested one and what stands in for fixed effects.
     has_formula : bool
         Whether the user chose its fixed effects. If not, an estimator for panels takes those of clusters and periods.
+    source : Draw, optional
+        The design's own, if this one has an estimator's clusters or is collapsed to means.
     """
 
     sample: Sample
     observe: Callable[[], Observations]
     has_covariates: bool
     has_formula: bool
+    source: "Draw | None" = None
 
     @cached_property
     def observations(self) -> Observations:
@@ -38,10 +41,16 @@ class Draw:
 
     @property
     def was_observed(self) -> bool:
-        return "observations" in vars(self)
+        """Whether the design has had to give its observations."""
+        return self.source.was_observed if self.source else "observations" in vars(self)
 
     @property
-    def _is_plain(self) -> bool:
+    def as_drawn(self) -> Sample:
+        """The design's own sample."""
+        return (self.source or self).sample
+
+    @property
+    def is_plain(self) -> bool:
         """Whether the model has nothing that the effects of clusters and periods would not absorb."""
         controls, layout = self.sample.controls, self.sample.layout
         rows = layout.counts.any(1)
@@ -57,9 +66,9 @@ class Draw:
         controls, layout = self.sample.controls, self.sample.layout
         rows = layout.counts.any(1)
         has_periods = any(is_nested(codes[rows], layout.period[rows]) for codes in controls.dummies.values())
-        return self._is_plain and (not self.has_formula or (controls.absorbed > 0 and has_periods))
+        return self.is_plain and (not self.has_formula or (controls.absorbed > 0 and has_periods))
 
     @cached_property
     def panel(self) -> Panel:
         """The means by unit and period. This raises InputError if the data are no panel with a lasting treatment."""
-        return panel_of_sample(self.sample) if self._is_plain else panel_of_observations(self.observations)
+        return panel_of_sample(self.sample) if self.is_plain else panel_of_observations(self.observations)

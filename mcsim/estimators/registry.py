@@ -19,6 +19,7 @@ ESTIMATORS = {  # a file in this package, and a class in it
     "sun_abraham": "sun_abraham.SunAbraham",
     "imputation": "imputation.Imputation",
     "stacked": "stacked.Stacked",
+    "by_cluster": "by_cluster.ByCluster",
     "iv": "iv.Iv",
     "synthetic_did": "synthetic.SyntheticDid",
     "synthetic_control": "synthetic.SyntheticControl",

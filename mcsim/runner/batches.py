@@ -10,7 +10,8 @@ from mcsim.dgp.base import Design
 from mcsim.errors import InputError
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.fitted import Fitted
-from mcsim.inference.base import Outcome
+from mcsim.estimators.regrouped import regrouped
+from mcsim.inference.base import Outcome, no_treatment
 from mcsim.inference.dispatch import run_test
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample, Streams
@@ -29,13 +30,23 @@ class Tested(NamedTuple):
 
 
 def _needs_observations(procedure: Procedure, fitted: Fitted) -> bool:
-    if procedure.reads_sample:
-        return procedure.test.needs_observations(fitted.sample)
+    if procedure.reads_sample and procedure.test.needs_observations(fitted.sample):
+        return True
+    if procedure.reads_sample and not procedure.regrouping:
+        return False
     return fitted.draw.was_observed
 
 
 def _footprint(procedure: Procedure, fitted: Fitted) -> int:
     """Roughly how many numbers a procedure needs for each replication."""
+    source = fitted.draw.source
+    if source is None:
+        return _footprint_of_test(procedure, fitted)
+    drawn = source.observations.size // 4 if source.was_observed else source.sample.by_period.layout.C
+    return drawn + _footprint_of_test(procedure, fitted)
+
+
+def _footprint_of_test(procedure: Procedure, fitted: Fitted) -> int:
     sample, test = fitted.sample, procedure.test
     if not procedure.reads_sample:
         return sample.layout.C + fitted.estimator.footprint(fitted.data) // 2
@@ -50,10 +61,11 @@ class Batches:
 
     def __init__(self, design: Design, identity: str, procedures: Iterable[Procedure], by_size: bool = False) -> None:
         self.identity, self.procedures = identity, list(procedures)
-        self.designs = {each.model: each.design.model_copy() for each in self.procedures if each.model}
+        self.designs = {each.drawn_as: each.design.model_copy() for each in self.procedures if each.drawn_as}
         self.designs[""] = design.model_copy()
         self.size, self.needs_observations = 0, True
         self.reads_treatment = by_size or any(each.reads_treatment for each in self.procedures)
+        self.models_with_treatment = {each.model for each in self.procedures if each.test.reads_treatment}
         self._truths: dict[str, Design] = {}
 
     def design_for_truth(self, procedure: Procedure) -> Design:
@@ -91,7 +103,8 @@ class Batch:
     def __init__(self, batches: Batches, streams: Streams) -> None:
         self.batches, self.streams = batches, streams
         self._drawn: dict[tuple[str, Streams], list[Draw | Failure]] = {}
-        self._fitted: dict[tuple[str, int, bool], list[Fitted | Failure]] = {}
+        self._regrouped: dict[tuple[str, Streams], Draw] = {}
+        self._fitted: dict[tuple[str, int, bool, bool], list[Fitted | Failure]] = {}
         self._shift, self._tested = 0.0, dict[tuple[str, int, int], list[Tested | Failure]]()
         self._shifted: dict[int, Fitted] = {}
         self._truths: dict[tuple[int, Streams], float | Array] = {}
@@ -110,15 +123,29 @@ class Batch:
             self._drawn[model, streams] = [draw_of(design, x) if isinstance(x, Sample) else x for x in samples]
         return self._drawn[model, streams]
 
+    def _seen_by(self, procedure: Procedure, draw: Draw) -> Draw:
+        """With the estimator's own clusters and means. This raises InputError if the draw cannot have them."""
+        if not procedure.regrouping:
+            return draw
+        if (key := (procedure.model, draw.sample.streams)) not in self._regrouped:
+            reads_treatment = procedure.model in self.batches.models_with_treatment
+            self._regrouped[key] = regrouped(draw, procedure.regrouping, reads_treatment)
+        draw = self._regrouped[key]
+        if procedure.reads_sample and procedure.test.reads_treatment and not draw.sample.treatment:
+            raise InputError(no_treatment(draw.sample))
+        return draw
+
     def _fit(self, procedure: Procedure, streams: Streams) -> Iterator[Fitted | Failure]:
         """A part with a replication that the estimator cannot take is halved until that one stands alone."""
-        for draw in self._draws(procedure.model, streams):
+        for draw in self._draws(procedure.drawn_as, streams):
             if isinstance(draw, Failure):
                 yield draw
                 continue
             fitted, part = Fitted(procedure.estimator, draw), draw.sample.streams
-            failure = None if procedure.reads_sample else draw.sample.error
+            failure = None if procedure.reads_sample and not procedure.regrouping else draw.sample.error
             try:
+                if not failure:
+                    fitted = Fitted(procedure.estimator, self._seen_by(procedure, draw))
                 if not (failure or procedure.reads_sample):
                     fitted.data  # noqa: B018, since this is where the estimator looks at the data
             except InputError as error:
@@ -131,7 +158,8 @@ class Batch:
             yield from self._fit(procedure, replace(part, first=part.first + half, count=part.count - half))
 
     def fitted(self, procedure: Procedure) -> list[Fitted | Failure]:
-        key = procedure.model, id(procedure.estimator), procedure.reads_sample
+        needs_treatment = procedure.reads_sample and bool(procedure.regrouping) and procedure.test.reads_treatment
+        key = procedure.model, id(procedure.estimator), procedure.reads_sample, needs_treatment
         if key not in self._fitted:
             self._fitted[key] = list(self._fit(procedure, self.streams))
         return self._fitted[key]

@@ -9,7 +9,7 @@ from mcsim.runner.histogram import Histogram
 from mcsim.runner.pilot import outcomes
 from mcsim.sample import Streams
 from mcsim.study import Cell
-from mcsim.study.procedures import Procedure, draw_of
+from mcsim.study.procedures import Procedure
 
 _DRAWS = 99_999
 
@@ -23,9 +23,9 @@ def bootstrap_at_quantile(cell: Cell, procedure: Procedure, actual: Histogram, s
     for part, outcome in outcomes(cell, cell.identity, procedure, 0, cell.replications):
         statistics = outcome.statistic
         for r in np.flatnonzero(~np.isnan(statistics) & (actual.axis.bin_of(np.nan_to_num(statistics)) == target)):
-            sample = design.draw(Streams(cell.identity, part.streams.first + int(r)))
-            has_many = procedure.reads_sample and test.planned_draws(test.view(sample)) > test.bootstraps
+            draw = procedure.draw(design, design.draw(Streams(cell.identity, part.streams.first + int(r))))
+            has_many = procedure.reads_sample and test.planned_draws(test.view(draw.sample)) > test.bootstraps
             many = test if has_many else test.model_copy(update={"bootstraps": _DRAWS})
-            draws = run_test(many, Fitted(procedure.estimator, draw_of(design, sample)), keep=True).kept
+            draws = run_test(many, Fitted(procedure.estimator, draw), keep=True).kept
             return None if draws is None else Histogram.of(draws[~np.isnan(draws)])
     return None

@@ -141,9 +141,8 @@ def count_batch(
 ) -> None:
     """Add a test's outcome on a batch whose true coefficient is `truth`. Moments are taken about `centre`."""
     sample = fitted.sample
-    tally.add(
-        "counts", _treated_sizes(sample) if "by_size" in request.tables else None, _counts(outcome.p, request.levels)
-    )
+    sizes = _treated_sizes(fitted.draw.as_drawn) if "by_size" in request.tables else None
+    tally.add("counts", sizes, _counts(outcome.p, request.levels))
     tally.note(sample.error)
     tally.note(outcome.error)
     valid = ~np.isnan(outcome.p)

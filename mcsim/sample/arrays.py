@@ -102,6 +102,7 @@ def observations_of_sample(batch: Sample, originals: Mapping[str, Array] | None 
         layout.period,
         layout.T,
         columns=columns,
+        labels=layout.labels,
     )
 
 

@@ -41,6 +41,8 @@ class Observations:
         The regressor that they stand in for.
     columns : function
         Gives all the variables of the design, or the columns of the data, by name. They are made only on request.
+    labels : dict of (N) arrays
+        Codes of the columns that tests or estimators group the rows by. A resample has none.
     """
 
     y: Array
@@ -54,6 +56,7 @@ class Observations:
     instruments: dict[str, Array] = field(default_factory=dict)
     endogenous: str = ""
     columns: Columns = dict
+    labels: dict[str, Array] = field(default_factory=dict)
 
     @property
     def N(self) -> int:
@@ -128,7 +131,8 @@ class Observations:
         """These rows (n), as clusters with these bounds."""
         effects = {name: renumbered(codes[rows]) for name, codes in self.effects.items()}
         taken = self._with_values(lambda values: values[rows])
-        return replace(taken, effects=effects, bounds=bounds, period=self.period[rows])
+        labels = {name: codes[rows] for name, codes in self.labels.items()}
+        return replace(taken, effects=effects, bounds=bounds, period=self.period[rows], labels=labels)
 
     @cached_property
     def _is_nested(self) -> dict[str, bool]:
@@ -156,7 +160,7 @@ class Observations:
             for name, codes in self.effects.items()
         }
         taken = self._with_values(lambda values: values[:, 0][rows])
-        return replace(taken, effects=effects, bounds=bounds, period=self.period[first])
+        return replace(taken, effects=effects, bounds=bounds, period=self.period[first], labels={})
 
     def resamples(self, clusters: Array) -> Iterator["Observations"]:
         """For a batch of one: a sample for each row of `clusters` (B, n), in order and in as few batches as can be.

@@ -28,7 +28,7 @@ from mcsim.inference.registry import columns_of, unused_second, with_second
 from mcsim.kernels import ahead
 from mcsim.study.cells import Cell, Study, shown
 from mcsim.study.probes import derived_values
-from mcsim.study.procedures import MODEL_KEYS, Entries, Entry, Procedure
+from mcsim.study.procedures import MODEL_KEYS, REGROUPING_KEYS, Entries, Entry, Procedure, regrouping_of
 from mcsim.study.trial import Trial
 from mcsim.study.usage import Usage, warn_of_idle_settings
 
@@ -66,23 +66,26 @@ class CellBuilder:
         options = {option: point.values[key] for option, key in keys.items()}
         return self._entries.with_options(options, {option: point.path(key) for option, key in keys.items()})
 
-    def design(self, point: Point) -> Design:
+    def design(self, point: Point, clusters: Iterable[str] = ()) -> Design:
+        """`clusters` are the columns that an estimator clusters by."""
         own = {key: value for key, value in point.values.items() if not self._is_option(key, point)}
         labels = sorted({name for entry in self.entries(point) for name in columns_of(entry.tests)})
-        return build_design(replace(point, values=own), self.source, self._code, self._shared, labels)
+        return build_design(replace(point, values=own), self.source, self._code, self._shared, labels, clusters)
 
     def _design_for(self, entry: Entry, point: Point, design: Design) -> Design:
-        """The cell's design with an estimator's own formula, coef, weights and truth."""
-        if not entry.changes:
-            return design
+        """The cell's design with an estimator's own regression and truth, and the columns of its clusters."""
+        changes = {key: value for key, value in entry.changes.items() if key not in REGROUPING_KEYS}
         try:
-            for key in (key for key in entry.changes if key in MODEL_KEYS and key not in type(design).model_fields):
+            columns = regrouping_of(entry.changes, design).columns
+            if not changes and not columns:
+                return design
+            for key in (key for key in changes if key in MODEL_KEYS and key not in type(design).model_fields):
                 raise InputError(f"the {design.design} design has no {key}. Write the design as equations.", key)
             if "truth" in entry.changes and "truth" in design.own_names:
                 raise InputError("the design has a parameter of this name. Rename that.", "truth")
-            written = {key: (*entry.path, key) for key in entry.changes}
-            own = self.design(Point(point.values | entry.changes, point.swept | written))
-            if not set(entry.changes).isdisjoint(MODEL_KEYS):
+            written = {key: (*entry.path, key) for key in changes}
+            own = self.design(Point(point.values | changes, point.swept | written), columns)
+            if not set(changes).isdisjoint(MODEL_KEYS):
                 own.share_samples_with(design)
         except InputError as error:
             raise self.source.locate(error, (*entry.path, error.key) if error.key else entry.path) from None

@@ -8,14 +8,19 @@ import numpy as np
 
 from mcsim.dgp.base import Design, DrawFailed, impossible
 from mcsim.errors import InputError
+from mcsim.estimators.draw import Draw
 from mcsim.estimators.fitted import Fitted
-from mcsim.inference.base import Test
 from mcsim.inference.dispatch import reads_sample, why_not_on
 from mcsim.inference.wald import Wald
+from mcsim.regression.regrouping import STAGGERED
 from mcsim.sample import Sample, Streams
-from mcsim.study.procedures import Procedure, draw_of
+from mcsim.study.procedures import Procedure
 
 _PROBES = 50  # replications to try before a design is declared impossible
+_COLLAPSED_AWAY = (
+    "among the means, the tested regressor is collinear with the other regressors and fixed effects. "
+    "Give this estimator a formula without those that absorb it, or collapse in another way."
+)
 
 
 def probes(design: Design, identity: str) -> Iterator[Sample]:
@@ -39,6 +44,26 @@ def probes(design: Design, identity: str) -> Iterator[Sample]:
         raise design.why_impossible(failure) if isinstance(failure, Sample) else impossible(str(failure))
 
 
+def draws(procedure: Procedure, design: Design, identity: str) -> Iterator[Draw]:
+    """The probes as the estimator sees them, without those in which its own clusters or means leave no estimate."""
+    fault = None
+    found = False
+    for sample in probes(design, identity):
+        try:
+            draw = procedure.draw(design, sample)
+            if draw.source and np.isnan(draw.sample.regressors.zz[0]):
+                raise InputError(_COLLAPSED_AWAY, "collapse")
+        except InputError as error:
+            fault = fault or error
+            if str(error) == STAGGERED:  # other samples may have one start, but only by chance
+                raise
+        else:
+            found = True
+            yield draw
+    if fault and not found:
+        raise fault
+
+
 def fits_exactly(sample: Sample) -> bool:
     """Whether a sample's residuals are nothing but rounding error, though it has observations to spare."""
     if not np.isnan(sample.score_squares[0]) or np.isnan(sample.regressors.residual_df[0]):
@@ -50,8 +75,8 @@ def fits_exactly(sample: Sample) -> bool:
 def first_fit(procedure: Procedure, design: Design, identity: str) -> Fitted:
     """The first of a cell's replications that the estimator can estimate. If none is, this raises InputError."""
     reason = ""
-    for sample in probes(design, identity):
-        fitted = Fitted(procedure.estimator, draw_of(design, sample))
+    for draw in draws(procedure, design, identity):
+        fitted = Fitted(procedure.estimator, draw)
         try:
             if (failure := fitted.failure) is None:
                 return fitted
@@ -61,7 +86,8 @@ def first_fit(procedure: Procedure, design: Design, identity: str) -> Fitted:
     raise InputError(reason)
 
 
-def refusal(test: Test, fitted: Fitted, design: Design, identity: str) -> str | None:
+def refusal(procedure: Procedure, fitted: Fitted, design: Design, identity: str) -> str | None:
+    test = procedure.test
     if design.tests_jointly and not isinstance(test, Wald):
         return "it tests one coefficient, and coef lists several. Use wald, wald_htz, wald_wcr or wald_wcu"
     reason, sample = why_not_on(test, fitted), fitted.sample
@@ -69,7 +95,7 @@ def refusal(test: Test, fitted: Fitted, design: Design, identity: str) -> str | 
         return reason
     if not np.isnan(sample.score_squares[0] * sample.regressors.residual_df[0]):
         return None
-    if all(np.isnan(test.run(test.view(other)).p[0]) for other in probes(design, identity)):
+    if all(np.isnan(test.run(test.view(other.sample)).p[0]) for other in draws(procedure, design, identity)):
         return "its statistic is undefined, as there are too few clusters or observations to estimate a variance"
     return None
 

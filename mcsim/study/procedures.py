@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from mcsim.config.code import CodeLoader
@@ -14,12 +14,23 @@ from mcsim.errors import InputError
 from mcsim.estimators.base import Estimator
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.registry import build_estimator, takes_option
+from mcsim.estimators.regrouped import regrouped
 from mcsim.inference.base import Test
 from mcsim.inference.dispatch import reads_sample
 from mcsim.inference.registry import build_tests, with_option
+from mcsim.regression.regrouping import Regrouping
 from mcsim.sample import Sample
 
 MODEL_KEYS = ("formula", "coef", "weights")  # the keys of a design that change its regression and not its samples
+REGROUPING_KEYS = ("cluster", "collapse")  # an estimator's, which act on the samples once they are drawn
+
+
+def regrouping_of(changes: Mapping[str, Any], design: Design) -> Regrouping:
+    """An estimator's own clusters and means. In equations, unit counts from 1 in each cluster, and means each unit."""
+    how = Regrouping.of(changes.get("cluster"), changes.get("collapse"))
+    if "unit" in how.cluster and "cluster" not in how.cluster and design.design == "equations":
+        return Regrouping(("cluster", *how.cluster), how.collapse)
+    return how
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +44,7 @@ class Procedure:
     design : Design
         The cell's, with the estimator's own `changes`. It draws from the same streams.
     changes : dict
-        The estimator's own formula, coef, weights and truth.
+        The estimator's own formula, coef, weights, truth, cluster and collapse.
     """
 
     labels: dict[str, str]
@@ -46,11 +57,29 @@ class Procedure:
     def name(self) -> str:
         return ": ".join(self.labels.values())
 
-    @property
-    def model(self) -> str:
-        """The same for procedures that can share their samples; empty for the cell's own regression."""
+    @cached_property
+    def regrouping(self) -> Regrouping:
+        return regrouping_of(self.changes, self.design)
+
+    def _with_own_regression(self, further: Mapping[str, Any]) -> str:
         changes = {key: value for key, value in self.changes.items() if key in MODEL_KEYS}
+        changes |= {key: value for key, value in further.items() if value}
         return json.dumps(changes, sort_keys=True) if changes else ""
+
+    @cached_property
+    def drawn_as(self) -> str:
+        """The same for procedures that can share a design's draws; empty for the cell's own."""
+        return self._with_own_regression({"columns": self.regrouping.columns})
+
+    @cached_property
+    def model(self) -> str:
+        """The same for procedures that see the same samples; empty for the cell's own regression."""
+        return self._with_own_regression(self.regrouping.as_keys())
+
+    def draw(self, design: Design, sample: Sample) -> Draw:
+        """What the estimator sees of a sample from (a copy of) its design. This may raise InputError."""
+        draw = draw_of(design, sample)
+        return regrouped(draw, self.regrouping) if self.regrouping else draw
 
     @property
     def reads_sample(self) -> bool:
@@ -58,7 +87,7 @@ class Procedure:
 
     @property
     def reads_treatment(self) -> bool:
-        return self.test.reads_treatment or not self.reads_sample
+        return self.test.reads_treatment or not self.reads_sample or bool(self.regrouping)
 
 
 def draw_of(design: Design, sample: Sample) -> Draw:

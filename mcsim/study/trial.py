@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +13,15 @@ from mcsim.config.source import Source
 from mcsim.config.sweep import Point
 from mcsim.dgp.base import Design
 from mcsim.errors import InputError, warn
+from mcsim.estimators.draw import Draw
 from mcsim.estimators.fitted import Fitted
 from mcsim.inference.dispatch import run_test, tests_for, unmet_need
 from mcsim.inference.intervals import has_length
 from mcsim.inference.randomization import notes_on_arms
 from mcsim.inference.registry import TESTS
 from mcsim.sample import Sample
-from mcsim.study.probes import first_fit, fits_exactly, probes, refusal
-from mcsim.study.procedures import Entry, Procedure, draw_of
+from mcsim.study.probes import draws, first_fit, fits_exactly, probes, refusal
+from mcsim.study.procedures import MODEL_KEYS, Entry, Procedure, draw_of
 from mcsim.study.usage import Usage, idle_columns
 
 
@@ -50,6 +52,7 @@ class Trial:
         self._identity, self._usage, self._said = identity, usage, said
         self._where = f" with {', '.join(f'{name} = {value}' for name, value in values.items())}" if values else ""
         self._probed: dict[int, _Probed] = {}
+        self._regrouped: dict[tuple[int, str], Sample] = {}
         self._diagnostics: set[str] = set()
         self.is_two_way = False
         self.first_sample = self._probe(design).samples[0]
@@ -91,12 +94,26 @@ class Trial:
         self._diagnostics |= set(fitted.fit.diagnostics)
         return fitted
 
+    def _draws(self, entry: Entry, procedure: Procedure, probed: _Probed) -> list[Draw]:
+        """The first samples, with the estimator's own clusters and means."""
+        if not procedure.regrouping:
+            return [draw_of(probed.design, sample) for sample in probed.samples]
+        has_fewer_rows = probed.samples[0].layout.N[0] < self.first_sample.layout.N[0]
+        try:
+            if has_fewer_rows and set(entry.changes).isdisjoint(MODEL_KEYS):
+                raise InputError("this column has missing values. Fill them in, or drop those rows.", "cluster")
+            found = list(islice(draws(procedure, probed.design, self._identity), len(probed.samples)))
+        except InputError as error:
+            raise self._error(error, entry) from None
+        self._regrouped[id(procedure.design), procedure.model] = found[0].sample
+        return found
+
     def check(self, entry: Entry, procedures: list[Procedure]) -> None:
         """An estimator and its tests."""
         estimator, probed = procedures[0].estimator, self._probe(procedures[0].design, entry)
         if not estimator.uses_absorbed_controls:
             probed.design.review(probed.samples[0])
-        on_samples = [Fitted(estimator, draw_of(probed.design, sample)) for sample in probed.samples]
+        on_samples = [Fitted(estimator, draw) for draw in self._draws(entry, procedures[0], probed)]
         for i, procedure in enumerate(procedures):
             if need := unmet_need(procedure.test, estimator):
                 raise self._source.error(
@@ -109,7 +126,7 @@ class Trial:
         on_fit = [self._first_fit(entry, general, probed)] if general else []
         for i, (procedure, given) in enumerate(zip(procedures, entry.tests.values(), strict=True)):
             fits = on_samples if procedure.reads_sample else on_fit
-            reasons = (refusal(procedure.test, fitted, probed.design, self._identity) for fitted in fits)
+            reasons = (refusal(procedure, fitted, probed.design, self._identity) for fitted in fits)
             if reason := next(filter(None, reasons), None):
                 if probed.is_exact_fit:
                     raise self._error(probed.design.why_no_residuals(), entry)
@@ -122,7 +139,7 @@ class Trial:
             self._check_measures(procedure, fits[0])
         if probed.is_exact_fit:
             warn(f"In the first samples{self._where}, {probed.design.why_no_residuals()}")
-        for note in notes_on_arms(entry.tests.values(), probed.samples[0]):
+        for note in notes_on_arms(entry.tests.values(), on_samples[0].sample):
             warn(note)
 
     def _check_scale(self, entry: Entry, procedure: Procedure) -> None:
@@ -163,7 +180,8 @@ class Trial:
         self._usage.note_keys(self._point, used | {"cluster2"} if self.is_two_way else used)
 
     def _sample_of(self, procedure: Procedure) -> Sample:
-        return self._probed[id(procedure.design)].samples[0]
+        key = id(procedure.design)
+        return self._regrouped.get((key, procedure.model)) or self._probed[key].samples[0]
 
     def exact_rate(self, procedure: Procedure, level: float) -> float:
         sample = self._sample_of(procedure)

@@ -77,7 +77,7 @@ def _labels(keys: EquationKeys, scope: Scope) -> dict[str, Node]:
     with blaming("cluster2"):
         scope.lookup(keys.cluster2 or "period")
     if drawn := [name for name, node in labels.items() if not node.is_fixed]:
-        message = "tests group observations by it, so it cannot be random. Make it from cluster, period and unit."
+        message = "observations are grouped by it, so it cannot be random. Make it from cluster, period and unit."
         raise InputError(message, f"variables.{drawn[0]}")
     return labels | ({"period": scope.nodes["period"]} if "period" in keys.label_names and keys.T > 1 else {})
 

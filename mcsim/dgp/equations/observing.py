@@ -66,4 +66,5 @@ class Observer:
             instruments={name: values[node] for name, node in raw.first_stage.instruments.items()},
             endogenous=raw.first_stage.endogenous,
             columns=columns,
+            labels=layout.labels,
         )
