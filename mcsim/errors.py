@@ -12,24 +12,69 @@ _LISTED = 80  # choices in one message
 
 
 class McsimError(Exception):
-    """Something went wrong that the message explains, with the way to fix it."""
+    """Something went wrong that the message explains, with the way to fix it. The other errors derive from this one.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> try:
+    ...     mcsim.read_results("never run")
+    ... except mcsim.McsimError:
+    ...     print("not there")
+    not there
+    """
 
 
 class InputError(McsimError, ValueError):
-    """A mistake in a study, a data file or an argument. `key` names the setting at fault, if one is."""
+    """A mistake in a study, a data file or an argument. The command line exits with 2 for it.
+
+    Parameters
+    ----------
+    message : str
+        The cause and the fix.
+    key : str, optional
+        The setting at fault, if one is.
+    located : bool
+        Whether the message already says where that setting was written.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> mcsim.load({"tests": "wcrr", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}})
+    Traceback (most recent call last):
+    mcsim.errors.InputError: study: tests: unknown test 'wcrr'. Did you mean 'wcr'?
+    """
 
     def __init__(self, message: str, key: str | None = None, located: bool = False) -> None:
         super().__init__(message)
         self.key = key
-        self.located = located  # whether the message already says where the setting was written
+        self.located = located
 
 
 class StorageError(McsimError):
-    """Results cannot be read or written: a full disk, say, or a folder that another run is using."""
+    """Results cannot be read or written: a full disk, say, or a folder that another run is using.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+    >>> open("a file", "w").close()
+    >>> mcsim.run(study, out="a file")
+    Traceback (most recent call last):
+    mcsim.errors.StorageError: ...
+    """
 
 
 class McsimWarning(UserWarning):
-    """The run goes on, but the user should know."""
+    """The run goes on, but the user should know. The result has the same text in its `warnings`.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+    >>> mcsim.run(study, reps=100, overrides={"truth": 0.5}, out=None).warnings
+    ['truth is set, but nothing uses it...']
+    """
 
 
 class OutOfMemory(McsimError, MemoryError):

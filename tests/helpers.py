@@ -58,8 +58,7 @@ def needs(monkeypatch, *files):
     def offline(*arguments, **options):
         raise ConnectionError
 
-    monkeypatch.setattr("pooch.retrieve", offline)
-    monkeypatch.setattr("mcsim.files.download.PAUSES", ())
+    monkeypatch.setattr("pooch.Pooch.fetch", offline)
     for name in files:
         try:
             fetch(name)

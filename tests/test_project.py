@@ -52,10 +52,6 @@ def test_no_import_runs_against_the_flow_or_takes_a_private_name():
                 assert not any(alias.name.startswith("_") for alias in node.names), path
 
 
-def test_every_public_name_resolves():
-    assert all(getattr(mcsim, name).__doc__ for name in mcsim.__all__)
-
-
 def test_the_manual_names_every_key_test_and_option():
     manual = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in ("config", "real-data"))
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual))))

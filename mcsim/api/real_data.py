@@ -48,15 +48,60 @@ def infer(
     estimator: Any = None,
     allow_code: bool = False,
 ) -> Any:
-    """Test that `coef` equals `null` in a regression such as "y ~ d + x | state + year".
+    """Test a coefficient in your own data, with a P value and an interval from each test.
 
-    `data` is a pandas or polars frame, a file or a known data set. `cluster`, `period` and `weights` are the names
-    of columns, or their values. With `period`, treated clusters and start dates are read from the tested column,
-    or from `treatment` if that is a term made from it. `cluster=[a, b]` adds the two-way tests.
+    Parameters
+    ----------
+    data : DataFrame, Path or str
+        A pandas or polars frame, an Arrow table, a dict of columns, a file, or the name of a known data set.
+    formula : str
+        As in fixest: "y ~ d + x | state + year", or with instruments "y ~ w | state | x ~ z".
+    cluster : str, array or a pair of them
+        A column's name, or its values. A pair clusters two ways.
+    coef : str or list of str
+        The tested regressor, or a linear combination such as "a - b". Several are tested jointly.
+    period : str or array, optional
+        With it, treated clusters and their starts are read from the tested column.
+    weights : str or array, optional
+        For least squares.
+    tests : str or list, optional
+        As in a study, or "all" for every one that applies. The default is the usual ones that apply.
+    bootstraps : int
+        Draws for each test that resamples.
+    null : float
+        The coefficient's value under the null.
+    seed : int
+    level : float
+        The intervals cover with probability 1 − level.
+    options : dict, optional
+        Each goes to every test and estimator that has it, as in {"weights": "webb"}.
+    encoding, sheet : optional
+        Of a text file, and of a workbook.
+    missing : list or dict, optional
+        The values that stand for a missing one, or such a list for each column.
+    treatment : str or array, optional
+        What randomization inference reassigns, if `coef` is a term that is made from it.
+    progress : bool
+        Whether a long job shows its progress.
+    estimator : str, dict, function or a list of them, optional
+        As in a study. The default is least squares, or `iv` for a formula with instruments.
+    allow_code : bool
+        Whether tests and estimators may name Python files, which are then run.
 
-    Several coefficients are tested jointly. `tests` lists tests as a study does, or is "all" for every one that
-    applies; `options` go to each test that has them. `missing` lists the values that stand for a missing one, or
-    maps columns to such lists. A job that takes long shows its `progress`.
+    Returns
+    -------
+    Inference
+        Or `Inferences`, for several estimators.
+
+    Examples
+    --------
+    One of 27 states changed how it asks drivers to register as organ donors.
+
+    >>> import mcsim
+    >>> model = {"cluster": "State", "coef": "Treated", "period": "Quarter_Num"}
+    >>> result = mcsim.infer("organ_donations", "Rate ~ Treated | State + Quarter", **model, tests=["t", "ri_t"])
+    >>> result.table["p"].round(3).to_dict()
+    {'t': 0.003, 'ri_t': 0.185}
     """
     checked = _options("infer", locals())
     columns = {"cluster": cluster, "period": period, "weights": weights, "treatment": treatment}
@@ -98,9 +143,38 @@ def audit(
 ) -> Audit:
     """Simulate the size and power of each test on the data's own regressors, clusters and treatment.
 
-    The arguments are `infer`'s. Errors are normal: fitted to the residuals, and varied in several ways.
-    `scenarios` replaces those variations, each a name for changes to sd, rho, shock, ar, sd_ratio and so on. Unless
-    `bootstraps` is given, actual P values use 9,999 draws and simulated ones 399.
+    The errors are normal: fitted to the residuals, and then varied in several scenarios.
+
+    Parameters
+    ----------
+    data, formula, cluster, coef, period, weights, null, seed, level, options
+        As for `infer`.
+    encoding, sheet, missing, treatment, progress, estimator, allow_code
+        Likewise.
+    tests : str or list, optional
+        The default is every one that applies, but for the slowest.
+    bootstraps : int, optional
+        By default actual P values have 9,999 draws, and simulated ones 399.
+    reps : int
+        Replications for each scenario.
+    scenarios : dict, optional
+        In place of the variations: for each name, changes to the fitted `sd`, `rho`, `shock`, `ar` or `sd_ratio`.
+    jobs : int, optional
+        Worker processes; by default one for each core.
+
+    Returns
+    -------
+    Audit
+
+    Examples
+    --------
+    With one treated state, the t test rejects most true nulls.
+
+    >>> import mcsim
+    >>> model = {"cluster": "State", "coef": "Treated", "period": "Quarter_Num"}
+    >>> audit = mcsim.audit("organ_donations", "Rate ~ Treated | State + Quarter", **model, tests="t", reps=500)
+    >>> audit.table["verdict"].to_dict()
+    {'t': 'rejects too often'}
     """
     checked = _options("audit", locals())
     how = Execution(jobs, None, progress)

@@ -26,9 +26,32 @@ from mcsim.workflow.solve import solve_study
 
 @explaining_memory()
 def load(study: StudyLike, *, overrides: Mapping[str, Any] | None = None, allow_code: bool = False) -> Study:
-    """Read and check a study: a YAML file, a catalog name or a dict. Nothing is simulated.
+    """Read and check a study, without simulating it.
 
-    `overrides` replaces keys as `--set` does. `allow_code` lets the study name Python files to run.
+    Parameters
+    ----------
+    study : str, Path, dict or Study
+        As for `run`.
+    overrides : dict, optional
+        Keys to replace, as `--set` does.
+    allow_code : bool
+        Whether the study may name Python files, which are then run.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    InputError
+        For a mistake in the study, with its key, its line and the fix.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+    >>> mcsim.load(study, overrides={"G": 30}).sample()["cluster"].nunique()
+    30
     """
     loaded = prepare(study, overrides or {}, allow_code)
     if isinstance(loaded, Example):
@@ -51,10 +74,63 @@ def run(
     progress: bool = True,
     keep: bool = False,
 ) -> Results:
-    """Run a study, or what is left of it, and write `out`/results/`name`.csv. With out=None nothing is kept.
+    """Simulate a study, or what is left of it, and write its results.
 
-    `jobs` defaults to every core. `scheduler` is the address of a dask scheduler to use instead. With `keep`,
-    every replication's P values go to `name`.replications.parquet.
+    Parameters
+    ----------
+    study : str, Path, dict or Study
+        A YAML file, a name from `mcsim list`, or a dict with the same keys. The main ones are `dgp` for the design,
+        `tests`, `estimators`, `sweep` for the values to vary, and `measures`. docs/config.md lists them all.
+    reps : int, optional
+        Replications for each cell, in place of the study's. A larger number extends a stored run.
+    jobs : int, optional
+        Worker processes; by default one for each core. The counts do not depend on it.
+    seed : int, optional
+        In place of the study's.
+    out : str, Path or None
+        The folder for results/`name`.csv and for the store, from which a run resumes. With None nothing is written.
+    name : str, optional
+        Of the result files. The default is the file's stem, or "study" for a dict.
+    overrides : dict, optional
+        Keys to replace, as `--set` does: {"G": 30, "variables.y": "normal()"}.
+    scheduler : str, optional
+        The address of a dask scheduler, whose workers then do the work.
+    allow_code : bool
+        Whether the study may name Python files, which are then run.
+    progress : bool
+        Whether a long run shows its progress.
+    keep : bool
+        Whether to write every replication's P values to results/`name`.replications.parquet.
+
+    Returns
+    -------
+    Results
+        With the rejection rates in `table`, other measures in `measures`, and the figures from `plot()`.
+
+    Raises
+    ------
+    InputError
+        For a mistake in the study, before anything is simulated.
+    StorageError
+        If `out` cannot be written, or another run is using it.
+
+    Examples
+    --------
+    The t test rejects a true null far too often when few clusters are treated.
+
+    >>> import mcsim
+    >>> study = {
+    ...     "tests": ["t", "wcr"],
+    ...     "dgp": {"design": "pure", "G": 20, "cluster_size": 50, "rho": 0.05},
+    ...     "sweep": {"G1": [2, 10]},
+    ... }
+    >>> results = mcsim.run(study, reps=2000, out=None)
+    >>> results.table[["G1", "test", "rate"]].round(2)
+       G1 test  rate
+    0   2    t  0.25
+    1   2  wcr  0.00
+    2  10    t  0.06
+    3  10  wcr  0.05
     """
     how = Execution(jobs, scheduler, progress)
     folder = None if out is None else Path(out)
@@ -73,7 +149,31 @@ def replications(
     overrides: Mapping[str, Any] | None = None,
     allow_code: bool = False,
 ) -> pd.DataFrame:
-    """For a cell's first replications, a row for each test: replication, test, p, estimate, se and statistic."""
+    """Each test's result in each of a cell's first replications: those that `run` counts.
+
+    Parameters
+    ----------
+    study : str, Path, dict or Study
+        As for `run`.
+    cell : int
+        The cell's place in `Study.cells`, from 0.
+    reps : int
+        How many replications.
+    seed, overrides, allow_code
+        As for `run`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each replication and test, and for each estimator if the study lists any.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+    >>> list(mcsim.replications(study, reps=100))
+    ['replication', 'test', 'p', 'estimate', 'se', 'statistic']
+    """
     loaded = load(study, overrides=with_options(overrides, None, seed), allow_code=allow_code)
     if not isinstance(reps, int | np.integer) or reps < 1:
         raise InputError(f"reps is {reps!r}. Give a whole number of at least 1.")
@@ -97,11 +197,39 @@ def solve(
     allow_code: bool = False,
     progress: bool = True,
 ) -> Solution:
-    """The smallest value of a `dgp` key, such as G or effect, at which each test has this power.
+    """Find the smallest value of a key, such as G or effect, at which each test has a given power.
 
-    Where power falls as the key rises, as it does with the scale of the noise, the answer is the largest value.
-    There is an answer for each cell of the study's other keys. `reps` are spent on each value near an answer; by
-    default, enough for a standard error of 0.002 in the power. They are kept in the store under `out`.
+    Where power falls as the key rises, as it does with the scale of the noise, the answer is the largest value. There
+    is an answer for each cell of the study's other keys.
+
+    Parameters
+    ----------
+    study : str, Path, dict or Study
+        As for `run`.
+    key : str
+        A numeric key of `dgp`, or a parameter of your own.
+    between : (float, float)
+        The range to search, the lower end first.
+    power : float
+        The rejection rate that is wanted.
+    reps : int, optional
+        Replications for each value near an answer; by default enough for a standard error of 0.002 in the power.
+    out : str, Path or None
+        The folder of the store, which keeps those replications for later searches and runs.
+    jobs, seed, overrides, scheduler, allow_code, progress
+        As for `run`.
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+    >>> solution = mcsim.solve(study, "effect", (0, 1), power=0.8, out=None)
+    >>> round(solution.table["value"].item(), 2)
+    0.18
     """
     if not isinstance(between, Sequence) or len(between) != 2:
         raise InputError(f"between is {between!r}. Give two numbers, the lower first.")
@@ -118,6 +246,26 @@ def solve(
 
 
 def read_results(name: str, *, out: str | Path = "output") -> Results:
-    """The stored results of a study, by its catalog name or its file's stem."""
+    """Read the results that a run has written.
+
+    Parameters
+    ----------
+    name : str
+        The study's name in the catalog, its file's stem, or the `name` that `run` was given.
+    out : str or Path
+        The folder that `run` was given.
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+    >>> _ = mcsim.run(study, reps=500, name="first")
+    >>> mcsim.read_results("first").table["replications"].item()
+    500
+    """
     is_stored = Results.exists(Path(out), name)
     return Results.read(Path(out), name if is_stored else catalog.study_with(name) or name)

@@ -16,14 +16,48 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Audit(Findings):
-    """The result of `mcsim.audit`."""
+    """The result of `audit`. Printing it says which tests to trust.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each test, best first: its actual `p`, its `fitted_size` and `worst_size`, the smallest effect `mde` that
+        it detects with 80% power, and the `verdict`.
+    trusted : list of str
+        The tests that hold their size in every scenario.
+    sizes, power : DataFrame
+        Rejection rates: tests by scenarios under the null, and tests by effects under the fitted errors.
+    scenarios : dict
+        The errors that were simulated.
+    inference : Inference
+        The tests on the actual data.
+    warnings : list of str
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> model = {"cluster": "State", "coef": "Treated", "period": "Quarter_Num", "tests": "t"}
+    >>> mcsim.audit("organ_donations", "Rate ~ Treated | State + Quarter", **model, reps=500).trusted
+    []
+    """
 
     def plot(self) -> list["Figure"]:
         """The power curves."""
         return self.results.plot()
 
     def report(self, path: str | Path) -> None:
-        """Write one self-contained HTML page."""
+        """Write one self-contained HTML page.
+
+        Parameters
+        ----------
+        path : str or Path
+
+        Examples
+        --------
+        >>> import mcsim
+        >>> model = {"cluster": "State", "coef": "Treated", "period": "Quarter_Num", "tests": "t"}
+        >>> mcsim.audit("organ_donations", "Rate ~ Treated | State + Quarter", **model, reps=500).report("audit.html")
+        """
         from mcsim.applied.audit_page import audit_section
         from mcsim.plots.page import page
 

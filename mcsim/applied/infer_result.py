@@ -35,7 +35,32 @@ def _json_ends(interval: Sequence[float]) -> list[float | None]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Inference:
-    """The result of `mcsim.infer`. `tests` maps each test to its p, se, statistic, df, ci and more."""
+    """The result of `infer`. Printing it gives a table of the tests, and what is known about the clusters.
+
+    Attributes
+    ----------
+    estimate : float
+        Or a dict by name, if several coefficients are tested jointly.
+    n, clusters, treated_clusters : int
+    table : DataFrame
+        A row for each test, with its `se`, `statistic`, `df`, `p`, `ci_low` and `ci_high`.
+    tests : dict
+        The same by test, with the interval as `ci`.
+    diagnostics : dict
+        Cluster sizes, leverage and starts, and what the estimator adds, such as its weights or a first-stage F.
+    notes, warnings : list of str
+        What was done with the data, and why the results may mislead.
+    skipped : dict
+        The tests that do not apply, and why.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> model = {"cluster": "State", "coef": "Treated", "period": "Quarter_Num", "tests": "t"}
+    >>> result = mcsim.infer("organ_donations", "Rate ~ Treated | State + Quarter", **model)
+    >>> result.clusters, result.treated_clusters, round(result.estimate, 4)
+    (27, 1, -0.0225)
+    """
 
     estimate: float | dict[str, float]  # by name, if several coefficients are tested jointly
     n: int
@@ -99,7 +124,16 @@ class Inference:
 
 
 class Inferences(list[Inference]):
-    """What `mcsim.infer` returns for several estimators: a list of `Inference`, which prints as one table."""
+    """What `infer` returns for several estimators: a list of `Inference`, which prints as one table.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> model = {"cluster": "sid", "coef": "law", "period": "year", "tests": "t_cv3"}
+    >>> both = mcsim.infer("castle", "l_homicide ~ law | sid + year", **model, estimator=["ols", "sun_abraham"])
+    >>> {each.estimator: round(each.estimate, 3) for each in both}
+    {'ols': 0.069, 'sun_abraham': 0.019}
+    """
 
     @property
     def table(self) -> pd.DataFrame:

@@ -31,7 +31,19 @@ class DrawFailed(McsimError):
 
 
 class Design(Settings):
-    """A cell's values, checked, and the way to draw from them."""
+    """A cell's values, checked, and the way to draw from them. Its keys are the fields of a subclass.
+
+    A subclass sets `names` and overrides `draw`. It takes all its random numbers from the `streams` that it is given,
+    so that a replication is the same in whichever batch or worker it falls. The other methods have defaults. Override
+
+    - `prepare` to check the keys against each other, or to load data;
+    - `samples` or `most_in_batch` if replications differ in their rows, and so cannot all share a batch;
+    - `observe`, `has_covariates` and `frame` if it knows its variables better than a `Sample` does;
+    - `fingerprint` if the samples depend on a file or on code, so that the store notices a change;
+    - `true_values` if the truth differs between replications;
+    - `is_linear_in_effect` only for speed: cells that differ in `effect` can then share their samples;
+    - `inputs_used` and `how_to_use` if a key is read whether or not it matters.
+    """
 
     names: ClassVar[tuple[str, ...]] = ()
 
@@ -105,6 +117,7 @@ class Design(Settings):
         """
 
     def draw(self, streams: Streams) -> Sample:
+        """The `streams.count` replications from `streams.first` on, as one batch."""
         raise NotImplementedError
 
     def samples(self, streams: Streams, reads_treatment: bool = True) -> Iterator[Sample | Failure]:

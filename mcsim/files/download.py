@@ -1,7 +1,6 @@
 """Files that mcsim knows: in MCSIM_DATA, else in the user's cache, else downloaded and checked."""
 
 import os
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,7 +34,7 @@ FILES = {
     "epi_cpsorg_sample_2022.feather": Remote(_EPI, "ee11ed3d5d705573edf7015b6a7e29cd2c4a7879cefcc6553d9feecc1ce0706d"),
     "epi_cpsorg_sample_2023.feather": Remote(_EPI, "d8f02cc4da4d077c5b4a066bd68ed6bbb826b1adf35b407bea32607dee6619ae"),
 }
-PAUSES = (0.5, 2.0)  # seconds before each further attempt
+_RETRIES = 2
 
 
 class MissingData(InputError):
@@ -46,16 +45,9 @@ def _download(url: str, sha256: str, path: Path) -> Path:
     """A broken connection, or a file that arrives damaged, is tried again."""
     import pooch
 
-    def attempt() -> Path:
-        return Path(pooch.retrieve(url, f"sha256:{sha256}", fname=path.name, path=path.parent))
-
     pooch.get_logger().setLevel("WARNING")
-    for pause in PAUSES:
-        try:
-            return attempt()
-        except (OSError, ValueError):
-            time.sleep(pause)
-    return attempt()
+    registry, urls = {path.name: f"sha256:{sha256}"}, {path.name: url}
+    return Path(pooch.Pooch(path.parent, "", registry, urls, retry_if_failed=_RETRIES).fetch(path.name))
 
 
 def fetch(name: str) -> Path:

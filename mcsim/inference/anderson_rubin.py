@@ -32,7 +32,6 @@ class AndersonRubin(ChoosesFactor):
 
     names: ClassVar[tuple[str, ...]] = ("anderson_rubin",)
     is_inverted: ClassVar[bool] = True
-    reads_sample: ClassVar[bool] = False
 
     @property
     def needs(self) -> frozenset[Need]:

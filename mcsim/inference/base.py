@@ -40,16 +40,49 @@ class Outcome:
 
 
 class Test(Settings):
-    """A test and its options."""
+    """A test and its options, which are the fields of a subclass. docs/adding.md has a worked example.
+
+    A subclass sets `names`, and overrides one or both of:
+
+    `on_fit`, with `needs`
+        The test on any estimator that gives what it needs: a standard error, shares, or refits. Start here.
+    `run`
+        The test on least squares alone, from a `Sample`. That is faster, but a sample's rows are not observations:
+        they are weighted, and may stand for whole cells. `view` chooses the rows.
+
+    The other methods have defaults that suit most tests. Override
+
+    - `refusal` or `refusal_on_fit` if it makes no sense on some data. The study is then refused before it runs;
+    - `reference` if the statistic is not compared with a t or a normal distribution;
+    - `columns` if it groups the observations by a variable, so that the design keeps that;
+    - `needs_observations` and `footprint` if `run` needs much memory, so that batches are smaller;
+    - `p_by_null` only for speed, and `exact_rate` only if theory gives its size;
+    - `cache_tag` when you mend a released test, so that its wrong results are computed again.
+
+    Attributes
+    ----------
+    names : tuple of str
+        What users call it. `name` is the one that they chose.
+    reads_treatment : bool
+        Whether `run` uses which clusters are treated, and when.
+    is_inverted : bool
+        Whether its interval is found by trying one null after another, rather than from `se` and `df`.
+    kernels : tuple
+        Those to compile ahead; see `kernels/signatures.py`.
+    """
 
     __test__: ClassVar[bool] = False  # not one of pytest's
     names: ClassVar[tuple[str, ...]] = ()
-    kernels: ClassVar[tuple[Callable[..., object], ...]] = ()  # to compile ahead; see `kernels/signatures.py`
-    reads_treatment: ClassVar[bool] = False  # whether it uses which clusters are treated, and when
-    is_inverted: ClassVar[bool] = False  # whether its interval is found by trying one null after another
-    reads_sample: ClassVar[bool] = True  # whether it has a `run`, which is then used for least squares
+    kernels: ClassVar[tuple[Callable[..., object], ...]] = ()
+    reads_treatment: ClassVar[bool] = False
+    is_inverted: ClassVar[bool] = False
 
     name: str
+
+    @property
+    def reads_sample(self) -> bool:
+        """Whether it has a `run`, which is then used for least squares."""
+        return type(self).run is not Test.run
 
     @property
     def needs(self) -> frozenset[Need]:
@@ -74,7 +107,11 @@ class Test(Settings):
         return sample.as_rows(sample.by_period)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
-        """P values up to `cutoff` are exact. One that is larger may be given as any number above it."""
+        """Test `sample.null` on each of a batch's least-squares regressions.
+
+        P values up to `cutoff` are exact. One that is larger may be given as any number above it, which lets a
+        bootstrap stop early.
+        """
         raise NotImplementedError
 
     def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float] | None:
@@ -145,7 +182,7 @@ class Sided(Test):
         return p
 
     def t_outcome(self, estimate: Array, null: Array | float, se: Array, df: Array | float, cutoff: float) -> Outcome:
-        """(estimate − null)/se against t(df)."""
+        """(estimate − null)/se against t(df), on the side that `alternative` names. The arrays are (R)."""
         se = np.where(se > 0, se, np.nan)
         t = (estimate - null) / se
         df = np.broadcast_to(df, t.shape)

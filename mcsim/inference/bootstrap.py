@@ -25,6 +25,10 @@ class Resampling(Test):
     bootstraps: Bootstraps = 399
     """How many draws; the study's, unless given here."""
 
+    @property
+    def reads_sample(self) -> bool:
+        return type(self).run is not Resampling.run
+
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         """With `keep` and no cutoff, the outcome holds the resampled statistics too."""
         raise NotImplementedError

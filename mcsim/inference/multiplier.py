@@ -18,7 +18,6 @@ class Multiplier(Wild):
 
     names: ClassVar[tuple[str, ...]] = ("multiplier",)
     is_inverted: ClassVar[bool] = True
-    reads_sample: ClassVar[bool] = False
 
     @property
     def needs(self) -> frozenset[Need]:

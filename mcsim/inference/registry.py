@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 from pydantic import ValidationError
@@ -9,59 +10,47 @@ from pydantic import ValidationError
 from mcsim.config.code import CodeLoader, is_reference, name_of
 from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError, suggest
-from mcsim.inference.anderson_rubin import AndersonRubin, WildAndersonRubin
 from mcsim.inference.base import Test
 from mcsim.inference.custom import CustomTest
-from mcsim.inference.cv2 import Cv2T
-from mcsim.inference.effective_clusters import EffectiveT
-from mcsim.inference.ferman_pinto import ConleyTaber, FermanPintoFgls, ResidualBootstrap
-from mcsim.inference.group_means import Andrews, DonaldLang, IbragimovMuller
-from mcsim.inference.jackknife import Cv3T, HansenT
-from mcsim.inference.multiplier import Multiplier
-from mcsim.inference.pairs import Pairs
-from mcsim.inference.randomization import Randomization, WildRandomization
-from mcsim.inference.rearrangement import Rearrangement
-from mcsim.inference.resampled_errors import BootstrapT, PlaceboT
-from mcsim.inference.sign_changes import SignChanges
-from mcsim.inference.student import ClassicalT, ClusterT, Oracle, RobustT
-from mcsim.inference.two_way import TakesSecond, TwoWayT, WildTwoWay
-from mcsim.inference.wald import Cv1Wald, HotellingWald, WildWald
-from mcsim.inference.wild_cluster import JackknifeWildCluster, WildCluster
-from mcsim.inference.wild_ordinary import WildOrdinary
+from mcsim.inference.two_way import TakesSecond
+from mcsim.inference.wald import HotellingWald
 
-FAMILIES: tuple[type[Test], ...] = (
-    ClusterT,
-    ClassicalT,
-    RobustT,
-    EffectiveT,
-    Cv2T,
-    Cv3T,
-    HansenT,
-    WildCluster,
-    WildOrdinary,
-    Pairs,
-    JackknifeWildCluster,
-    Randomization,
-    WildRandomization,
-    ResidualBootstrap,
-    FermanPintoFgls,
-    ConleyTaber,
-    DonaldLang,
-    Andrews,
-    IbragimovMuller,
-    SignChanges,
-    Rearrangement,
-    TwoWayT,
-    WildTwoWay,
-    Multiplier,
-    BootstrapT,
-    PlaceboT,
-    Oracle,
-    Cv1Wald,
-    HotellingWald,
-    WildWald,
-    AndersonRubin,
-    WildAndersonRubin,
+_CLASSES = (  # a file in this package, and a class in it
+    "student.ClusterT",
+    "student.ClassicalT",
+    "student.RobustT",
+    "effective_clusters.EffectiveT",
+    "cv2.Cv2T",
+    "jackknife.Cv3T",
+    "jackknife.HansenT",
+    "wild_cluster.WildCluster",
+    "wild_ordinary.WildOrdinary",
+    "pairs.Pairs",
+    "wild_cluster.JackknifeWildCluster",
+    "randomization.Randomization",
+    "randomization.WildRandomization",
+    "ferman_pinto.ResidualBootstrap",
+    "ferman_pinto.FermanPintoFgls",
+    "ferman_pinto.ConleyTaber",
+    "group_means.DonaldLang",
+    "group_means.Andrews",
+    "group_means.IbragimovMuller",
+    "sign_changes.SignChanges",
+    "rearrangement.Rearrangement",
+    "two_way.TwoWayT",
+    "two_way.WildTwoWay",
+    "multiplier.Multiplier",
+    "resampled_errors.BootstrapT",
+    "resampled_errors.PlaceboT",
+    "student.Oracle",
+    "wald.Cv1Wald",
+    "wald.HotellingWald",
+    "wald.WildWald",
+    "anderson_rubin.AndersonRubin",
+    "anderson_rubin.WildAndersonRubin",
+)
+FAMILIES: tuple[type[Test], ...] = tuple(
+    getattr(import_module(f"mcsim.inference.{file}"), name) for file, name in (each.split(".") for each in _CLASSES)
 )
 TESTS = {name: family for family in FAMILIES for name in family.names}
 

@@ -20,15 +20,38 @@ class Data:
     """What your own test or estimator is given: one sample's N observations, sorted by cluster.
 
     The regression is y on x and the columns of `controls`, by least squares with `weights`.
+
+    Attributes
+    ----------
+    y, x : (N)
+        The outcome and the tested regressor.
+    controls : (N, k)
+        A basis for the other regressors, the constant and the fixed effects included.
+    cluster, period : (N)
+        Codes from 0.
+    weights : (N)
+        Ones, if the model has none.
+    columns : mapping of (N) arrays
+        The design's variables, or the data's columns, by name.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> def gap(data):
+    ...     return data.y[data.x == 1].mean() - data.y[data.x == 0].mean()
+    >>> dgp = {"design": "pure", "G": 20, "G1": 10, "cluster_size": 5}
+    >>> study = {"estimators": ["ols", gap], "tests": "t_cv3", "dgp": dgp}
+    >>> mcsim.replications(study, reps=1)["estimate"].round(6).nunique()  # they are the same estimator
+    1
     """
 
     y: Array
-    x: Array  # the tested regressor
-    controls: Array  # (N, k) a basis for the other regressors, the constant and fixed effects included
-    cluster: Array  # from 0 to G − 1
-    period: Array  # from 0
+    x: Array
+    controls: Array
+    cluster: Array
+    period: Array
     weights: Array
-    columns: Mapping[str, Array] = field(default_factory=dict)  # the design's variables, or the data's columns
+    columns: Mapping[str, Array] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
         if name not in {each.name for each in fields(self)}:

@@ -42,7 +42,21 @@ class Cell:
 
 @dataclass(frozen=True)
 class Study:
-    """A validated study. `mcsim.load` makes one."""
+    """A study that has been checked, from `load`. `run`, `solve` and `replications` take it in place of a file.
+
+    Attributes
+    ----------
+    name : str
+    cells : tuple
+        One for each combination of the swept keys. Each has those in `values`.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+    >>> [cell.values for cell in mcsim.load(study | {"sweep": {"rho": [0.1, 0.2]}}).cells]
+    [{'rho': 0.1}, {'rho': 0.2}]
+    """
 
     name: str
     config: Config = field(repr=False)
@@ -53,7 +67,25 @@ class Study:
     warnings: tuple[str, ...] = field(default=(), repr=False)  # that checking it raised
 
     def sample(self, cell: int = 0, replication: int = 0) -> pd.DataFrame:
-        """The observations of one replication, both counted from 0, exactly as the tests saw them."""
+        """The observations of one replication, exactly as the estimators and tests saw them.
+
+        Parameters
+        ----------
+        cell, replication : int
+            Both count from 0.
+
+        Returns
+        -------
+        DataFrame
+            A row for each observation.
+
+        Examples
+        --------
+        >>> import mcsim
+        >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+        >>> len(mcsim.load(study).sample(cell=0, replication=99))
+        1000
+        """
         design = cell_of(self, cell).design.model_copy()
         most = design.most_replications() or limits.REPLICATIONS
         if not 0 <= replication < most:

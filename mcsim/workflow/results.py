@@ -11,7 +11,28 @@ if TYPE_CHECKING:
 
 
 class Results(Record):
-    """A study's results: `table` is its CSV, `measures` its other measures, `metadata` its JSON file."""
+    """A study's results, from `run` or `read_results`. Printing them gives a summary.
+
+    Attributes
+    ----------
+    name : str
+    table : DataFrame
+        The swept keys, any `estimator`, then `test`, `level`, `rate`, its simulation `se`, `rejections`,
+        `replications` and `failures`.
+    measures : DataFrame
+        The other measures, one a row: the same keys, then `measure`, `value` and `se`.
+    metadata : dict
+        The resolved study, the seed, the versions of the packages and the processor time.
+    warnings : list of str
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+    >>> results = mcsim.run(study | {"measures": ["bias", "sd"]}, reps=500, out=None)
+    >>> results.measures["measure"].tolist()
+    ['bias', 'sd']
+    """
 
     @property
     def warnings(self) -> list[str]:

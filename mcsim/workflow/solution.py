@@ -43,11 +43,24 @@ def number_in_words(value: float) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The result of `mcsim.solve`.
+    """The answers of `solve`. Printing them gives a table.
 
-    `table` has the other keys, then each test's smallest `value`, its 95% simulation interval from `low` to `high`, and
-    the `power` and `size` there. Where power falls as the key rises, `value` is the largest. `curve` has every power
-    that was simulated on the way. If a swept key has the name of one of these columns, the column is `solved_NAME`.
+    Attributes
+    ----------
+    table : DataFrame
+        The other keys, then each test's smallest `value`, its 95% simulation interval from `low` to `high`, and the
+        `power` and `size` there. Where power falls as the key rises, `value` is the largest. If a swept key has the
+        name of one of these columns, the column is `solved_NAME`.
+    curve : DataFrame
+        Every power that was simulated on the way.
+    warnings : list of str
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> study = {"tests": "t", "dgp": {"design": "pure", "G": 20, "G1": 10, "cluster_size": 50}}
+    >>> list(mcsim.solve(study, "effect", (0, 1), reps=2000, out=None).table)
+    ['test', 'value', 'low', 'high', 'power', 'size']
     """
 
     name: str
