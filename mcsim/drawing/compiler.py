@@ -7,7 +7,7 @@ stage needs go in tables; observations never do, and are drawn again from the sa
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -17,7 +17,7 @@ import numpy as np
 from mcsim.drawing.graph import DRAWS, Graph, Node, ancestors
 from mcsim.drawing.grid import LEVELS, Level
 from mcsim.drawing.interruptible import run_interruptibly
-from mcsim.kernels.instructions import OPERAND, OPERATIONS, Machine
+from mcsim.kernels.instructions import OPERAND, OPERATIONS, QUANTILES, Machine
 from mcsim.kernels.jit import Array
 from mcsim.kernels.lanes import WIDTH
 from mcsim.kernels.moments import Reduced, Reduction
@@ -27,6 +27,7 @@ from mcsim.sample import Streams
 TILE = 32  # rows at a time, whose registers stay in cache. A multiple of 8, since normals come in eights
 _SPARE = 7  # entries after a table, which its last eight draws may overrun
 _LONG_RUN = 10_000_000  # operations, which take some tenths of a second
+_QUANTILE_COST = 1000  # in operations, at worst
 
 
 class Operand(NamedTuple):
@@ -71,6 +72,13 @@ class Program:
         reducing = stages["rows"][-1:].sum() * self.reduction.m**2 // 8
         return int((stages["rows"] * (stages["stop"] - stages["first"])).sum() + reducing)
 
+    @cached_property
+    def _quantiles(self) -> int:
+        """How many lanes of them one pass takes."""
+        codes = self.code.instructions["operation"]
+        is_quantile = np.isin(codes, [OPERATIONS.index(name) for name in QUANTILES])
+        return sum(rows * int(is_quantile[first:stop].sum()) for first, stop, rows in self.code.stages.tolist())
+
     def run(self, streams: Streams, inputs: Mapping[str, Array]) -> Output:
         """`inputs` are (entries of their level, R or 1)."""
         R, m = streams.count, self.reduction.m
@@ -81,15 +89,22 @@ class Program:
         stored = np.empty((max((place.stop for place in self.stored), default=0), R))
         weighted_rows = self.C if self.reduction.is_weighted else 0
         reduced = Reduced(np.empty((m, self.C, R)), np.zeros((self.C, R)), np.zeros((2, weighted_rows, R)))
-        machine = Machine(self.memory, self.maps, self.fixed, keys, stored)
+        special = _quantile_addresses() if self._quantiles else np.zeros(0, np.int64)
+        machine = Machine(self.memory, self.maps, self.fixed, keys, stored, special)
         arguments = given, self.reduction, reduced, streams.first
-        if self._operations * math.ceil(R / WIDTH) < _LONG_RUN:
+        if (self._operations + _QUANTILE_COST * self._quantiles) * math.ceil(R / WIDTH) < _LONG_RUN:
             run_program(self.code, machine, *arguments)
         else:
             stages = self.code.stages.copy()  # to cancel the run is to leave these without instructions
             call = partial(run_program, self.code._replace(stages=stages), machine, *arguments)
             run_interruptibly(call, cancel=lambda: stages["stop"].fill(0))
         return Output([stored[place] for place in self.stored], reduced)
+
+
+def _quantile_addresses() -> Array:
+    from mcsim.kernels.quantiles import addresses  # it imports SciPy
+
+    return addresses()
 
 
 def _aligned_lanes(entries: int) -> Array:
@@ -141,6 +156,19 @@ class _Compiler:
             self.maps.append(np.concatenate([self.grid.index(level, stage), beyond]))
         return Operand(base, self.map_places[level, stage], True)
 
+    def history(self, level: Level, length: int, lags: Iterable[int]) -> list[Operand]:
+        """A table for the latest `length` values of each series, and the place in it of each lag.
+
+        A value stays where it is put, so the one of this period takes the place of lag `length`.
+        """
+        series = self.grid.series(level)
+        base, places = self.reserve(self.grid.size(series) * length), []
+        first, age = self.grid.index(series, level).astype(np.int64) * length, self.grid.age(level)
+        for lag in lags:
+            places.append(Operand(base, sum(map(len, self.maps)), True))
+            self.maps.append((first + (age - lag) % length).astype(np.uint32))
+        return places
+
     def register(self) -> Operand:
         return self.free.pop() if self.free else Operand(self.reserve(self.stride), 0, False)
 
@@ -156,8 +184,16 @@ class _Compiler:
             self.emit("fixed", operands, sum(map(len, self.fixed)))
             self.fixed.append(self.graph.values(node, stage))
         elif node.operation == "recur":
-            series = Level(node.level & ~int(Level.PERIOD))
+            series = self.grid.series(node.level)
             self.emit("recur", [*operands, self.at(self.table(series), series, stage)])
+        elif node.operation == "lag":
+            self.emit("lag", [*operands, *self.history(stage, node.periods, [node.periods])])
+        elif node.operation == "autoregress":
+            out, shock, *slopes = operands
+            *terms, oldest = zip(slopes, self.history(stage, len(slopes), range(1, len(slopes) + 1)), strict=True)
+            self.emit("recur", [out, oldest[0], shock, oldest[1]], len(terms))
+            for term in terms:
+                self.emit("operands", list(term))
         else:
             self.emit(node.operation, operands)
 

@@ -2,7 +2,7 @@
 
 import ast
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import Any, TypeAlias
@@ -18,6 +18,7 @@ IN_NUMPY: dict[str, Callable[..., Any]] = {
     **{name: function.compute for name, function in FUNCTIONS.items()},
     **{name: getattr(np, name) for name in ("add", "subtract", "multiply", "divide", "power")},
     **{name: partial(compare, sign) for name, sign in (("less", ast.Lt), ("at_most", ast.LtE), ("equal", ast.Eq))},
+    "lag": lambda has_past, value: np.where(has_past, value, 0),  # not its values, but the set of them
 }
 
 
@@ -31,6 +32,7 @@ class Node:
     arguments: tuple["Node", ...] = field(default=(), repr=False)
     name: str = ""  # of an input, or of a draw's stream
     values: Array | None = field(default=None, repr=False)  # one for each entry of its level, if it is fixed
+    periods: int = 0  # that a lag goes back
 
     @property
     def is_fixed(self) -> bool:
@@ -63,7 +65,7 @@ def is_dummy(node: Node) -> bool:
     dummies: set[Node] = set()
     for each in ancestors([node]):
         operands = each.arguments[1:] if each.operation == "where" else each.arguments
-        keeps_dummies = each.operation in ("where", "minimum", "maximum", "multiply") or (
+        keeps_dummies = each.operation in ("where", "minimum", "maximum", "multiply", "lag") or (
             each.operation == "subtract" and operands[0].constant == 1
         )
         if each.values is not None:
@@ -105,8 +107,12 @@ class Graph:
         arguments = tuple(map(self.node, values))
         if simpler := self._without_work(operation, arguments):
             return simpler
+        if operation == "logistic_cdf" and not arguments[0].is_fixed:
+            return self.apply("divide", 1, self.add(1, self.apply("exp", self.multiply(-1, *arguments))))
+        if operation == "poisson_quantile" and not all(each.is_fixed for each in arguments):
+            return self.count_quantile(arguments[0], np.inf, arguments[1])
         key = (operation, *arguments)
-        level = reduce(Level.__or__, (each.level for each in arguments))
+        level = self.level_of(arguments)
         if key not in self._made and all(each.is_fixed for each in arguments):
             with np.errstate(all="ignore"):
                 computed = IN_NUMPY[operation](*(self.values(each, level) for each in arguments))
@@ -143,6 +149,40 @@ class Graph:
     def recur(self, slope: Node, shock: Node, series: Level) -> Node:
         """slope·(the series' value in the period before) + shock."""
         return Node(next(self._numbers), "recur", series | Level.PERIOD, (slope, shock))
+
+    def count_quantile(self, u: Node, n: Value, p: Node) -> Node:
+        """Of a binomial law, or for an infinite n, of a Poisson law with mean p."""
+        arguments = u, self.node(n), p
+        return Node(next(self._numbers), "count_quantile", self.level_of(arguments), arguments)
+
+    def lag(self, has_past: Node, node: Node, periods: int) -> Node:
+        """The node so many periods earlier in its series, where `has_past` is 1, and 0 elsewhere."""
+        level = self.level_of([has_past, node])
+        if not node.is_fixed:
+            return Node(next(self._numbers), "lag", level, (has_past, node), periods=periods)
+        earlier = self.values(node, level)[self.grid.earlier(level, periods)]
+        return self.fixed(np.where(self.values(has_past, level), earlier, 0), level)
+
+    def autoregress(self, shock: Node, slopes: Sequence[Node]) -> Node:
+        """shock + Σ_j slope_j·(the series' value j periods before). The j-th is 0 in a series' first j periods."""
+        arguments = shock, *slopes
+        level = self.level_of(arguments)
+        if not all(each.is_fixed for each in arguments):
+            if len(slopes) == 1:
+                return self.recur(slopes[0], shock, self.grid.series(level))
+            return Node(next(self._numbers), "autoregress", level, arguments)
+        y, age = self.values(shock, level).copy(), self.grid.age(level)
+        terms = [(self.values(slope, level), self.grid.earlier(level, j)) for j, slope in enumerate(slopes, 1)]
+        with np.errstate(all="ignore"):
+            for now in np.split(np.argsort(age), np.bincount(age).cumsum()[:-1]):
+                for slope, earlier in terms:
+                    y[now] += np.where(slope[now] == 0, 0, slope[now] * y[earlier[now]])
+        return self.fixed(y, level)
+
+    @staticmethod
+    def level_of(nodes: Iterable[Node]) -> Level:
+        """That of anything that is made from all of them."""
+        return reduce(Level.__or__, (node.level for node in nodes))
 
     def values(self, node: Node, level: Level = Level.OBSERVATION) -> Array:
         """Those of a fixed node, for each entry of a level."""

@@ -63,6 +63,25 @@ class Grid:
             return (np.repeat(first, self.counts) + _places_in_runs(self.counts)).astype(np.uint32)
         return np.repeat(self.index(coarse, Level.CELL), self.counts)
 
+    @staticmethod
+    def series(level: Level) -> Level:
+        """What is followed over the periods by a variable of this level."""
+        return Level(level & ~int(Level.PERIOD))
+
+    def age(self, level: Level) -> Array:
+        """For each entry of a level that has periods, how many have passed since its cluster's first."""
+        if level == Level.PERIOD:
+            return np.arange(self.T)
+        cells = self.cells
+        return self.spread(cells.period - cells.period[cells.bounds[:-1]][cells.cluster], Level.CELL, level)
+
+    def earlier(self, level: Level, periods: int) -> Array:
+        """For each entry of a level that has periods, that of its series so many periods before; any, if none is."""
+        order = np.argsort(self.index(self.series(level), level), kind="stable")
+        entries = np.empty_like(order)
+        entries[order] = np.roll(order, periods)
+        return entries
+
     def spread(self, values: Array, coarse: Level, fine: Level = Level.OBSERVATION) -> Array:
         return values if coarse == fine else values[self.index(coarse, fine)]
 

@@ -3,7 +3,7 @@
 import ast
 import operator
 from collections.abc import Callable, Collection, Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +17,30 @@ class Function(NamedTuple):
     arguments: int = 1
 
 
-def _normal_cdf(x: Any) -> Any:
-    from scipy.special import ndtr  # slow to import
+LARGEST_PARAMETER = 1e6  # of the laws of beta_quantile and poisson_quantile; SciPy's tails lose their digits beyond
 
-    return ndtr(x)
+
+def _special(name: str, *arguments: Any) -> Any:
+    from scipy import special  # slow to import
+
+    return getattr(special, name)(*arguments)
+
+
+def _beta_quantile(u: Any, a: Any, b: Any) -> Any:
+    a, b = (np.where((shape > 0) & (shape <= LARGEST_PARAMETER), shape, np.nan) for shape in (a, b))
+    return _special("betaincinv", a, b, u)
+
+
+def _poisson_quantile(u: Any, mean: Any) -> Any:
+    """The least k of 0, 1, ... with P(X ≤ k) ≥ u, by bisection."""
+    is_possible = (u >= 0) & (u <= 1) & (mean >= 0) & (mean <= LARGEST_PARAMETER)
+    mean = np.where(is_possible, mean, 0.0)
+    low, high = np.zeros(mean.shape), np.ceil(mean + 10 * np.sqrt(mean) + 40)
+    while (low < high).any():
+        middle = (low + high) // 2
+        is_enough = (_special("pdtr", middle, mean) >= u) | (low == high)
+        low, high = np.where(is_enough, low, middle + 1), np.where(is_enough, middle, high)
+    return np.where(is_possible, np.where((u == 1) & (mean > 0), np.inf, low), np.nan)
 
 
 def _where(test: Any, chosen: Any, otherwise: Any) -> Any:
@@ -35,7 +55,11 @@ def _truth(x: Any) -> Any:
 FUNCTIONS = {
     "I": Function(lambda value: value),
     **{name: Function(getattr(np, name)) for name in "log log1p log10 exp sqrt abs arcsinh floor".split()},
-    "normal_cdf": Function(_normal_cdf),
+    "normal_cdf": Function(partial(_special, "ndtr")),
+    "logistic_cdf": Function(partial(_special, "expit")),
+    "normal_quantile": Function(partial(_special, "ndtri")),
+    "beta_quantile": Function(_beta_quantile, 3),
+    "poisson_quantile": Function(_poisson_quantile, 2),
     "minimum": Function(np.minimum, 2),
     "maximum": Function(np.maximum, 2),
     "where": Function(_where, 3),

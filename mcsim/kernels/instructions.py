@@ -12,6 +12,7 @@ import numpy as np
 from mcsim.kernels import elementary
 from mcsim.kernels.columns import put
 from mcsim.kernels.distributions import chi_squared
+from mcsim.kernels.indirect import call_subroutine
 from mcsim.kernels.jit import Array, helper, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -32,17 +33,19 @@ from mcsim.kernels.lanes import (
 from mcsim.kernels.normals import Run, Scratch, fill_normals
 from mcsim.kernels.threefry import key_words, threefry
 
+QUANTILES = ("normal_quantile", "beta_quantile", "count_quantile")
 OPERATIONS = (
     *("add", "subtract", "multiply", "divide", "less", "at_most", "equal", "minimum", "maximum", "where"),
     *("sqrt", "abs", "floor", "exp", "log", "normal_cdf"),
-    *("power", "log1p", "log10", "arcsinh", "poisson"),
+    *("power", "log1p", "log10", "arcsinh", "poisson", *QUANTILES),
     *("normal", "uniform", "chi2"),
-    *("fixed", "copy", "sum", "recur", "store"),
+    *("fixed", "copy", "sum", "recur", "lag", "store"),
+    "operands",  # does nothing, but holds more operands for the recur before it
 )
 ADD, SUBTRACT, MULTIPLY, DIVIDE, LESS, AT_MOST, EQUAL, MINIMUM, MAXIMUM, WHERE = range(10)
 SQRT, ABS, FLOOR, EXP, LOG, NORMAL_CDF = range(10, 16)
-POWER, LOG1P, LOG10, ARCSINH, POISSON = range(16, 21)
-NORMAL, UNIFORM, CHI2, FIXED, COPY, SUM, RECUR, STORE = range(21, 29)
+POWER, LOG1P, LOG10, ARCSINH, POISSON, NORMAL_QUANTILE, BETA_QUANTILE, COUNT_QUANTILE = range(16, 24)
+NORMAL, UNIFORM, CHI2, FIXED, COPY, SUM, RECUR, LAG, STORE = range(24, 33)
 
 OPERAND = np.dtype([("base", np.int64), ("map", np.int64), ("moves", np.int64)])
 
@@ -53,6 +56,7 @@ class Machine(NamedTuple):
     fixed: Array  # numbers that are the same in every replication, and too many to hold as lanes
     keys: Array  # (streams, 4)
     stored: Array  # (rows, R) what the program gives out
+    special: Array  # `quantiles.addresses`, if the program has quantiles
 
 
 class Tile(NamedTuple):
@@ -113,12 +117,14 @@ def _of_one(operation: int, a: Lanes) -> Lanes:
 
 
 @subroutine
-def _lane_by_lane(operation: int, a: Lanes, b: Lanes) -> Lanes:
-    """The rarer functions."""
+def _lane_by_lane(operation: int, a: Lanes, b: Lanes, c: Lanes, special: Array) -> Lanes:
+    """The rarer functions. A quantile is at the probability a, of the law with the parameters b and c."""
     values = elementary.small_poisson(a, b) if operation == POISSON else a
     for lane in range(WIDTH):
         x, y = extract(a, lane), extract(b, lane)
-        if operation == POISSON:
+        if operation > POISSON:
+            value = call_subroutine(special[0], (operation, x, y, extract(c, lane), special))
+        elif operation == POISSON:
             value = elementary.large_poisson(x, y) if y > elementary.SMALL_MEAN else extract(values, lane)
         elif operation == POWER:
             value = x**y
@@ -163,8 +169,9 @@ def _draw(machine: Machine, operation: int, key: Array, places: tuple[_Place, ..
     replications = lane_numbers() + tile.replication
     if operation == CHI2:
         for i in range(tile.rows):
-            draws = chi_squared(convert(_read(memory, a, i), np.float32), key, replications, tile.start + i)
-            _write(memory, out, i, convert(draws, np.float64))
+            df = _read(memory, a, i)  # a nan would never be accepted
+            draws = chi_squared(convert(where(df == df, df, 0), np.float32), key, replications, tile.start + i)
+            _write(memory, out, i, where(df == df, convert(draws, np.float64), df))
     else:
         for first in range(0, tile.rows, 4):
             words = threefry(key_words(key), replications, (tile.start + first) // 4, 0, 0)
@@ -173,7 +180,12 @@ def _draw(machine: Machine, operation: int, key: Array, places: tuple[_Place, ..
 
 
 @subroutine
-def _move(machine: Machine, operation: int, detail: int, places: tuple[_Place, ...], tile: Tile) -> None:
+def _move(machine: Machine, operation: int, detail: int, places: tuple[_Place, ...], onward: Array, tile: Tile) -> None:
+    """RECUR is y_t = b + a·y_(t−p) + the terms in y_(t−1) to y_(t−p+1), with p = detail + 1.
+
+    c holds y_(t−p), and then takes y_t. Each of the next `detail` rows of `onward` has a coefficient and the place
+    that holds its lag. A coefficient is 0 where its series is too young to have that lag.
+    """
     memory, (out, a, b, c) = machine.memory, places
     for i in range(tile.rows):
         if operation == FIXED:
@@ -182,19 +194,29 @@ def _move(machine: Machine, operation: int, detail: int, places: tuple[_Place, .
             _write(memory, out, i, _read(memory, a, i))
         elif operation == SUM:
             _write(memory, out, i, _read(memory, out, i) + _read(memory, a, i))
-        elif operation == RECUR:  # c keeps each series' latest value; where a is 0 the series starts afresh
+        elif operation == RECUR:
             slope, shock = _read(memory, a, i), _read(memory, b, i)
             value = where(slope == 0, shock, slope * _read(memory, c, i) + shock)
+            for j in range(1, detail + 1):
+                slope = _read(memory, _locate(machine.maps, onward[j][0], tile.start), i)
+                earlier = _read(memory, _locate(machine.maps, onward[j][1], tile.start), i)
+                value = where(slope == 0, value, slope * earlier + value)
             _write(memory, c, i, value)
             _write(memory, out, i, value)
+        elif operation == LAG:  # c holds what b was some periods ago; where a is 0 there was no such period
+            _write(memory, out, i, where(_read(memory, a, i) == 0, 0, _read(memory, c, i)))
+            _write(memory, c, i, _read(memory, b, i))
         else:
             put(machine.stored, detail + tile.start + i, tile.column, _read(memory, a, i))
 
 
 @helper
-def execute(machine: Machine, operation: int, detail: int, operands: Array, tile: Tile, scratch: Scratch) -> None:
-    """out = operation(a, b, c), for the four operands. `detail` is a stream, or a place in `fixed` or `stored`."""
-    memory, maps, start = machine.memory, machine.maps, tile.start
+def execute(machine: Machine, operation: int, detail: int, onward: Array, tile: Tile, scratch: Scratch) -> None:
+    """out = operation(a, b, c), for the four operands in the first row of `onward`.
+
+    `detail` is a stream, a place in `fixed` or `stored`, or how many more terms a recursion has.
+    """
+    memory, maps, start, operands = machine.memory, machine.maps, tile.start, onward[0]
     out, a = _locate(maps, operands[0], start), _locate(maps, operands[1], start)
     b, c = _locate(maps, operands[2], start), _locate(maps, operands[3], start)
     if operation == ADD:
@@ -220,10 +242,11 @@ def execute(machine: Machine, operation: int, detail: int, operands: Array, tile
             _write(memory, out, i, _of_one(operation, _read(memory, a, i)))
     elif operation < NORMAL:
         for i in range(tile.rows):
-            _write(memory, out, i, _lane_by_lane(operation, _read(memory, a, i), _read(memory, b, i)))
+            first, second, third = _read(memory, a, i), _read(memory, b, i), _read(memory, c, i)
+            _write(memory, out, i, _lane_by_lane(operation, first, second, third, machine.special))
     elif operation == NORMAL:
         _draw_normals(memory, machine.keys[detail], (out, a, b, c), tile, scratch)
     elif operation < FIXED:
         _draw(machine, operation, machine.keys[detail], (out, a, b, c), tile)
-    else:
-        _move(machine, operation, detail, (out, a, b, c), tile)
+    elif operation <= STORE:
+        _move(machine, operation, detail, (out, a, b, c), onward, tile)

@@ -40,6 +40,6 @@ def run_program(code: Code, machine: Machine, inputs: Array, reduction: Reductio
                 tile = Tile(start, min(code.tile, stage.rows - start), first + column, column)
                 for i in range(stage.first, stage.stop):
                     instruction = code.instructions[i]
-                    execute(machine, instruction.operation, instruction.detail, code.operands[i], tile, scratch)
+                    execute(machine, instruction.operation, instruction.detail, code.operands[i:], tile, scratch)
                 if reduces:
                     cell = reduce_tile(reduction, room, out, tile, cell)

@@ -18,12 +18,16 @@ CONTINUOUS = {
     "chi2(0.5)": stats.chi2(0.5),
     "chi2(1)": stats.chi2(1),
     "chi2(7)": stats.chi2(7),
+    "logistic()": stats.logistic(),
+    "gamma(2.5)": stats.gamma(2.5),
+    "beta(0.5, 3)": stats.beta(0.5, 3),
 }
 DISCRETE = {
     "bernoulli(0.3)": stats.bernoulli(0.3),
     "poisson(0.4)": stats.poisson(0.4),
     "poisson(9)": stats.poisson(9),
     "poisson(400)": stats.poisson(400),
+    "binomial(12, 0.3)": stats.binom(12, 0.3),
 }
 GROUPS = {
     "": ["cluster", "period", "unit"],
@@ -65,7 +69,9 @@ def are_unrelated(first, second):
 def test_a_law_has_its_distribution_and_one_independent_draw_for_each_group(i, law, per):
     groups = draws(per).groupby(["replication", *GROUPS[per]])
     assert (groups[f"a{i}"].nunique() == 1).all()
-    values, twin, other = (groups[name].first() for name in (f"a{i}", f"b{i}", f"a{(i + 1) % 12}"))
+    values, twin, other = (
+        groups[name].first() for name in (f"a{i}", f"b{i}", f"a{(i + 1) % len(CONTINUOUS | DISCRETE)}")
+    )
     if law in CONTINUOUS:
         assert stats.kstest(values, CONTINUOUS[law].cdf).pvalue > 1e-4
     else:
@@ -75,6 +81,43 @@ def test_a_law_has_its_distribution_and_one_independent_draw_for_each_group(i, l
     for key in values.index.names:
         earlier = values.groupby([name for name in values.index.names if name != key]).shift().dropna()
         assert are_unrelated(values[earlier.index], earlier)
+
+
+EXTREME = {
+    **{f"gamma({a})": stats.gamma(a) for a in (0.02, 0.3, 0.999, 1, 40, 1e6)},
+    **{f"beta({a}, {b})": stats.beta(a, b) for a, b in [(0.02, 0.5), (1, 1), (7, 0.4), (0.2, 1e6), (1e6, 1e6)]},
+    **{
+        f"binomial({n}, {p})": stats.binom(n, p)
+        for n, p in [(1, 0.5), (30, 0.95), (400, 0.5), (5000, 0.2), (10**9, 2e-9), (10**7, 0.5)]
+    },
+}
+
+
+def is_uniform(values, law):
+    """By the probability integral transform, which for whole numbers is spread over each step of the cdf."""
+    if hasattr(law.dist, "pmf"):
+        shares = law.cdf(values - 1) + np.random.default_rng(0).random(len(values)) * law.pmf(values)
+    else:
+        shares = law.cdf(values)
+    return stats.kstest(shares, "uniform").pvalue > 1e-4
+
+
+def test_small_and_large_parameters():
+    frame = samples({f"v{i}": law for i, law in enumerate(EXTREME)}, 1, G=2, N=20_000)
+    assert [text for i, (text, law) in enumerate(EXTREME.items()) if not is_uniform(frame[f"v{i}"], law)] == []
+
+
+def test_a_beta_whose_gammas_are_too_small_to_hold():
+    values = samples({"v": "beta(1e-4, 3e-4)"}, 1, G=2, N=20_000)["v"]
+    assert values.between(0, 1).all() and stats.binomtest(int((values > 0.5).sum()), 20_000, 0.25).pvalue > 1e-4
+
+
+def test_shapes_and_trials_may_be_variables():
+    variables = {"a": "0.2 + 3 * uniform()", "n": "poisson(8)", "p": "uniform(per=cluster)"}
+    variables |= {"g": "gamma(a)", "b": "beta(b=1 + p, a=a)", "k": "binomial(n, p)"}
+    f = samples(variables, 1, G=50, N=20_000)
+    assert is_uniform(f.g, stats.gamma(f.a)) and is_uniform(f.b, stats.beta(f.a, 1 + f.p))
+    assert is_uniform(f.k, stats.binom(f.n, f.p)) and not is_uniform(f.g, stats.gamma(f.a.mean()))
 
 
 def test_the_check_of_independence_can_fail():

@@ -39,7 +39,10 @@ class Scope:
         """`start` is each cluster's first treated period, from 0, and `units` its number of them if that is drawn."""
         grid = graph.grid
         self.graph, self.start = graph, start
-        self.nodes = {name: graph.node(value) for name, value in numbers.items()} | {
+        self.nodes = {
+            "id": graph.fixed(np.arange(grid.size(grid.unit_level)) + 1, grid.unit_level)
+        }  # yields to a user's
+        self.nodes |= {name: graph.node(value) for name, value in numbers.items()} | {
             "cluster": graph.fixed(np.arange(grid.G) + 1, Level.CLUSTER),
             "period": graph.fixed(np.arange(grid.T) + 1, Level.PERIOD),
             "unit": graph.fixed(grid.unit_numbers + 1, grid.unit_level),

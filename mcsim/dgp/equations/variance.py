@@ -45,7 +45,7 @@ def linear_in_errors(sampler: Sampler, draws: Mapping[Node, Draw]) -> Loadings |
         if node in known or (node.operation not in DRAWS and len(parts) == len(node.arguments) and not any(parts)):
             found[node] = {}
         elif draw:
-            is_usable = draw.variance and (draw.argument is None or found.get(draw.argument, {}) == {})
+            is_usable = draw.variance and all(found.get(each, {}) == {} for each in draw.arguments)
             found[node] = {node: graph.apply("sqrt", draw.variance)} if draw.variance and is_usable else None
         else:
             found[node] = _combine(graph, node, parts) if parts and len(parts) == len(node.arguments) else None
@@ -82,7 +82,7 @@ class Variance:
         stored = self._program.run(batch.streams, batch.inputs).stored
         for node, loading in zip(self.loadings, stored, strict=True):
             terms, ar = a * sample.layout.root * loading[source], self.draws[node].ar
-            series = Level(node.level & ~int(Level.PERIOD)) if ar is not None and grid.T > 1 else node.level
+            series = grid.series(node.level) if ar is not None and grid.T > 1 else node.level
             periods = 1 if series == node.level else grid.T
             sums = np.zeros((grid.size(series), periods, sample.R))
             np.add.at(sums, (grid.index(series, Level.OBSERVATION)[source], sample.layout.period % periods), terms)
