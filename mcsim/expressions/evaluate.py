@@ -95,6 +95,8 @@ def compare(comparison: type, left: Any, right: Any) -> Any:
 def check_call(call: ast.Call, others: Iterable[str] = ()) -> None:
     """`others` are further functions that the caller knows, to suggest."""
     name = function_name(call)
+    if name in ("lag", "autoregress"):  # or log would be suggested
+        raise InputError(f"{name} works only in the variables of design: equations. Make a variable or a column of it.")
     if name not in FUNCTIONS:
         known = [*FUNCTIONS, *others]
         is_another_function = name in dir(np)  # arcsin is no misspelling of arcsinh

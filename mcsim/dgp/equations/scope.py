@@ -82,6 +82,9 @@ class Scope:
         """`later` are this variable and those below it."""
         if early := next((used for used in names_in(tree) if used in later), None):
             fix = "Use another name on one side" if early == name else f"Move {early} above {name}"
+            calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call) and function_name(node) == "lag"]
+            if early == name and any(name in names_in(call) for call in calls):
+                fix = f"For {name} = 0.5·lag({name}) + x, write autoregress(x, 0.5, per=unit)"
             raise InputError(f"{early} is used before it is defined. {fix}.")
         self.laws.begin(name)
         outside, self._looked_up = self._looked_up, set()

@@ -3,8 +3,6 @@
 import ast
 from collections.abc import Sequence
 
-import numpy as np
-
 from mcsim.dgp.equations.ranges import Domain
 from mcsim.drawing.graph import Graph, Node
 from mcsim.drawing.grid import Level
@@ -31,10 +29,15 @@ def arguments_of(name: str, call: ast.Call) -> list[ast.expr]:
 
 
 def check_series(graph: Graph, name: str, per: Level, arguments: Sequence[Node]) -> None:
-    """Each unit or cluster must have one value in each period from its first to its last."""
+    """Each unit must have one value in each period, from its cluster's first to its own last."""
     grid = graph.grid
     if grid.T == 1:
         raise InputError(f"{name} needs periods, and this design has none. Add T to dgp, as in T: 10.")
+    if grid.has_gaps:
+        raise InputError(
+            f"{name} needs each unit in every period from its cluster's first until it leaves, and the data have gaps "
+            "or late entries. Make the lags as columns of the file."
+        )
     varies_by_unit = not all(node.level.is_within(Level.CELL) for node in arguments)
     if per == Level.CLUSTER and varies_by_unit and grid.counts.max() > 1:
         raise InputError(
