@@ -9,6 +9,7 @@ exhibits:
       known: &data >-
         Here t falls to 0.068. The cause was not found. The largest state has the same share of the women as in the
         paper, 8%, and t_hc1 and all of Figure 10 agree. Without education, the states' shocks differ from the paper's.
+        A second-hand summary of the journal version has 6.3% to 7% for larger G1.
     - claim: and over 20% up to G1 = 5
       where: {test: t, G1: {from: 1, to: 5}}
       min: 0.2

@@ -44,6 +44,7 @@ class Canvas:
         height = (3.3 if panels == 1 else 2.65) * self.lines + 1.0
         self.figure = new_figure(figsize=(self.width, height), layout="constrained")
         self.legend: dict[str, Any] = {}
+        self._last_y_name = ""
 
     def add_panel(self, title: str) -> Axes:
         self.drawn += 1
@@ -57,6 +58,11 @@ class Canvas:
     def is_at_left(self) -> bool:
         """Whether the latest panel begins a line."""
         return (self.drawn - 1) % self.columns == 0
+
+    def needs_y_name(self, name: str) -> bool:
+        """Whether the latest panel, whose vertical axis has this name, lacks a neighbour at its left with the same."""
+        is_new, self._last_y_name = name != self._last_y_name, name
+        return is_new or self.is_at_left
 
     def finish(self, title: str) -> Figure:
         if title:

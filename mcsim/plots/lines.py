@@ -209,7 +209,7 @@ class Lines:
         self.name_reference(axes, *reference)
         x_name, y_name = self.axis_names(rows)
         y_name = y_name if spec.ylabel is None else spec.ylabel
-        y_name = y_name if self.canvas.is_at_left or "measure" in plan.panel else ""
+        y_name = y_name if self.canvas.needs_y_name(y_name) or "measure" in plan.panel else ""
         says_scale = axes.get_yscale() == "function" and "root" not in y_name
         if says_scale and (y_name or self.canvas.figure.axes[0].get_yscale() != "function"):
             y_name = f"{y_name} (square-root scale)".strip()

@@ -149,3 +149,9 @@ def test_panels_beside_one_another_have_their_own_axes_in_the_order_of_where():
     _, (figure,) = figures(sweep={"gamma": [0, 2], "G1": [2, 3]}, figures=specs)
     assert [axes.get_title("left").strip() for axes in figure.axes] == ["(a) γ = 2", "(b) γ = 0", "(c)"]
     assert figure.axes[2].lines[0].get_xdata().tolist() == [0.2, 0.3]
+
+
+def test_a_panel_beside_another_names_its_own_measure():
+    figures = [{"y": "bias"}, {"y": "coverage", "beside": True}]
+    study = {"tests": "t", "measures": ["bias", "coverage"], "dgp": PURE, "sweep": {"G1": [2, 3]}, "figures": figures}
+    assert [axes.get_ylabel() for axes in run(study, reps=16).plot()[0].axes] == ["Bias", "Coverage"]
