@@ -69,7 +69,7 @@ def _specs(options: Options, estimator: Estimator | None, is_two_way: bool) -> S
     every = [
         name
         for name, family in TESTS.items()
-        if name != "oracle" and family.reads_sample and not issubclass(family, Wald | TwoWay)
+        if name != "oracle" and family(name=name).reads_sample and not issubclass(family, Wald | TwoWay)
     ]
     return [*(TWO_WAY_TESTS if is_two_way else ()), *(every if options.tests else DEFAULT_TESTS)]
 
