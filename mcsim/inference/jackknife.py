@@ -105,7 +105,7 @@ class Cv3T(Sided, MomentTest):
             changes -= used * (changes.sum(0) / G)
         variance = (G - 1) / G * np.einsum("gr,gr->r", changes, changes)
         is_noise = variance <= 1e-24 * estimate**2
-        if fitted.fit.shares is not None and np.isnan(fitted.fit.se).any():  # the fit may be exact
+        if fitted.fit.variance is not None and np.isnan(fitted.fit.se).any():  # the fit may be exact
             is_noise |= np.isnan(fitted.fit.se) & (variance <= 1e-24 * (fitted.sample.y**2).mean(0))
         se = np.sqrt(np.where(is_noise, np.nan, variance))
         outcome = self.t_outcome(estimate, null, se, df_of_fit(self.df, fitted), cutoff)

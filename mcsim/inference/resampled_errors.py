@@ -46,7 +46,7 @@ class BootstrapT(_SpreadT):
     """Over samples of clusters drawn with replacement, against N(0, 1). One without an estimate is drawn again."""
 
     names: ClassVar[tuple[str, ...]] = ("t_bootstrap",)
-    why_undefined: ClassVar[str] = "t_bootstrap is undefined, as too few clusters identify the estimate"
+    why_undefined: ClassVar[str] = "the estimate rests on too few clusters to resample, or the fit is exact"
 
     @property
     def needs(self) -> frozenset[Need]:
@@ -64,7 +64,7 @@ class PlaceboT(_SpreadT):
     """Over the never-treated clusters alone, some of which get the actual starts at random. Against N(0, 1)."""
 
     names: ClassVar[tuple[str, ...]] = ("t_placebo",)
-    why_undefined: ClassVar[str] = "t_placebo needs more untreated clusters than treated, and estimates that vary"
+    why_undefined: ClassVar[str] = "placebos need more untreated clusters than treated, and a fit that is not exact"
     reads_treatment: ClassVar[bool] = True
 
     @property
@@ -96,4 +96,6 @@ class PlaceboT(_SpreadT):
             estimates = on_assignments(
                 fitted.estimator, next(sample.resamples(controls[None])), placebos, 0.0
             ).estimates
-        return estimates[~np.isnan(estimates)]
+        estimates = estimates[~np.isnan(estimates)]
+        is_rounding = (np.abs(estimates) <= 1e-13 * np.sqrt((fitted.sample.y[:, r] ** 2).mean())).all()
+        return estimates[:0] if is_rounding else estimates
