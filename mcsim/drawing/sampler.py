@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -244,6 +245,8 @@ class Sampler:
             layout = rows.layout(weights, squares, counts)
 
         drawn = dict(zip(self.varying[:-1], reduced.values, strict=False))
+        if layout.root.shape[1] == 1:  # a variable's rows depend only on the weights, itself and those before it
+            drawn |= {node: drawn[node][:, :1].copy() for node in takewhile(lambda node: node.is_fixed, drawn)}
 
         def column(node: Node) -> Column:
             if node in drawn:
