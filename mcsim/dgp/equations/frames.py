@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mcsim.dgp.equations.laws import fix_for_range
 from mcsim.dgp.equations.scope import Scope
 from mcsim.drawing.compiler import compile_program
 from mcsim.drawing.grid import Level
@@ -45,9 +44,8 @@ class Frames:
         for name in self._variables:
             key, values = f"variables.{name}", columns[name]
             for limit, given in zip(self._ranges, arguments, strict=True):
-                if limit.variable == name and (outside := (given < 0) | (given > limit.high)).any():
-                    found = f"in {name}, {limit.what} is {given[outside][0]:.3g} ({place(outside)})"
-                    return InputError(f"{found}, outside 0..{limit.high:,.0f}. {fix_for_range(limit.high)[:-1]}", key)
+                if limit.variable == name and (found := limit.fault(given, place)):
+                    return InputError(found, key)
             if (wrong := ~(np.abs(values) < 1e150)).any():
                 return InputError(f"{name} is {values[wrong][0]:g}, not finite, in {place(wrong)}", key)
             if name == weights and (values <= 0).any():

@@ -252,7 +252,3 @@ def arguments_of(call: ast.Call) -> list[ast.expr]:
         rescale = f" To shift and scale it, write {_RESCALE[name]}." if name in _RESCALE else ""
         raise InputError(f"{ast.unparse(call)} has the wrong arguments. Write {form}.{rescale}")
     return [*call.args, *(named[each] for each in wanted[len(call.args) :])]
-
-
-def fix_for_range(high: float) -> str:
-    return "Keep it inside, with normal_cdf(...) say." if high == 1 else "Keep it inside, with exp(...) say."

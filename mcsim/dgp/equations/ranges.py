@@ -1,5 +1,6 @@
 """What the arguments of laws and functions must lie in, and what becomes of a replication where one does not."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -57,9 +58,13 @@ class Range(NamedTuple):
     node: Node
     domain: Domain
 
-    @property
-    def high(self) -> float:
-        return self.domain.high
+    def fault(self, values: Array, place: Callable[[Array], str]) -> str:
+        """What is wrong with the node's values, if anything is. `place` names the first of some observations."""
+        if not (outside := self.domain.excludes(values)).any():
+            return ""
+        return (
+            f"in {self.variable}, {self.what} is {values[outside][0]:.3g} ({place(outside)}), {self.domain.complaint}"
+        )
 
 
 def check_fixed(node: Node, what: str, domain: Domain) -> None:
