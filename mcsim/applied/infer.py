@@ -13,7 +13,6 @@ from mcsim.errors import collecting_warnings, warn
 from mcsim.estimators.base import Need
 from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, Test
-from mcsim.inference.confidence_sets import confidence_set, remarks_on_sets
 from mcsim.inference.custom import CustomTest
 from mcsim.inference.dispatch import reads_sample, run_test
 from mcsim.inference.ferman_pinto import ConleyTaber, ResidualBootstrap
@@ -49,6 +48,16 @@ def _outcome(test: Test, fitted: Fitted) -> Outcome:
     return outcome
 
 
+def _interval(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> dict[str, Any]:
+    """With instruments a test may have a set that is no interval, and `ci` is then the shortest one that holds it."""
+    if Need.INSTRUMENTS in fitted.estimator.provides:
+        from mcsim.inference.confidence_sets import confidence_set
+
+        if (pieces := confidence_set(test, fitted, outcome, level)) is not None:
+            return {"ci": (pieces[0][0], pieces[-1][1]) if pieces else None, "confidence_set": pieces}
+    return {"ci": interval(test, fitted, outcome, level)}
+
+
 def _row(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> dict[str, Any]:
     def first(values: np.ndarray | None) -> float | None:
         return float(values[0]) if values is not None and np.isfinite(values[0]) else None
@@ -57,11 +66,7 @@ def _row(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> dict[str
     if outcome.scale is not None:
         row["scale"] = first(outcome.scale)
     estimate = None if isinstance(test, Wald) else first(outcome.estimate_or(fitted.sample))
-    if (pieces := confidence_set(test, fitted, outcome, level)) is None:
-        row["ci"] = interval(test, fitted, outcome, level)
-    else:
-        row |= {"ci": (pieces[0][0], pieces[-1][1]) if pieces else None, "confidence_set": pieces}
-    row |= {"estimate": estimate, "reference": test.reference(outcome)}
+    row |= _interval(test, fitted, outcome, level) | {"estimate": estimate, "reference": test.reference(outcome)}
     return row | {"draws": None if outcome.draws is None else int(outcome.draws[0])}
 
 
@@ -81,6 +86,8 @@ def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Infe
             warn(text)
     diagnostics = diagnose(regression, sample)
     if Need.INSTRUMENTS in fitted.estimator.provides:  # what counts is where they vary, and not where x does
+        from mcsim.inference.confidence_sets import remarks_on_sets
+
         diagnostics |= {"treated_clusters": None, "effective_clusters": None}
         sets = {label: row["confidence_set"] for label, row in rows.items() if "confidence_set" in row}
         raised += remarks_on_sets(sets)
