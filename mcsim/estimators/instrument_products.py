@@ -160,7 +160,11 @@ class CrossProducts:
             totals=Totals(one(self.totals.VV), one(self.totals.scale), None if on_tested is None else one(on_tested)),
             WW=lambda: one(self.WW()),
             W_scale=lambda: one(self.W_scale()),
-            **{name: one(getattr(self, name)) for name in ("VV", "WV", "WW_inverse", "sizes", "absorbed")},
+            VV=one(self.VV),
+            WV=one(self.WV),
+            WW_inverse=one(self.WW_inverse),
+            sizes=one(self.sizes),
+            absorbed=one(self.absorbed),
         )
 
     @cached_property

@@ -110,6 +110,13 @@ class IvFit(Fit):
         gamma = np.einsum("ir,gijr,jr->gr", pi, self.data.VV[:, Z, Z], pi)
         return gamma.sum(0) ** 2 / np.where(np.isnan(self.estimate), np.nan, (gamma**2).sum(0))
 
+    @property
+    def least_squares(self) -> tuple[Array, Array]:
+        """(R) x's coefficient without instruments, and the standard deviation of its residuals over that of x."""
+        VV = self.data.totals.VV
+        slope = VV[X, Y] / VV[X, X]
+        return slope, np.sqrt(np.maximum(VV[Y, Y] / VV[X, X] - slope**2, 0))
+
     def anderson_rubin(self, null: Array) -> Array:
         """(R) the statistic for the null (R), without a small-sample factor; nan where the first stage is singular."""
         return np.where(np.isnan(self.estimate), np.nan, OnInstruments(self.data, -null, 1.0).raw_F)

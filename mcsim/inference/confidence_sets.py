@@ -6,6 +6,7 @@ the whole line: the null is estimate + unit·tan(angle), for angles between −�
 
 import itertools
 from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from mcsim.inference.base import Outcome, Sided, Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.dispatch import run_test
 from mcsim.kernels.jit import Array
+
+if TYPE_CHECKING:
+    from mcsim.estimators.iv import IvFit
 
 Pieces = list[tuple[float, float]]
 
@@ -43,20 +47,31 @@ def accepted_pieces(accepts: Callable[[float], bool], probes: Array, tolerance: 
     return list(zip(ends[::2], ends[1::2], strict=True))
 
 
-def _has_set(test: Test, fitted: Fitted) -> bool:
-    """Whether the test imposes the null on a model with instruments."""
+def _has_set(test: Test) -> bool:
+    """Whether the test imposes the null, and has two sides."""
     imposes_null = not test.needs.isdisjoint({Need.INSTRUMENTS, Need.WILD})
     is_two_sided = not isinstance(test, Sided) or test.alternative == "two_sided"
-    return imposes_null and is_two_sided and Need.INSTRUMENTS in fitted.estimator.provides
+    return imposes_null and is_two_sided
+
+
+def _grid(fit: "IvFit", null: float) -> Array:
+    """Where to run a bootstrap, in standard errors from the estimate.
+
+    Its statistic changes fastest near the estimate, and its draws near least squares, where the correlation of
+    y − β₀x with x changes sign. The null is there so that the set never contradicts the P value.
+    """
+    steps = np.tan(np.linspace(-np.pi / 2, np.pi / 2, _GRID + 1)[1:-1])
+    slope, spread = (float(each[0]) for each in fit.least_squares)
+    return np.append(steps, (np.append(slope + spread * steps[1::2], null) - fit.estimate[0]) / fit.se[0])
 
 
 def confidence_set(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> Pieces | None:
-    """For one sample, the nulls that the test does not reject; None if `intervals.interval` serves for it.
+    """For iv on one sample, the nulls that the test does not reject; None if `intervals.interval` serves for it.
 
-    The set of anderson_rubin is exact. A bootstrap is run with the same draws on a grid, and between the ends of that
-    set, so it can miss a piece or a gap that is narrower than the grid.
+    The set of anderson_rubin is exact. A bootstrap is run with the same draws on a grid, so it can miss a piece
+    or a gap that is narrower than the grid's steps.
     """
-    if not _has_set(test, fitted) or np.isnan(outcome.p[0] + fitted.fit.se[0]):
+    if not _has_set(test) or np.isnan(outcome.p[0] + fitted.fit.se[0]):
         return None
     estimate, unit, cuts = float(fitted.fit.estimate[0]), float(fitted.fit.se[0]), np.empty(0)
     if isinstance(test, AndersonRubin):
@@ -64,7 +79,7 @@ def confidence_set(test: Test, fitted: Fitted, outcome: Outcome, level: float) -
     farthest = max(_FARTHEST, 2 * np.abs(cuts).max(initial=0))
     probes, tolerance = np.concatenate([[-farthest, 0, farthest], (cuts[1:] + cuts[:-1]) / 2]), 1e-12
     if isinstance(test, Resampling):
-        grid = np.tan(np.linspace(-np.pi / 2, np.pi / 2, _GRID + 1)[1:-1])
+        grid = _grid(cast("IvFit", fitted.fit), fitted.sample.null)
         probes, tolerance = np.concatenate([probes[np.abs(probes) < _FARTHEST], grid, [-_FARTHEST, _FARTHEST]]), 1e-5
 
     def accepts(distance: float) -> bool:

@@ -84,6 +84,14 @@ def test_a_bootstraps_set_ends_where_its_verdict_changes(strength):
             assert any(low < null < high for low, high in pieces) == (p > 0.05)
 
 
+def test_a_narrow_gap_near_least_squares_is_found_whatever_the_null(monkeypatch):
+    needs(monkeypatch, "nlsw88.dta")
+    formula, given = "wage ~ ttl_exp + collgrad | tenure ~ south", {"cluster": "industry", "coef": "tenure"}
+    at_0, at_5 = (infer("nlsw88", formula, tests="wcr", null=null, **given) for null in (0, 5))
+    (_, low), (high, _) = at_5.tests["wcr"]["confidence_set"]
+    assert low < 0 < high and at_0.tests["wcr"]["p"] < 0.05 and "] and [" in repr(at_5)
+
+
 def test_least_squares_beside_iv_has_the_same_rows():
     frame = data()
     frame.loc[:4, "z2"] = np.nan
