@@ -8,40 +8,65 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from mcsim import limits
 from mcsim.inference.base import MomentTest, Outcome, Sided
 from mcsim.inference.cv2_sampling import sampling_adjustment, sampling_refusal
 from mcsim.inference.satterthwaite import Covariances, hotelling_df
 from mcsim.inference.student import Df, degrees_of_freedom, residual_squares
 from mcsim.kernels.jit import Array
-from mcsim.kernels.leverage import inverse_root_series
+from mcsim.kernels.leverage import arrowhead_series, inverse_root_series
 from mcsim.kernels.linear import group_dots
-from mcsim.sample import Regressors, Rows, Sample, multiply
+from mcsim.sample import Regressors, Rows, Sample
 from mcsim.sample.controls import inner
+from mcsim.sample.matrices import leverages
+
+_WORTH_DIAGONALIZING = 4  # fixed controls
+_WORTH_TRANSPOSING = 6  # regressors, for BLAS
+_NUMBERS = 1_000_000  # in the matrices whose eigenvalues are found together
 
 
 def _by_eigenvalues(grams: Array, inverse: Array, direction: Array) -> Array:
     """q (n, k) for stacks of Q_g (n, k, k), and of Q⁻¹ (n or 1, k, k) and ℓ (n or 1, k)."""
-    scale = np.sqrt(np.einsum("nii->ni", inverse))
-    safe = np.where(scale > 0, scale, 1)
-    correlations = inverse / safe[:, :, None] / safe[:, None] + (scale == 0)[:, None] * np.eye(grams.shape[1])
-    basis = scale[:, :, None] * np.linalg.cholesky(correlations)  # X·basis is orthonormal
-    h, vectors = np.linalg.eigh(basis.mT @ grams @ basis)
+    h, B = leverages(grams, inverse)
     factors = np.where(h < 1 - 1e-9, np.maximum(1 - h, 1e-9) ** -0.5, 0)[..., None]
-    return (basis @ (vectors @ (factors * (vectors.mT @ (basis.mT @ direction[..., None])))))[..., 0]
+    return (B @ (factors * (B.mT @ direction[..., None])))[..., 0]
+
+
+def _by_series(regressors: Regressors, direction: Array) -> Array:
+    """q (G, k, R); nan where a leverage is too near 1."""
+    (G, k, R), controls = regressors.z_products.shape, regressors.controls
+    if controls.inverse.shape[-1] > 1 or controls.k < _WORTH_DIAGONALIZING:
+        grams, inverse = regressors.cluster_grams, np.nan_to_num(regressors.inverse)
+        direction = np.ascontiguousarray(np.broadcast_to(direction, (k, R)))
+        return inverse_root_series(grams.reshape(G, k * k, R), inverse.reshape(k * k, R), direction)
+    h, basis = controls.leverages[0], np.zeros((G, k, k))
+    basis[:, :-1, :-1], basis[:, -1, -1] = controls.leverages[1], 1.0
+    over_zz = np.nan_to_num(1 / regressors.zz)
+    return basis @ arrowhead_series(h, basis.mT @ regressors.z_products, over_zz, basis.mT @ direction)
+
+
+def _moments_at(regressors: Regressors, g: Array, r: Array) -> tuple[Array, Array]:
+    """Q_g and Q⁻¹, each (n, k, k), for n pairs of a cluster and a replication."""
+    controls = regressors.controls
+    grams, inverse = np.zeros((2, len(g), regressors.k, regressors.k))
+    grams[:, :-1, :-1] = controls.cluster_grams[g, :, :, np.minimum(r, controls.cluster_grams.shape[-1] - 1)]
+    grams[:, -1] = grams[:, :, -1] = regressors.z_products[g, :, r]
+    inverse[:, :-1, :-1] = np.moveaxis(controls.inverse, -1, 0)[np.minimum(r, controls.inverse.shape[-1] - 1)]
+    inverse[:, -1, -1] = 1 / regressors.zz[r]
+    return grams, np.nan_to_num(inverse)
 
 
 def adjusted_directions(regressors: Regressors, direction: Array) -> Array:
     """q (G, k, R) for ℓ (k, R), so that cluster g's adjusted score is q_g′[X z]_g′û_g."""
-    grams = regressors.cluster_grams
-    inverse = np.nan_to_num(regressors.inverse)
-    G, k, _, R = grams.shape
+    k, R = regressors.k, len(regressors.zz)
     if R == 1:
-        return _by_eigenvalues(grams[..., 0], inverse[None, ..., 0], direction.T)[..., None]
-    direction = np.ascontiguousarray(np.broadcast_to(direction, (k, R)))
-    q = inverse_root_series(grams.reshape(G, k * k, R), inverse.reshape(k * k, R), direction)
-    g, r = np.nonzero(np.isnan(q[:, 0]) & ~np.isnan(regressors.zz))
-    if len(g):
-        q[g, :, r] = _by_eigenvalues(grams[g, :, :, r], np.moveaxis(inverse, -1, 0)[r], direction.T[r])
+        inverse = np.nan_to_num(regressors.inverse)
+        return _by_eigenvalues(regressors.cluster_grams[..., 0], inverse[None, ..., 0], direction.T)[..., None]
+    q = _by_series(regressors, direction)
+    slow, step = np.array(np.nonzero(np.isnan(q[:, 0]) & ~np.isnan(regressors.zz))), _NUMBERS // k**2 + 1
+    for start in range(0, slow.shape[1], step):
+        g, r = slow[:, start : start + step]
+        q[g, :, r] = _by_eigenvalues(*_moments_at(regressors, g, r), np.broadcast_to(direction, (k, R)).T[r])
     return q
 
 
@@ -50,12 +75,15 @@ def score_traces(regressors: Regressors, q: Array) -> tuple[Array, Array]:
 
     W is the covariance matrix of the scores q_g′[X z]_g′û_g, if the errors are independent and of variance 1.
     """
-    u = multiply(regressors.cluster_grams, q)
-    solved = multiply(regressors.inverse, u)
-    own = inner(q, u)
-    shared = inner(solved, u)
-    outer = np.einsum("gir,gjr->ijr", solved, u)
-    return (own - shared).sum(0), (own * (own - 2 * shared)).sum(0) + np.einsum("ijr,jir->r", outer, outer)
+    u = regressors.times_grams(q)
+    solved = regressors.solve(u)
+    diagonal, shared = inner(q, u), inner(solved, u)
+    if regressors.k < _WORTH_TRANSPOSING:
+        outer = np.einsum("gir,gjr->rij", solved, u)
+    else:
+        outer = np.ascontiguousarray(solved.transpose(2, 0, 1)).mT @ np.ascontiguousarray(u.transpose(2, 0, 1))
+    squares = (diagonal * (diagonal - 2 * shared)).sum(0) + np.einsum("rij,rji->r", outer, outer)
+    return (diagonal - shared).sum(0), squares
 
 
 def _bell_mccaffrey(regressors: Regressors, q: Array) -> Array:
@@ -70,8 +98,8 @@ def _replications_first(arrays: list[Array]) -> Array:
 
 def covariances(regressors: Regressors, adjusted: list[Array]) -> Covariances:
     """Of the scores for each restriction's adjusted direction, if the errors are independent and of variance 1."""
-    u = [multiply(regressors.cluster_grams, q) for q in adjusted]
-    P = _replications_first([multiply(regressors.inverse, each) for each in u])
+    u = [regressors.times_grams(q) for q in adjusted]
+    P = _replications_first([regressors.solve(each) for each in u])
     U = _replications_first(u)
     return Covariances(_replications_first(adjusted) @ U.mT, -U / 2, P)
 
@@ -96,6 +124,16 @@ def _imbens_kolesar(sample: Sample, q: Array) -> Array:
     s, r = s[:, None, None, None], r[:, None, None, None]
     shared = P @ (m[:, :, 0].mT @ m[:, :, 0])[:, None] / 2 - e * m
     return hotelling_df(Covariances(s * own + r * e**2, s * A + r * shared, np.broadcast_to(P, (len(s), *P.shape[1:]))))
+
+
+class LeverageTest(MomentTest):
+    """A test that takes each cluster's [X z]′[X z] by blocks."""
+
+    def footprint(self, sample: Sample) -> int:
+        """The block of fixed controls is shared by all replications, but it too must be within the limit."""
+        whole, k = super().footprint(sample), sample.regressors.k
+        is_shared = sample.controls.sparse.values.shape[1] < sample.R and whole <= limits.MOMENTS
+        return min(whole, 4 * k * (sample.G + 2 * k)) if is_shared else whole
 
 
 class Cv2Test(MomentTest):
@@ -136,7 +174,7 @@ class Cv2Test(MomentTest):
         return np.stack([inner(q, sample.scores(sample.estimate)) for q in adjusted], 1), df
 
 
-class Cv2T(Sided, Cv2Test):
+class Cv2T(Sided, Cv2Test, LeverageTest):
     names: ClassVar[tuple[str, ...]] = ("t_cv2",)
 
     df: Df | Literal["imbens_kolesar"] | None = None

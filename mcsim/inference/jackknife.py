@@ -11,31 +11,33 @@ import numpy as np
 
 from mcsim.estimators.base import Need
 from mcsim.estimators.fitted import Fitted
-from mcsim.inference.base import MomentTest, Outcome, Sided
-from mcsim.inference.cv2 import score_traces
+from mcsim.inference.base import Outcome, Sided
+from mcsim.inference.cv2 import LeverageTest, score_traces
 from mcsim.inference.student import Df, degrees_of_freedom, df_of_fit
 from mcsim.kernels.jit import Array
+from mcsim.kernels.linear import COLLINEAR
 from mcsim.regression.rules import FAINT
 from mcsim.sample import Regressors, Sample, multiply
-from mcsim.sample.controls import diagonal, inner
-from mcsim.sample.matrices import leave_out_inverses
+from mcsim.sample.controls import inner
 from mcsim.sample.sample import Failure
 
 
-def _leave_out_inverses(regressors: Regressors, k: int) -> Array:
-    """(G, k, k, R) the inverse of X′X without each cluster, for the first k columns of [X z].
+def _leave_out_regressions(regressors: Regressors) -> tuple[Array, Array]:
+    """Without cluster g, z net of the controls is [X z]·p_g, and has the sum of squares s_g: p (G, k, R), 1/s (G, R).
 
-    A column that is collinear in the whole sample, or that the other clusters cannot identify, is left out.
+    By partitioned inversion, [X z]′[X z] without g has the inverse of the controls' alone, plus p_g·p_g′/s_g. Where the
+    other clusters cannot identify β, 1/s is 0.
     """
 
-    def compute() -> Array:
-        grams = regressors.cluster_grams[:, :k, :k]
-        whole = grams.sum(0)
-        scale, controls = diagonal(whole), regressors.controls
-        scale[: controls.k] = np.where(controls.kept, scale[: controls.k], np.inf)
-        return leave_out_inverses(np.ascontiguousarray(grams), whole, scale)
+    def compute() -> tuple[Array, Array]:
+        whole = regressors.z_products.sum(0)
+        p = regressors.z_products - whole  # for now, minus the other clusters' products
+        on_controls = multiply(regressors.controls.leave_out_inverses, p[:, :-1])
+        s = -p[:, -1] - inner(on_controls, p[:, :-1])
+        p[:, :-1], p[:, -1] = on_controls, 1.0
+        return p, 1 / np.where(s > COLLINEAR * whole[-1], s, np.inf)
 
-    return regressors.memo.keep(("leave out", k), compute)
+    return regressors.memo.keep("leave out", compute)
 
 
 def absorbed_correction(sample: Sample) -> str:
@@ -47,9 +49,18 @@ def absorbed_correction(sample: Sample) -> str:
 def leave_out_scores(sample: Sample, restricted: bool) -> Array:
     """(G, k, R) [X z]_g′r_g, where r_g are cluster g's residuals from the fit without it."""
     regressors, scores = sample.regressors, sample.scores(sample.null)
-    k = regressors.k - 1 if restricted else regressors.k
-    coefficients = multiply(_leave_out_inverses(regressors, k), (scores.sum(0) - scores)[:, :k])
-    return scores - multiply(regressors.cluster_grams[:, :, :k], coefficients)
+    others = scores.sum(0) - scores
+    on_controls = multiply(regressors.controls.leave_out_inverses, others[:, :-1])
+    if restricted:
+        fitted = others  # to be overwritten
+        fitted[:, :-1] = multiply(regressors.controls.cluster_grams, on_controls)
+        fitted[:, -1] = inner(regressors.z_products[:, :-1], on_controls)
+    else:
+        p, over_s = _leave_out_regressions(regressors)
+        coefficients = p * (inner(p, others) * over_s)[:, None]
+        coefficients[:, :-1] += on_controls
+        fitted = regressors.times_grams(coefficients)
+    return np.subtract(scores, fitted, out=fitted)
 
 
 def cv3_terms(regressors: Regressors) -> tuple[Array, Array]:
@@ -59,9 +70,10 @@ def cv3_terms(regressors: Regressors) -> tuple[Array, Array]:
     """
 
     def compute() -> tuple[Array, Array]:
-        J = _leave_out_inverses(regressors, regressors.k)[:, -1] * regressors.zz
-        W = multiply(regressors.inverse, multiply(regressors.cluster_grams, J))
-        W[:, -1] -= J[:, -1] == 0
+        p, over_s = _leave_out_regressions(regressors)
+        J = p * (over_s * regressors.zz)[:, None]
+        W = J.copy()
+        W[:, -1] -= 1
         return J, W
 
     return regressors.memo.keep("cv3", compute)
@@ -76,7 +88,7 @@ def cv3_se(sample: Sample, centre: float, about_mean: bool = False) -> Array:
     return np.sqrt((sample.G - 1) / sample.G * squares) / sample.regressors.zz
 
 
-class Cv3T(Sided, MomentTest):
+class Cv3T(Sided, LeverageTest):
     """CV3 against t(G − 1): (G − 1)/G times the sum of squares of the estimates that leave one cluster out."""
 
     names: ClassVar[tuple[str, ...]] = ("t_cv3",)
@@ -128,7 +140,7 @@ def _hansen_adjustment(regressors: Regressors) -> tuple[Array, Array]:
     return np.sqrt(np.maximum(trace, 0) / zz), trace**2 / np.where(squares > 0, squares, np.nan)
 
 
-class HansenT(Sided, MomentTest):
+class HansenT(Sided, LeverageTest):
     """The jackknife without CV3's (G − 1)/G. Its statistic, times a, is compared with t(K)."""
 
     names: ClassVar[tuple[str, ...]] = ("t_jackknife",)

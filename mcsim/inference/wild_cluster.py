@@ -12,8 +12,9 @@ import numpy as np
 
 from mcsim.estimators.base import Need
 from mcsim.estimators.fitted import Fitted
-from mcsim.inference.base import MomentTest, Outcome, SumsTest
+from mcsim.inference.base import Outcome, SumsTest
 from mcsim.inference.bootstrap import Wild
+from mcsim.inference.cv2 import LeverageTest
 from mcsim.inference.jackknife import absorbed_correction, cv3_se, cv3_terms, leave_out_scores
 from mcsim.inference.refit_tests import wild_tallies
 from mcsim.inference.student import cv1_factor, cv1_se
@@ -182,7 +183,7 @@ class WildCluster(ByCluster):
         return replace(outcome, se=cv1_se(sample))
 
 
-class JackknifeWildCluster(ByCluster, MomentTest):
+class JackknifeWildCluster(ByCluster, LeverageTest):
     """_s takes each cluster's residuals from the fit without it, _v uses CV3, and _b does both."""
 
     names: ClassVar[tuple[str, ...]] = ("wcr_s", "wcu_s", "wcr_v", "wcu_v", "wcr_b", "wcu_b")

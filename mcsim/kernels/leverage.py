@@ -67,3 +67,44 @@ def inverse_root_series(grams: Array, inverse: Array, direction: Array) -> Array
             for i in range(k):
                 put(out[g], i, column, where(size > bound, np.nan, load(total, i)))
     return out
+
+
+@kernel
+def arrowhead_series(h: Array, border: Array, over_zz: Array, direction: Array) -> Array:
+    """(G, k, R) the same series at O(k) a term, where each cluster has a basis that makes fixed controls diagonal.
+
+    In it, Q_g has h_g (G, k − 1) on its diagonal and `border` (G, k, R) as its last row and column. Q⁻¹ is the
+    identity, but for `over_zz` (R) in its corner. ℓ is `direction` (G, k, R or 1).
+    """
+    G, k, R = border.shape
+    out, last = np.empty((G, k, R)), k - 1
+    edge, term, total = buffer(k, np.float64), buffer(k, np.float64), buffer(k, np.float64)
+    corners = over_zz.reshape(1, R)
+    for g in range(G):
+        for column in range(0, R, WIDTH):
+            _take(edge, border[g], column)
+            _take(term, direction[g], column)
+            corner = get(corners, 0, column)
+            on_z = total_on_z = load(term, last) * corner
+            size = on_z * load(term, last)
+            for i in range(last):
+                size = fma(load(term, i), load(term, i), size)
+                store(total, i, load(term, i))
+            bound, coefficient = size * _TOLERANCE, 1.0
+            for n in range(1, _MOST_TERMS):
+                coefficient = coefficient * (n - 0.5) / n
+                image, size = load(edge, last) * on_z, splat(0, np.float64)
+                for i in range(last):
+                    image = fma(load(edge, i), load(term, i), image)
+                    entry = fma(load(term, i), h[g, i], load(edge, i) * on_z)
+                    size = fma(entry, entry, size)
+                    store(term, i, entry)
+                    store(total, i, fma(entry, coefficient, load(total, i)))
+                on_z = image * corner
+                size, total_on_z = fma(on_z, image, size), fma(on_z, coefficient, total_on_z)
+                if count(size > bound) == 0:
+                    break
+            store(total, last, total_on_z)
+            for i in range(k):
+                put(out[g], i, column, where(size > bound, np.nan, load(total, i)))
+    return out

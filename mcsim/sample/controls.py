@@ -13,7 +13,7 @@ from mcsim.kernels.linear import Runs, Sparse
 from mcsim.kernels.small_matrices import multiply_stacks
 from mcsim.sample.entries import Entries
 from mcsim.sample.layout import Layout, Rows, is_nested
-from mcsim.sample.matrices import MANY, generalized_inverse, grams_by_run
+from mcsim.sample.matrices import MANY, generalized_inverse, grams_by_run, leave_out_inverses, leverages
 
 EVER_TREATED = "ever_treated"  # the control that moves with the treatment in randomization inference
 _WORTH_THINNING = 2  # drawn columns; with fewer, finding the zeros costs more than reading them
@@ -26,6 +26,8 @@ def control_key(name: str) -> str:
 
 def multiply(matrices: Array, vectors: Array) -> Array:
     """(n, i, j, R) times (n, j, R), replication by replication. Either may lack the first axis."""
+    if matrices.shape[-2] == 1:  # matmul would be slow
+        return matrices[..., 0, :] * vectors
     if matrices.shape[-1] == 1:
         return matrices[..., 0] @ vectors
     stack = np.broadcast_shapes(matrices.shape[:-3], vectors.shape[:-2])
@@ -36,7 +38,7 @@ def multiply(matrices: Array, vectors: Array) -> Array:
 
 def inner(a: Array, b: Array) -> Array:
     """(n, R) the inner products of vectors (n, k, R); b may lack the first axis."""
-    return multiply(a[:, None], b)[:, 0]
+    return np.einsum("...jr,...jr->...r", a, b)
 
 
 def _stacked(array: Array, dimensions: int) -> Array:
@@ -154,7 +156,19 @@ class Controls:
     def cluster_grams(self) -> Array:
         """(G, k, k, R) X_g′X_g, net of the absorbed effects."""
         grams, between = self._grams(self.layout.bounds)
-        return grams - between
+        grams -= between
+        return grams
+
+    @cached_property
+    def leave_out_inverses(self) -> Array:
+        """(G, k, k, R) `inverse` without each cluster. A column that the others cannot identify has zeros too."""
+        whole = self.cluster_grams.sum(0)
+        return leave_out_inverses(self.cluster_grams, whole, np.where(self.kept, diagonal(whole), np.inf))
+
+    @cached_property
+    def leverages(self) -> tuple[Array, Array]:
+        """For fixed controls: h (G, k) and B (G, k, k), with B_g′X_g′X_g·B_g = diag(h_g) and B_g·B_g′ = (X′X)⁻¹."""
+        return leverages(self.cluster_grams[..., 0], self.inverse[None, ..., 0])
 
     @cached_property
     def cluster_squares(self) -> Array:

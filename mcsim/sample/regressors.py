@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import COLLINEAR, group_dots
-from mcsim.sample.controls import Controls, Fit, multiply, own
+from mcsim.sample.controls import Controls, Fit, inner, multiply, own
 from mcsim.sample.layout import Layout
 from mcsim.sample.memo import Memo
 from mcsim.sample.treatment import Treatment
@@ -80,19 +80,29 @@ class Regressors:
         df = self.layout.N - self.controls.rank - 1
         return np.where(df > 0, df, np.nan)
 
-    @cached_property
-    def loadings(self) -> Array:
-        """(G, k, R) z_g′[X z]_g·([X z]′[X z])⁻¹."""
-        out = np.empty_like(self.z_products)
-        inverse = self.controls.inverse
-        on_controls = self.z_products[:, :-1]
+    def solve(self, v: Array) -> Array:
+        """(G, k, R) ([X z]′[X z])⁻¹v_g, for a v as wide as z or wider."""
+        out = np.empty_like(v)
+        inverse, on_controls = self.controls.inverse, v[:, :-1]
         if self.controls.k == 1:  # matmul would be slow
             np.multiply(inverse[0], on_controls, out=out[:, :-1])
         elif inverse.shape[-1] == 1:
             np.matmul(inverse[..., 0], on_controls, out=out[:, :-1])
         else:
             out[:, :-1] = multiply(inverse, on_controls)
-        np.divide(self.z_products[:, -1], self.zz, out=out[:, -1])
+        np.divide(v[:, -1], self.zz, out=out[:, -1])
+        return out
+
+    @cached_property
+    def loadings(self) -> Array:
+        """(G, k, R) z_g′[X z]_g·([X z]′[X z])⁻¹."""
+        return self.solve(self.z_products)
+
+    def times_grams(self, v: Array) -> Array:
+        """(G, k, R) [X z]_g′[X z]_g·v_g by blocks, so that fixed controls need no k × k matrix a replication."""
+        out = self.z_products * v[:, -1:]
+        out[:, :-1] += multiply(self.controls.cluster_grams, v[:, :-1])
+        out[:, -1] = inner(self.z_products, v)
         return out
 
     @cached_property
