@@ -33,7 +33,7 @@ class Grid:
     def __init__(self, cells: Layout) -> None:
         self.cells, self.counts = cells, cells.counts[:, 0].astype(np.int64)
         self.G, self.T, self.N = cells.G, cells.T, int(self.counts.sum())
-        self.units = self.counts[cells.bounds[:-1]]  # in each cluster; all are seen in its first period
+        self.units = np.maximum.reduceat(self.counts, cells.bounds[:-1])  # in each cluster
 
     @property
     def unit_level(self) -> Level:

@@ -130,6 +130,11 @@ class Test(Settings):
     def needs_observations(self, sample: Sample) -> bool:
         return False
 
+    @property
+    def allows_empty_rows(self) -> bool:
+        """Whether it gives the same results if observations that are dropped stay as rows of no weight."""
+        return False
+
     def footprint(self, sample: Sample) -> int:
         """Roughly how many numbers the test adds to each replication of a batch."""
         return 0

@@ -98,6 +98,10 @@ class Cv3T(Sided, LeverageTest):
     center: Literal["estimate", "mean"] = "estimate"
     """What the squares are about: the estimate, or the mean of those that leave one out."""
 
+    @property
+    def allows_empty_rows(self) -> bool:
+        return True
+
     def correction(self, sample: Sample) -> str:
         return absorbed_correction(sample)
 

@@ -76,6 +76,10 @@ class ClusterT(ChoosesFactor, Cv1Test):
     df: Df = "clusters"
     """Of the reference distribution: normal, clusters for G − 1, or a number."""
 
+    @property
+    def allows_empty_rows(self) -> bool:
+        return self.count_nested
+
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         se = cv1_se(sample, self.count_nested, self.factor)
         return self.against_t(sample, se, degrees_of_freedom(self.df, sample), cutoff)
@@ -107,6 +111,10 @@ class ClassicalT(Sided):
 
     df: Df | None = None
     """In place of N − k: normal, clusters for G − 1, or a number."""
+
+    @property
+    def allows_empty_rows(self) -> bool:
+        return True
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         squares = residual_squares(sample)

@@ -153,6 +153,10 @@ class WildCluster(ByCluster):
     def columns(self) -> tuple[str, ...]:
         return (self.subcluster,) if self.subcluster else ()
 
+    @property
+    def allows_empty_rows(self) -> bool:
+        return not self.subcluster
+
     def view(self, sample: Sample) -> Sample:
         return view_by(sample, self.subcluster) if self.subcluster else sample
 

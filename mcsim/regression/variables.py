@@ -94,7 +94,7 @@ class Variables:
         )
 
 
-def _periods(table: Table, name: str, keep: Array) -> tuple[Array, Array]:
+def period_codes(table: Table, name: str, keep: Array) -> tuple[Array, Array]:
     """Codes in order of time, and the periods' labels."""
     is_ordered = getattr(table.frame[name].dtype, "ordered", False)
     codes, values = encode(table.labels(name)[keep])
@@ -134,7 +134,7 @@ def _weights(table: Table, name: str) -> pd.Series:
     return weights
 
 
-def _clusters(labels: pd.Series) -> tuple[Array, Array]:
+def cluster_codes(labels: pd.Series) -> tuple[Array, Array]:
     codes, values = encode(labels)
     if not 2 <= len(values) <= limits.CLUSTERS:
         raise InputError(
@@ -210,9 +210,9 @@ def read_variables(table: Table, spec: Specification) -> Variables:
         for name in labels:
             labels[name] = labels[name][keep]
 
-    cluster, cluster_labels = _clusters(labels[spec.cluster])
+    cluster, cluster_labels = cluster_codes(labels[spec.cluster])
     no_periods = np.zeros(len(cluster), np.int64), np.array([1])
-    period, period_labels = _periods(table, spec.period, keep) if spec.period else no_periods
+    period, period_labels = period_codes(table, spec.period, keep) if spec.period else no_periods
     regressors, effects = expand_terms(formula, values, about, cluster)
     codes = {name: cluster if name == spec.cluster else encode(labels[name]).codes for name in formula.effect_columns}
     absorbed = {"^".join(names): combine_codes(*(codes[name] for name in names)) for names in formula.effects}

@@ -12,7 +12,7 @@ from mcsim.estimators.draw import Draw
 from mcsim.estimators.fitted import Fitted
 from mcsim.estimators.regrouped import regrouped
 from mcsim.inference.base import Outcome, no_treatment
-from mcsim.inference.dispatch import run_test
+from mcsim.inference.dispatch import run_test, why_not_on
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample, Streams
 from mcsim.sample.sample import Failure
@@ -29,7 +29,22 @@ class Tested(NamedTuple):
     outcome: Outcome
 
 
+def _has_own_rows(fitted: Fitted) -> bool:
+    return (fitted.draw.source or fitted.draw).sample.rows_are_drawn
+
+
+def _unless_refused(procedure: Procedure, part: Fitted | Failure) -> Fitted | Failure:
+    """Where each replication has rows of its own, a test that suits the first may not suit another."""
+    if isinstance(part, Failure) or not _has_own_rows(part) or part.sample.error:
+        return part
+    reason = why_not_on(procedure.test, part)
+    return Failure(part.streams.first, f"the test cannot run on these rows: {reason}") if reason else part
+
+
 def _needs_observations(procedure: Procedure, fitted: Fitted) -> bool:
+    allows_empty_rows = procedure.reads_sample and not procedure.regrouping and procedure.test.allows_empty_rows
+    if _has_own_rows(fitted) and not allows_empty_rows:
+        return True
     if procedure.reads_sample and procedure.test.needs_observations(fitted.sample):
         return True
     if procedure.reads_sample and not procedure.regrouping:
@@ -176,7 +191,8 @@ class Batch:
             self._shift, self._tested, self._shifted = shift, {}, {}
         key = procedure.model, id(procedure.estimator), id(procedure.test)
         if key not in self._tested:
-            parts = (x if isinstance(x, Failure) else self._with_shift(x) for x in self.fitted(procedure))
+            allowed = (_unless_refused(procedure, x) for x in self.fitted(procedure))
+            parts = (x if isinstance(x, Failure) else self._with_shift(x) for x in allowed)
             self._tested[key] = [
                 x if isinstance(x, Failure) else Tested(x, run_test(procedure.test, x, 0.0, cutoff)) for x in parts
             ]

@@ -41,6 +41,7 @@ class Sample:
 
     may_fit_exactly = False  # even though its rows are not observations
     variance_needs_observations = False
+    rows_are_drawn = False  # whether other replications may have other clusters, periods and observations
     unmovable = ""  # why the treatment cannot be given to other clusters, if there is a reason of the design's own
     moving: Moving | None = None  # if more than x and the ever-treated dummy is made from the treatment
     find_arms: Callable[[], Arms | None] | None = None  # if the design may have several; see `arms`

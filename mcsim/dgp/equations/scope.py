@@ -1,8 +1,9 @@
 """From the expressions of a study to the nodes of a graph."""
 
 import ast
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mcsim.drawing.grid import Level
 from mcsim.errors import InputError, suggest
 from mcsim.expressions.evaluate import as_float, check_call
 from mcsim.expressions.syntax import function_name, names_in
+from mcsim.kernels.jit import Array
 
 TREATMENT = ("ever", "d", "exposure")
 TIMING = ("start", "event")  # given too, unless the user has a variable or a parameter of that name
@@ -26,6 +28,11 @@ _OPERATIONS: dict[type, str] = {
     ast.LtE: "at_most",
     ast.Eq: "equal",
 }
+
+
+class Categories(NamedTuple):
+    codes: Node
+    labels: Array | None = None  # that the codes stand for, unless they stand for themselves
 
 
 class Scope:
@@ -127,6 +134,17 @@ class Scope:
                 nodes = [self.translate(argument) for argument in arguments]
                 return nodes[0] if function_name(tree) == "I" else apply(function_name(tree), *nodes)
         raise InputError(f"{ast.unparse(tree)} is not a number. Use numbers, with a decimal point, and names.")
+
+    def knows(self, name: str) -> bool:
+        return name in self.nodes
+
+    def categories(self, tree: ast.expr, are_named: bool = False) -> Categories:
+        """An expression that groups the observations. With `are_named`, each group gets a regressor and its name."""
+        return Categories(self.translate(tree))
+
+    def needs_copies(self, trees: Sequence[ast.expr]) -> bool:
+        """Whether each copy of a cluster that is drawn twice has its own levels of these categories."""
+        return False
 
     def _truth(self, node: Node) -> Node:
         """1 where a value is not 0, as in R; nan stays nan."""
