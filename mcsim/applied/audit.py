@@ -14,9 +14,10 @@ from mcsim.applied.analysis import Analysis, Model, analyse_request
 from mcsim.applied.audit_estimators import (
     check_request,
     for_other_estimators,
-    is_least_squares,
+    is_plain,
     notes_on_simulation,
     with_quick_tests,
+    without_regrouping,
 )
 from mcsim.applied.audit_result import Audit
 from mcsim.applied.choice import Options
@@ -30,6 +31,7 @@ from mcsim.dgp.fit_errors import fit_errors
 from mcsim.dgp.observed import ObservedErrors, treated_clusters
 from mcsim.errors import InputError, McsimWarning, collecting_warnings, warn
 from mcsim.estimators.custom import CustomEstimator
+from mcsim.files.table import Table
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
@@ -71,9 +73,10 @@ def _estimator_spec(analysis: Analysis) -> dict[str, Any]:
     """The estimator and its tests, as a study would list them."""
     estimator = analysis.fitted.estimator
     tests = [_as_spec(label, test, analysis.options) for label, test in analysis.choice.tests.items()]
+    settings = {"label": analysis.label, "tests": tests, **analysis.regrouping.as_keys()}
     if isinstance(estimator, CustomEstimator):
-        return {"function": estimator.function, **estimator.options, "label": analysis.label, "tests": tests}
-    return estimator.model_dump() | {"label": analysis.label, "tests": tests}
+        return {"function": estimator.function, **estimator.options, **settings}
+    return estimator.model_dump() | settings
 
 
 def _as_spec(label: str, test: Test, options: Options) -> dict[str, Any]:
@@ -113,12 +116,12 @@ def _warn_of_idle_changes(cases: Mapping[str, Errors], analysis: Analysis, clust
                 warn(f"In the scenario '{name}', {key} changes nothing on these data. Leave it out.")
 
 
-def _sweep_and_figures(analyses: list[Analysis], cases: dict[str, Errors]) -> dict[str, Any]:
+def _sweep_and_figures(simulated: Analysis, analyses: list[Analysis], cases: dict[str, Errors]) -> dict[str, Any]:
     """Every scenario under the null, and the fitted one at effects that span the power curve."""
     errors = ObservedErrors(**cases["fitted"])
-    sample, cluster2 = analyses[0].sample.observations, analyses[0].cluster2
+    sample, cluster2 = simulated.sample.observations, simulated.cluster2
     layout, regressors = sample.layout, sample.regressors
-    multiples = _EFFECTS if all(map(is_least_squares, analyses)) else sorted(_EFFECTS + _FURTHER_EFFECTS)
+    multiples = _EFFECTS if all(map(is_plain, analyses)) else sorted(_EFFECTS + _FURTHER_EFFECTS)
     variance = errors.two_way_variance(layout, errors.scale(layout, None), cluster2, regressors.z) / regressors.zz**2
     effects = [0.0, *(float(f"{multiple * np.sqrt(variance[0]):.2g}") for multiple in multiples)]
     labels = list(dict.fromkeys(label for each in analyses for label in each.choice.tests))
@@ -143,6 +146,13 @@ def _analyses(models: list[Model], requests: list[Request], skips_slow: bool) ->
     return [replace(each, given=each.given & to_review) for each in analyses]
 
 
+def _with_all_columns(models: list[Model]) -> Table:
+    """The first model's table, and the columns that the others have read for clusters of their own."""
+    first, *others = (model.table for model in models if model.table is not None)
+    added = {name: other.frame[name] for other in others for name in other.frame if name not in first.frame}
+    return first.with_frame(first.frame.assign(**added)) if added else first
+
+
 def run_audit(
     models: list[Model],
     requests: list[Request],
@@ -153,19 +163,24 @@ def run_audit(
 ) -> Audit:
     """For each estimator's model. With several, the tests are called "estimator: test"."""
     model, options = models[0], requests[0].options
-    spec, table = model.spec, model.table
+    spec, table = model.spec, _with_all_columns(models)
+    as_given = replace(model)  # analysing a model takes its table from it
     analyses = _analyses(models, requests, skips_slow)
-    analysis, sample = analyses[0], analyses[0].sample
+    analysis = without_regrouping(as_given, options) if model.regrouping else analyses[0]
+    sample = analysis.sample
     results_of_each = list(map(run_tests, analyses))
     inference = together(results_of_each)
 
     fitted = fit_errors(sample.observations, model.cluster2) | {"sd_ratio": 1.0}
     labels = list(inference.tests)
+    treated = treated_clusters(analysis.regression)
     has_treated = (inference.treated_clusters or sample.G) < sample.G
+    if model.regrouping:
+        has_treated = treated is not None and not treated.all()
     cases = _cases(fitted, _usual_changes(fitted, has_treated) if scenarios is None else scenarios)
     names = {"formula": spec.formula, "cluster": spec.cluster, "period": spec.period, "weights": spec.weights}
     names |= {"treatment": spec.treatment, "cluster2": model.cluster2}
-    settings = _sweep_and_figures(analyses, cases) | {
+    settings = _sweep_and_figures(analysis, analyses, cases) | {
         "title": f"Power for {inference.coef} in {spec.formula}",
         "levels": options.level,
         "replications": reps,
@@ -173,7 +188,7 @@ def run_audit(
         "seed": options.seed,
         "dgp": {"design": "observed", "data": table, "coef": options.coef[0], **names},
     }
-    if analysis.label:
+    if analyses[0].label:
         settings["estimators"] = list(map(_estimator_spec, analyses))
     else:
         settings["tests"] = _estimator_spec(analysis)["tests"]
@@ -184,7 +199,7 @@ def run_audit(
         for text in said:
             warnings.filterwarnings("ignore", f"(.*: )?{re.escape(text)}", McsimWarning)
         study = build_study("audit", config, source, reviews_inputs=False)
-    if not all(map(is_least_squares, analyses)):
+    if not all(map(is_plain, analyses)):
         study = for_other_estimators(study)
     with open_store(None) as store:
         results = execute(study, store, how)

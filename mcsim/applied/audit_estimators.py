@@ -3,18 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from mcsim.applied.analysis import Analysis, Model
-from mcsim.applied.choice import Choice, without_the_slow
+from mcsim.applied.analysis import Analysis, Model, analyse
+from mcsim.applied.choice import Choice, Options, without_the_slow
 from mcsim.applied.estimators import Request
 from mcsim.dgp.observed import Observed
 from mcsim.errors import InputError
 from mcsim.estimators.base import Need
 from mcsim.estimators.fitted import Fitted
+from mcsim.estimators.least_squares import LeastSquares
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.dispatch import reads_sample
 from mcsim.inference.multiplier import Multiplier
 from mcsim.inference.randomization import WildRandomization
+from mcsim.regression.regrouping import Regrouping
 from mcsim.sample.observations import Observations
 from mcsim.study import Study
 
@@ -27,14 +29,24 @@ def is_least_squares(analysis: Analysis) -> bool:
     return Need.LEAST_SQUARES in analysis.fitted.estimator.provides
 
 
+def is_plain(analysis: Analysis) -> bool:
+    """Whether it is least squares on the model's own observations and clusters."""
+    return is_least_squares(analysis) and not analysis.regrouping
+
+
+def without_regrouping(model: Model, options: Options) -> Analysis:
+    """The model's own regression, whose errors are simulated, whatever an estimator then makes of the data."""
+    plain = replace(model, regrouping=Regrouping(), estimator=LeastSquares(name="ols"), tests={})
+    return analyse(plain, options.model_copy(update={"options": {}}))
+
+
 def check_request(request: Request, model: Model) -> None:
     """Refuse what cannot be simulated: the outcomes are normal, and the same for every estimator."""
     estimator = model.estimator
     if len(request.options.coef) != 1:
         raise InputError("audit takes one coefficient. Name just one.")
-    if own := request.own.model_fields_set - {"label", "tests"}:
-        key = min(own)
-        fix = "Write the design as a study, and use mcsim run" if key == "collapse" else f"Give that {key} to audit"
+    if own := request.own.model_fields_set - {"label", "tests", "cluster", "collapse"}:
+        key, fix = min(own), f"Give that {min(own)} to audit"
         raise InputError(f"audit simulates one model, so {request.label} cannot have its own {key}. {fix}.")
     if Need.INSTRUMENTS in estimator.provides or model.spec.model.instruments:
         lack, fix = "an endogenous regressor", "Write both stages in an equations design"
@@ -88,8 +100,9 @@ def for_other_estimators(study: Study) -> Study:
     effect is fitted anew, so power gets fewer replications than size.
     """
     for cell in study.cells:
-        assert isinstance(cell.design, Observed)
-        cell.design.keep_fitted_values()
+        for design in cell.design, *(each.design for each in cell.procedures.values()):
+            assert isinstance(design, Observed)
+            design.keep_fitted_values()
     cells = (
         replace(cell, replications=min(cell.replications, _POWER_REPLICATIONS)) if cell.design.effect else cell
         for cell in study.cells
@@ -98,7 +111,7 @@ def for_other_estimators(study: Study) -> Study:
 
 
 def notes_on_simulation(analyses: Sequence[Analysis]) -> Iterator[str]:
-    if not all(map(is_least_squares, analyses)):
+    if not all(map(is_plain, analyses)):
         yield (
             "The simulated outcome is the least-squares fit with one constant effect, plus errors. So the verdicts "
             "leave out any bias from effects that differ, or from trends that are not parallel."

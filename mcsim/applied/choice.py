@@ -18,6 +18,7 @@ from mcsim.sample import Sample
 
 DEFAULT_TESTS = ("t", "t_gstar", "t_cv2", "t_cv3", "wcr", "wcu", "ri_beta", "ri_t", "ferman_pinto")
 TWO_WAY_TESTS = ("t_twoway", "wcr_twoway")
+NAMED_ONLY = ("oracle", "t_bootstrap", "t_driscoll_kraay")  # for least squares, "all" leaves these out
 DEFAULT_JOINT_TESTS = ("wald", "wald_wcr", "wald_wcu")
 JOINT_TESTS = {"t": "wald", "t_cv2": "wald_htz", "wcr": "wald_wcr", "wcu": "wald_wcu"}
 TWO_WAY_JOINT_TESTS = {"t_twoway": "wald", "wcr_twoway": "wald_wcr"}
@@ -69,7 +70,11 @@ def _specs(options: Options, estimator: Estimator | None, is_two_way: bool) -> S
     every = [
         name
         for name, family in TESTS.items()
+<<<<<<< Updated upstream
         if name != "oracle" and family(name=name).reads_sample and not issubclass(family, Wald | TwoWay)
+=======
+        if name not in NAMED_ONLY and family.reads_sample and not issubclass(family, Wald | TwoWay)
+>>>>>>> Stashed changes
     ]
     return [*(TWO_WAY_TESTS if is_two_way else ()), *(every if options.tests else DEFAULT_TESTS)]
 

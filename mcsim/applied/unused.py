@@ -16,6 +16,7 @@ from mcsim.inference.base import Outcome, Sided, Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
 from mcsim.inference.dispatch import reads_sample, run_test, why_not_on
+from mcsim.inference.driscoll_kraay import DriscollKraayT
 from mcsim.inference.group_means import DonaldLang
 from mcsim.inference.intervals import interval
 from mcsim.inference.two_way import TakesSecond
@@ -32,7 +33,7 @@ def _has_interval(test: Test) -> bool:
 
 
 def _reads_periods(test: Test) -> bool:
-    return test.reads_treatment or "period" in test.columns or isinstance(test, DonaldLang)
+    return test.reads_treatment or "period" in test.columns or isinstance(test, DonaldLang | DriscollKraayT)
 
 
 def unread_arguments(analysis: Analysis) -> dict[str, str]:

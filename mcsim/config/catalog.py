@@ -20,6 +20,7 @@ PAPERS = {
     ),
     "cgm2008": "Cameron, Gelbach and Miller, Bootstrap-Based Improvements for Inference with Clustered Errors",
     "hansen2025": "Hansen, Standard Errors for Difference-in-Difference Regression",
+    "bdm2004": "Bertrand, Duflo and Mullainathan, How Much Should We Trust Differences-in-Differences Estimates?",
     "karim2026": "Karim, Nielsen, MacKinnon and Webb, Improved Inference for CSDID Using the Cluster Jackknife",
 }
 

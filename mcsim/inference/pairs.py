@@ -21,6 +21,21 @@ from mcsim.sample.shifted import Shifted
 _MOST_KEPT = 2_000_000  # statistics
 
 
+def clusters_of(sample: Sample) -> Clusters:
+    """Each cluster's moments, which a resample adds up."""
+    controls = sample.controls
+    layout = sample.layout
+    grams = controls.cluster_grams
+    linked = grams.any(axis=(0, 3)) | np.eye(controls.k, dtype=bool)
+    reach = np.array([*(row.argmax() for row in linked), 0])
+    absorbed = np.diff(np.searchsorted(controls.groups[:-1], layout.bounds)).astype(np.float64)[:, None]
+    squares = np.empty((controls.k + 1, sample.regressors.z.shape[1]))
+    squares[:-1] = np.where(controls.kept, np.einsum("giir->ir", grams), np.inf)
+    squares[-1] = sample.regressors.z_products[:, -1].sum(0)
+    Z, S = sample.regressors.z_products, sample.scores(sample.estimate)
+    return Clusters(grams, Z, S, layout.sizes, absorbed, reach, squares)
+
+
 class Pairs(Bootstrap, MomentTest):
     names: ClassVar[tuple[str, ...]] = ("pairs",)
     kernels = (bootstrap_pairs,)
@@ -42,18 +57,7 @@ class Pairs(Bootstrap, MomentTest):
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         if isinstance(sample, Shifted) and sample.R * self.bootstraps <= _MOST_KEPT:
             return self._from_base(sample)
-        controls = sample.controls
-        layout = sample.layout
-        se = cv1_se(sample)
-        grams, kept = controls.cluster_grams, self.room(sample, keep)
-        linked = grams.any(axis=(0, 3)) | np.eye(controls.k, dtype=bool)
-        reach = np.array([*(row.argmax() for row in linked), 0])
-        absorbed = np.diff(np.searchsorted(controls.groups[:-1], layout.bounds)).astype(np.float64)[:, None]
-        squares = np.empty((controls.k + 1, sample.regressors.z.shape[1]))
-        squares[:-1] = np.where(controls.kept, np.einsum("giir->ir", grams), np.inf)
-        squares[-1] = sample.regressors.z_products[:, -1].sum(0)
-        Z, S = sample.regressors.z_products, sample.scores(sample.estimate)
-        clusters = Clusters(grams, Z, S, layout.sizes, absorbed, reach, squares)
+        se, clusters, kept = cv1_se(sample), clusters_of(sample), self.room(sample, keep)
         t = (sample.estimate - sample.null) / se
         tallies = bootstrap_pairs(clusters, se**2, t, self.plan(sample, "pairs", cutoff, self.tail), kept)
         return replace(self.outcome(sample, tallies, t, kept, cutoff), se=se)

@@ -11,15 +11,18 @@ import numpy as np
 from mcsim.estimators.base import Need
 from mcsim.estimators.fitted import Fitted
 from mcsim.estimators.refitting import cluster_starts, on_assignments
-from mcsim.inference.base import Outcome, Sided
+from mcsim.inference.base import MomentTest, Outcome, Sided
 from mcsim.inference.bootstrap import Resampling
+from mcsim.inference.pairs import clusters_of
 from mcsim.inference.refit_tests import defined_draws, resampler, why_not_reassignable
 from mcsim.kernels.jit import Array
+from mcsim.kernels.pairs import bootstrap_spread
+from mcsim.sample import Sample
 from mcsim.sample.sample import Failure
+from mcsim.sample.shifted import Shifted
 
 
 class _SpreadT(Resampling, Sided):
-    reads_sample: ClassVar[bool] = False
     why_undefined: ClassVar[str]
 
     def estimates(self, fitted: Fitted, r: int) -> Array:
@@ -42,11 +45,29 @@ class _SpreadT(Resampling, Sided):
         return outcome
 
 
-class BootstrapT(_SpreadT):
+class BootstrapT(_SpreadT, MomentTest):
     """Over samples of clusters drawn with replacement, against N(0, 1). One without an estimate is drawn again."""
 
     names: ClassVar[tuple[str, ...]] = ("t_bootstrap",)
     why_undefined: ClassVar[str] = "the estimate rests on too few clusters to resample, or the fit is exact"
+
+    def footprint(self, sample: Sample) -> int:
+        """Only the controls' X′X is stored, and only once if they are fixed."""
+        return super().footprint(sample) if sample.controls.sparse.values.shape[1] == sample.R else 0
+
+    def _spread(self, sample: Sample) -> Array:
+        """(R) for least squares, from the clusters' moments. It does not depend on the effect, so effects share it."""
+        if isinstance(sample, Shifted):
+            return self._spread(sample.base)
+
+        def find() -> Array:
+            se = bootstrap_spread(clusters_of(sample), self.plan(sample, "pairs", 1.0, self.tail))
+            return np.where((se * sample.regressors.zz) ** 2 > sample.rounding, se, np.nan)
+
+        return sample.memo.keep(("spread", self.bootstraps), find)
+
+    def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
+        return self.against_t(sample, self._spread(sample), np.inf, cutoff)
 
     @property
     def needs(self) -> frozenset[Need]:
@@ -64,7 +85,12 @@ class PlaceboT(_SpreadT):
     """Over the never-treated clusters alone, some of which get the actual starts at random. Against N(0, 1)."""
 
     names: ClassVar[tuple[str, ...]] = ("t_placebo",)
+<<<<<<< Updated upstream
     why_undefined: ClassVar[str] = "placebos need more untreated clusters than treated, and a fit that is not exact"
+=======
+    reads_sample: ClassVar[bool] = False
+    why_undefined: ClassVar[str] = "t_placebo needs more untreated clusters than treated, and estimates that vary"
+>>>>>>> Stashed changes
     reads_treatment: ClassVar[bool] = True
 
     @property

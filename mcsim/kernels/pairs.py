@@ -129,14 +129,20 @@ def _factor(a: Array, reach: Array, begin: Array, floor: Array, inverse: Array) 
 
 
 @helper
-def _solve(a: Array, reach: Array, begin: Array, inverse: Array, delta: Array, last: Array) -> None:
-    """Turn delta from X′û into the change in the coefficients; put (X′X)⁻¹'s last column in `last`."""
-    k = len(reach)
-    for j in range(k):
+def _forward(a: Array, reach: Array, begin: Array, delta: Array) -> None:
+    """Multiply delta by L⁻¹."""
+    for j in range(len(reach)):
         value = load(delta, j)
         for i in range(reach[j], j):
             value -= load(a, begin[j] - reach[j] + i) * load(delta, i)
         store(delta, j, value)
+
+
+@helper
+def _solve(a: Array, reach: Array, begin: Array, inverse: Array, delta: Array, last: Array) -> None:
+    """Turn delta from X′û into the change in the coefficients; put (X′X)⁻¹'s last column in `last`."""
+    k = len(reach)
+    _forward(a, reach, begin, delta)
     for j in range(k):
         store(delta, j, load(delta, j) * load(inverse, j))
         store(last, j, load(inverse, j) * (1.0 if j == k - 1 else 0.0))
@@ -245,3 +251,42 @@ def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Pl
             if not undecided(tallies[r], plan):
                 break
     return tallies
+
+
+@kernel
+def bootstrap_spread(clusters: Clusters, plan: Plan) -> Array:
+    """(R) the standard deviation of β̂* over B resamples, with divisor B − 1; nan if they cannot be had.
+
+    The resamples are those of `bootstrap_pairs`. One is redrawn only if it leaves β unidentified.
+    """
+    (G, k, R), reach = clusters.S.shape, clusters.reach
+    begin = np.zeros(k + 1, np.int64)
+    for j in range(k):
+        begin[j + 1] = begin[j] + j - reach[j] + 1
+    room = _allocate(G, k, begin[k], np.float64)
+    delta = room.sums[begin[k] :]
+    hits = buffer(G, np.uint32)
+    indices = buffer(G, np.uint32)
+    words = word_buffer(G)
+    spread = np.full(R, np.nan)
+    for r in range(R):
+        _take_double(room, clusters, r)
+        if not np.isfinite(clusters.S[0, k - 1, r]):
+            continue
+        n, total, squares = 0, 0.0, 0.0
+        for block in range(_PATIENCE * plan.B // WIDTH + 1):
+            fill_indices(indices, words, G, plan.key, plan.first + r, block)
+            _count_clusters(hits, indices)
+            for g in range(G):
+                store(room.counts, g, convert(load(hits, g), np.float64))
+            combine(room.sums, room.moments, room.counts)
+            _factor(room.sums, reach, begin, room.floor, room.inverse)
+            _forward(room.sums, reach, begin, delta)  # the last coefficient needs no back substitution
+            for lane in range(WIDTH):
+                if room.inverse[k - 1, lane] > 0 and n < plan.B:
+                    change = delta[k - 1, lane] * room.inverse[k - 1, lane]
+                    n, total, squares = n + 1, total + change, squares + change * change
+            if n == plan.B:
+                spread[r] = np.sqrt((squares - total * total / n) / (n - 1)) if n > 1 else np.nan
+                break
+    return spread

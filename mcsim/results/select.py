@@ -50,6 +50,7 @@ TEST_NAMES = {
     "wcr_twoway": "Two-way WCR",
     "wald_htz": "Wald, HTZ",
     "multiplier": "Multiplier",
+    "t_driscoll_kraay": "Driscoll–Kraay",
     "t_bootstrap": "Bootstrap s.e.",
     "t_placebo": "Placebo s.e.",
     "oracle": "Oracle",

@@ -20,6 +20,8 @@ from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
 from mcsim.inference.dispatch import run_test
+from mcsim.inference.driscoll_kraay import DriscollKraayT
+from mcsim.inference.group_means import DonaldLang
 from mcsim.study.procedures import Procedure
 
 _TRIAL_BOOTSTRAPS = 19  # enough to see which options a test reads
@@ -106,9 +108,10 @@ def idle_columns(design: Design, procedures: Collection[Procedure], config: Conf
     reads_treatment = "by_size" in config.measures or any(each.reads_treatment for each in procedures)
     if not isinstance(design, Observed) or reads_treatment:
         return set()
+    reads_periods = any(isinstance(each.test, DonaldLang | DriscollKraayT) for each in procedures)
     needs = {
         "treatment": design.sd_ratio != 1,
-        "period": design.shock == "cluster_period" or "period" in design.label_names,
+        "period": design.shock == "cluster_period" or "period" in design.label_names or reads_periods,
     }
     return {key for key, is_needed in needs.items() if not is_needed}
 
