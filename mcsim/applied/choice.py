@@ -70,11 +70,7 @@ def _specs(options: Options, estimator: Estimator | None, is_two_way: bool) -> S
     every = [
         name
         for name, family in TESTS.items()
-<<<<<<< Updated upstream
-        if name != "oracle" and family(name=name).reads_sample and not issubclass(family, Wald | TwoWay)
-=======
-        if name not in NAMED_ONLY and family.reads_sample and not issubclass(family, Wald | TwoWay)
->>>>>>> Stashed changes
+        if name not in NAMED_ONLY and family(name=name).reads_sample and not issubclass(family, Wald | TwoWay)
     ]
     return [*(TWO_WAY_TESTS if is_two_way else ()), *(every if options.tests else DEFAULT_TESTS)]
 

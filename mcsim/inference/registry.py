@@ -12,7 +12,6 @@ from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError, suggest
 from mcsim.inference.base import Test
 from mcsim.inference.custom import CustomTest
-<<<<<<< Updated upstream
 from mcsim.inference.two_way import TakesSecond
 from mcsim.inference.wald import HotellingWald
 
@@ -52,60 +51,6 @@ _CLASSES = (  # a file in this package, and a class in it
 )
 FAMILIES: tuple[type[Test], ...] = tuple(
     getattr(import_module(f"mcsim.inference.{file}"), name) for file, name in (each.split(".") for each in _CLASSES)
-=======
-from mcsim.inference.cv2 import Cv2T
-from mcsim.inference.driscoll_kraay import DriscollKraayT
-from mcsim.inference.effective_clusters import EffectiveT
-from mcsim.inference.ferman_pinto import ConleyTaber, FermanPintoFgls, ResidualBootstrap
-from mcsim.inference.group_means import Andrews, DonaldLang, IbragimovMuller
-from mcsim.inference.jackknife import Cv3T, HansenT
-from mcsim.inference.multiplier import Multiplier
-from mcsim.inference.pairs import Pairs
-from mcsim.inference.randomization import Randomization, WildRandomization
-from mcsim.inference.rearrangement import Rearrangement
-from mcsim.inference.resampled_errors import BootstrapT, PlaceboT
-from mcsim.inference.sign_changes import SignChanges
-from mcsim.inference.student import ClassicalT, ClusterT, Oracle, RobustT
-from mcsim.inference.two_way import TakesSecond, TwoWayT, WildTwoWay
-from mcsim.inference.wald import Cv1Wald, HotellingWald, WildWald
-from mcsim.inference.wild_cluster import JackknifeWildCluster, WildCluster
-from mcsim.inference.wild_ordinary import WildOrdinary
-
-FAMILIES: tuple[type[Test], ...] = (
-    ClusterT,
-    ClassicalT,
-    RobustT,
-    EffectiveT,
-    Cv2T,
-    Cv3T,
-    HansenT,
-    WildCluster,
-    WildOrdinary,
-    Pairs,
-    JackknifeWildCluster,
-    Randomization,
-    WildRandomization,
-    ResidualBootstrap,
-    FermanPintoFgls,
-    ConleyTaber,
-    DonaldLang,
-    Andrews,
-    IbragimovMuller,
-    SignChanges,
-    Rearrangement,
-    TwoWayT,
-    WildTwoWay,
-    DriscollKraayT,
-    Multiplier,
-    BootstrapT,
-    PlaceboT,
-    Oracle,
-    Cv1Wald,
-    HotellingWald,
-    WildWald,
-    AndersonRubin,
-    WildAndersonRubin,
->>>>>>> Stashed changes
 )
 TESTS = {name: family for family in FAMILIES for name in family.names}
 

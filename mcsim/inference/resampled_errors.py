@@ -85,12 +85,8 @@ class PlaceboT(_SpreadT):
     """Over the never-treated clusters alone, some of which get the actual starts at random. Against N(0, 1)."""
 
     names: ClassVar[tuple[str, ...]] = ("t_placebo",)
-<<<<<<< Updated upstream
-    why_undefined: ClassVar[str] = "placebos need more untreated clusters than treated, and a fit that is not exact"
-=======
     reads_sample: ClassVar[bool] = False
-    why_undefined: ClassVar[str] = "t_placebo needs more untreated clusters than treated, and estimates that vary"
->>>>>>> Stashed changes
+    why_undefined: ClassVar[str] = "placebos need more untreated clusters than treated, and a fit that is not exact"
     reads_treatment: ClassVar[bool] = True
 
     @property
