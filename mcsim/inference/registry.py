@@ -39,6 +39,7 @@ _CLASSES = (  # a file in this package, and a class in it
     "rearrangement.Rearrangement",
     "two_way.TwoWayT",
     "two_way.WildTwoWay",
+    "driscoll_kraay.DriscollKraayT",
     "multiplier.Multiplier",
     "resampled_errors.BootstrapT",
     "resampled_errors.PlaceboT",
