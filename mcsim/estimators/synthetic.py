@@ -169,8 +169,6 @@ class _Synthetic(Estimator):
                 f"{self.name} uses the weights only within each cluster and period, for its mean. "
                 "The treated clusters count equally."
             )
-        if fit.se_failures[_ONE_CONTROL][0]:
-            yield f"In {self.name}, {_ONE_CONTROL}."
 
     def details(self, data: Panel, fit: Fit, clusters: list[str], periods: list[str]) -> dict[str, Any]:
         assert isinstance(fit, SyntheticFit)

@@ -182,6 +182,15 @@ def test_a_replication_without_a_standard_error_is_a_counted_failure_with_its_re
     assert any(reason in text for text in results.warnings)
 
 
+def test_what_is_undefined_is_never_a_number():
+    frame = frame_of()
+    exact = infer(frame.assign(y=np.sin(frame["period"]) + 1.1 * frame["cluster"]), "synthetic_did", bootstraps=19)
+    assert exact.table["p"].isna().all()
+    apart = frame.assign(y=frame["y"] + 100 * (frame["cluster"] < 4) + 100 * (frame["cluster"] < 3))
+    found = infer(apart, "synthetic_control", tests=["t"])
+    assert found.table["p"].isna().all() and any("one control has all the weight" in text for text in found.warnings)
+
+
 def test_solve_finds_the_effect_that_gives_the_power():
     study = {"estimators": ["synthetic_did"], "tests": ["t"], "dgp": EQUATIONS}
     solution = mcsim.solve(study, "effect", (0, 4), reps=400, jobs=1, out=None, progress=False)
