@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mcsim.cli import real_data, stored, studies
+from mcsim.cli import real_data, sample, stored, studies
 from mcsim.cli.terminal import complain
 from mcsim.errors import InputError, McsimError, OutOfMemory
 from mcsim.garbage import collect_seldom
@@ -17,6 +17,7 @@ app.command("list")(studies.list_studies)
 for _command in (
     studies.run,
     studies.solve,
+    sample.sample,
     stored.plot,
     stored.verify,
     stored.report,

@@ -10,6 +10,7 @@ from mcsim.config.arithmetic import names_used
 from mcsim.config.schema import Config, ExampleConfig
 from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
+from mcsim.config.sweep import swept_variable
 from mcsim.config.yaml_file import parse_yaml, read_yaml
 from mcsim.errors import InputError, suggest
 
@@ -27,6 +28,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
         if not (key and equals):
             raise InputError(f"'{assignment}' is not key=value. Write rho=0.1, for example.")
         plain = key.split(".")[-1] in ("data", "formula", "controls", "title", "sheet") or "variables." in key
+        plain = plain and not (key.startswith("sweep.variables.") and text.startswith(("[", "{")))
         values[key] = text if plain else parse_yaml(text, assignment)[0]
     return values
 
@@ -48,7 +50,9 @@ def _override(values: dict[str, Any], key: str, value: Any, top_level: set[str])
     dgp = values.get("dgp") or {}
     products = _products(values.get("sweep") or {})
     prefix, _, name = inner.partition(".")
-    if name and prefix in ("variables", "parameters") and isinstance(dgp, Mapping):
+    is_list = section == "sweep" and isinstance(value, list | tuple | Mapping)
+    is_swept_variable = prefix == "variables" and (is_list or any(inner in each for each in products))
+    if name and prefix in ("variables", "parameters") and not is_swept_variable and isinstance(dgp, Mapping):
         values["dgp"] = {**dgp, prefix: _with_entry(dgp.get(prefix), name, value)}
         for product in products:
             if prefix in product:
@@ -96,7 +100,7 @@ def _words(value: Any) -> set[str]:
 def _refuse_mistyped(
     written: Mapping[str, Any], values: Mapping[str, Any], keys: Iterable[str], source: Source
 ) -> None:
-    """An override may add a variable or a parameter to the `written` study only if something then mentions it."""
+    """An override or a sweep may add a variable or a parameter to the `written` study only if it is mentioned."""
     dgp = written.get("dgp")
     if not isinstance(dgp, Mapping) or str(dgp.get("design")).lower() != "equations":
         return
@@ -107,9 +111,9 @@ def _refuse_mistyped(
         known = dgp.get(prefix) or {}
         if isinstance(known, Mapping) and name not in known and name not in _words(values):
             fix = suggest(name, known) if known else "Use it in an equation."
-            raise source.error(
-                ("dgp", prefix, name), f"the study has no such {prefix[:-1]}, and nothing uses it. {fix}"
-            )
+            swept = [path for path in source.lines if path[0] == "sweep" and path[-1] == key and source.lines[path]]
+            place = swept[0] if swept else ("dgp", prefix, name)
+            raise source.error(place, f"the study has no such {prefix[:-1]}, and nothing uses it. {fix}")
 
 
 def read_config(study: Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Read:
@@ -121,6 +125,7 @@ def read_config(study: Path | Mapping[str, Any], overrides: Mapping[str, Any] | 
             value = str(Path(value).absolute())  # not relative to the study's folder
         if model is Config or key != "replications":
             source = _as_overridden(source, _override(values, key, value, set(model.model_fields)))
-    _refuse_mistyped(written, values, overrides or {}, source)
+    swept = [key for product in _products(values.get("sweep") or {}) for key in product if swept_variable(key)]
+    _refuse_mistyped(written, values, [*(overrides or {}), *swept], source)
     present = {key: value for key, value in values.items() if value is not None or key not in model.model_fields}
     return Read(source.validate(model, present), source)

@@ -1,6 +1,7 @@
 """From a sweep to its cells."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from mcsim.config.schema import Config
 from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError, suggest
+from mcsim.expressions.syntax import is_cut_at_comma
 
 _RANGE_KEYS = ("from", "to", "step", "points", "scale")
 
@@ -91,6 +93,37 @@ def _values(spec: Any, is_whole: bool, numbers: Numbers) -> list[Any]:
     return values
 
 
+def swept_variable(key: Any) -> str:
+    """The x of variables.x, and nothing for any other key."""
+    return key.removeprefix("variables.") if isinstance(key, str) and key.startswith("variables.") else ""
+
+
+def with_swept_variables(values: dict[str, Any]) -> dict[str, Any]:
+    """A cell's values, with each variables.x in the place of that variable's equation."""
+    swept = {name: value for key, value in values.items() if (name := swept_variable(key))}
+    if not swept:
+        return values
+    rest, variables = {key: value for key, value in values.items() if not swept_variable(key)}, values.get("variables")
+    return rest | {"variables": {**(variables or {}), **swept}} if isinstance(variables or {}, Mapping) else rest
+
+
+def shown_equation(text: str) -> str | float:
+    """As a number if it is one, so that it can be a figure's axis."""
+    if not re.fullmatch(r"-?\d+(\.\d+)?(e[-+]?\d\d?)?", text):
+        return text
+    return int(text) if text.lstrip("-").isdigit() else float(text)
+
+
+def _check_equations(values: list[Any]) -> None:
+    for value in values:
+        if is_cut_at_comma(value):
+            raise InputError(
+                f"'{value}' has an open bracket. In a list, put an equation with a comma in quotation marks."
+            )
+        if not (isinstance(value, str) or is_number(value)):
+            raise InputError(f"got {value!r}, but each value is an expression or a number. Change it.")
+
+
 def _product(fixed: dict[str, Any], axes: list[tuple[KeyPath, Any]], source: Source) -> Iterator[dict[str, Any]]:
     if not axes:
         yield fixed
@@ -98,6 +131,8 @@ def _product(fixed: dict[str, Any], axes: list[tuple[KeyPath, Any]], source: Sou
     path, spec = axes[0]
     try:
         values = _values(spec, is_count(str(path[-1]), fixed), Numbers(fixed))
+        if swept_variable(path[-1]):
+            _check_equations(values)
     except InputError as error:
         raise source.error(path, str(error)) from None
     for value in values:

@@ -33,7 +33,7 @@ def _with_arithmetic(family: type[Design], values: dict[str, Any]) -> dict[str, 
         if isinstance(value, list | tuple):
             return [worked_out(item, key) for item in value]
         if isinstance(value, Mapping):
-            return {name: item if name == "among" else worked_out(item, key) for name, item in value.items()}
+            return {name: item if name in ("among", "law") else worked_out(item, key) for name, item in value.items()}
         if not isinstance(value, str) or not _is_arithmetic(value, numbers):
             return value
         try:

@@ -1,18 +1,24 @@
 """How many observations each cluster and period has."""
 
 import re
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from mcsim import limits
+from mcsim.config.schema import Text
 from mcsim.config.settings import Settings, listed
 from mcsim.errors import InputError, warn
+from mcsim.expressions.syntax import is_cut_at_comma
 from mcsim.kernels.jit import Array
 from mcsim.sample import Layout, Rows, Streams
 from mcsim.sample.layout import bounds_of
+
+if TYPE_CHECKING:
+    from mcsim.dgp.size_law import SizeLaw
 
 # 1,000 observations apportioned by largest remainder to the 50 states' populations in the 2010 census.
 US_STATES = np.array(
@@ -52,12 +58,20 @@ def _filled_cells(counts: Array, T: int) -> Layout:
 
 
 class CellSizes(Settings):
-    uniform: tuple[Count, Count]
+    uniform: tuple[Count, Count] | None = None
     """Lowest and highest size, both included."""
+    law: Text | None = None
+    """Any law of whole numbers from 1, written as in equations: 1 + poisson(5)."""
 
-    @property
-    def largest(self) -> int:
-        return max(self.uniform)
+    @model_validator(mode="before")
+    @classmethod
+    def _has_one_key(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            if is_cut_at_comma(given.get("law")):
+                raise ValueError("YAML has cut the law at a comma. Put it in quotation marks")
+            if set(given) <= set(cls.model_fields) and sum(value is not None for value in given.values()) != 1:
+                raise ValueError("give one of uniform and law, as in {uniform: [2, 9]} or {law: 1 + poisson(5)}")
+        return given
 
 
 class Sizes(Settings):
@@ -99,7 +113,7 @@ class Sizes(Settings):
         given = self._only_one(("N", "cluster_size", "cell_sizes"), "the sample size")
         self._only_one(("cell_sizes", "sizes", "gamma"), "the cluster sizes")
         if self.cell_sizes:
-            if list(self.cell_sizes.uniform) != sorted(self.cell_sizes.uniform):
+            if self.cell_sizes.uniform and self.cell_sizes.uniform[0] > self.cell_sizes.uniform[1]:
                 raise InputError("the lowest size is above the highest. Swap them.", "cell_sizes")
             return None
         N = self.N or (self.cluster_size or 0) * G
@@ -124,15 +138,37 @@ class Sizes(Settings):
             )
         return sizes
 
+    @property
+    def _size_law(self) -> "SizeLaw":
+        from mcsim.dgp.size_law import size_law
+
+        assert self.cell_sizes and self.cell_sizes.law is not None
+        numbers = {"G": self.clusters, "T": vars(self).get("T", 1), **vars(self).get("parameters", {})}
+        return size_law(self.cell_sizes.law, self.clusters, tuple(numbers.items()))
+
+    @property
+    def _largest_cell(self) -> int:
+        assert self.cell_sizes
+        return max(self.cell_sizes.uniform) if self.cell_sizes.uniform else self._size_law.largest
+
+    def draw_cell_sizes(self, streams: Streams) -> Array:
+        """(G, R) each cluster's observations in a period."""
+        assert self.cell_sizes
+        if self.cell_sizes.uniform:
+            return streams.integers("sizes", self.clusters, *self.cell_sizes.uniform)
+        return self._size_law.draw(streams)
+
     def most_observations(self, T: int) -> int:
         if self.fixed_sizes is not None:
             return int(self.fixed_sizes.sum())
-        assert self.cell_sizes
-        return self.clusters * T * self.cell_sizes.largest
+        return self.clusters * T * self._largest_cell
 
     def check_size(self, T: int, limit: int, reason: str = "") -> None:
         if self.most_observations(T) > limit:
             key = next(key for key in ("N", "cluster_size", "cell_sizes", "sizes") if getattr(self, key))
+            if self.cell_sizes and self.cell_sizes.law:
+                reach = f"this can reach {self._largest_cell:,}, past the limit of {limit:,} observations{reason}"
+                raise InputError(f"{reach}. Cap it, as in minimum(..., 200).", key)
             raise InputError(f"this passes the limit of {limit:,} observations{reason}. Lower it.", key)
 
     def warn_of_empty_periods(self, T: int) -> None:
@@ -146,7 +182,7 @@ class Sizes(Settings):
     def cells(self, T: int, streams: Streams) -> Layout:
         """A row for each cluster and period that has observations. Observation i is in period i mod T."""
         if self.cell_sizes:
-            counts = np.repeat(streams.integers("sizes", self.clusters, *self.cell_sizes.uniform), T, axis=0)
+            counts = np.repeat(self.draw_cell_sizes(streams), T, axis=0)
         else:
             assert self.fixed_sizes is not None
             counts = ((self.fixed_sizes[:, None] + T - 1 - np.arange(T)) // T).reshape(-1, 1)
@@ -155,5 +191,5 @@ class Sizes(Settings):
     def largest_cells(self, T: int) -> Layout:
         """The same, with the most observations that any replication can have."""
         if self.cell_sizes:
-            return _filled_cells(np.full((self.clusters * T, 1), self.cell_sizes.largest), T)
+            return _filled_cells(np.full((self.clusters * T, 1), self._largest_cell), T)
         return self.cells(T, Streams(""))

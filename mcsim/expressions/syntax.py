@@ -121,6 +121,11 @@ def names_in(node: ast.AST) -> Iterator[str]:
             yield from names_in(child)
 
 
+def is_cut_at_comma(value: object) -> bool:
+    """Whether this is the start of a call that a YAML list or mapping has split, as [beta(2, 3)] is."""
+    return isinstance(value, str) and value.count("(") > value.count(")")
+
+
 def split_outside_brackets(text: str, separator: str) -> list[str]:
     """The trimmed parts between separators that are in no brackets or backticks."""
     parts, depth, is_quoted = [""], 0, False

@@ -46,7 +46,7 @@ def _guard(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _to_csv(frame: pd.DataFrame) -> str:
+def to_csv(frame: pd.DataFrame) -> str:
     guarded = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_guard))
     return guarded.rename(columns=_guard).to_csv(index=False, lineterminator="\n")
 
@@ -119,7 +119,7 @@ class Record:
     def table_texts(self) -> dict[str, str]:
         """The contents of its CSV files, by suffix."""
         tables = {".csv": self.table, ".measures.csv": self.measures}
-        return {suffix: _to_csv(frame) for suffix, frame in tables.items() if not frame.empty}
+        return {suffix: to_csv(frame) for suffix, frame in tables.items() if not frame.empty}
 
     @staticmethod
     def exists(out: Path, name: str) -> bool:

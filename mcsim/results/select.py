@@ -149,7 +149,7 @@ def value_label(record: Record, key: str, value: Any) -> str:
 
 
 def key_name(key: str) -> str:
-    return SYMBOLS.get(key, key.removeprefix("option.").replace("_", " "))
+    return SYMBOLS.get(key, key.removeprefix("option.").removeprefix("variables.").replace("_", " "))
 
 
 def pair_label(record: Record, key: str, value: Any) -> str:

@@ -49,6 +49,15 @@ def replications_of(study: Study, cell: Cell) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
+def one_replication(study: Study, cell: Cell, replication: int) -> pd.DataFrame:
+    """Its rows of `replications_of`, without simulating those before it."""
+    block = next(_blocks(replace(cell, replications=1), Keys(study.config)))
+    try:
+        return _frame(cell, replication, keep_block(replace(block, start=replication, stop=replication + 1)))
+    finally:
+        forget_cell()
+
+
 def _frames(study: Study, runner: simulate.Simulator, core_seconds: float) -> Generator[pd.DataFrame, None, None]:
     """Each with its cell's number and values."""
     values = cell_values(study).rename(columns=lambda key: f"{key}_" if key in ("cell", "replication", *KEPT) else key)

@@ -117,7 +117,7 @@ class Equations(EquationKeys):
         scope, model = self._built.scope, self._built.regression.model
         inputs, sizes, treatment = {}, scope.graph.grid.cells.sizes, None
         if self.cell_sizes:
-            inputs["units"] = sizes = streams.integers("sizes", self.clusters, *self.cell_sizes.uniform)
+            inputs["units"] = sizes = self.draw_cell_sizes(streams)
         if self.is_treated:
             treatment = self.draw_treatment(sizes, streams)
             inputs["start"] = treatment.starts
@@ -212,6 +212,7 @@ class Equations(EquationKeys):
     def _frames(self) -> Frames:
         names = ["cluster", "period", "unit", "size", *(TREATMENT if self.is_treated else ()), *self.variables]
         names += [name for name in TIMING if self.is_treated and name not in (*self.variables, *self.parameters)]
+        names += [] if "id" in (*names, *self.parameters) else ["id"]
         return Frames(self._built.scope, self._built.sampler, names, list(self.variables))
 
     def frame(self, streams: Streams) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.config.schema import Keys, Text
+from mcsim.config.sweep import shown_equation, swept_variable, with_swept_variables
 from mcsim.dgp.assignment import Timing
 from mcsim.dgp.base import Design
 from mcsim.dgp.equations.scope import GIVEN
@@ -38,6 +39,7 @@ class EquationKeys(Design, Sizes, Timing):
 
     @classmethod
     def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
+        values = with_swept_variables(values)
         parameters = values.get("parameters")
         if not isinstance(parameters, Mapping):
             return values
@@ -49,6 +51,8 @@ class EquationKeys(Design, Sizes, Timing):
         return rest | {"parameters": {name: values.get(name, value) for name, value in parameters.items()}}
 
     def value_of(self, key: str) -> Any:
+        if swept_variable(key) in self.variables:
+            return shown_equation(self.variables[swept_variable(key)])
         return self.parameters.get(key, super().value_of(key))
 
     @property
