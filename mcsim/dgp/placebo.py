@@ -17,7 +17,7 @@ from mcsim.config.settings import listed
 from mcsim.dgp.assignment import Rule, Timing, number_as_list
 from mcsim.dgp.base import Design
 from mcsim.dgp.from_data import FromData
-from mcsim.dgp.windows import Window, Windows, draw_clusters
+from mcsim.dgp.windows import Window, Windows, check_subset, draw_clusters
 from mcsim.errors import InputError
 from mcsim.regression.levels import find_level, level_name
 from mcsim.regression.variables import Variables
@@ -75,15 +75,11 @@ class Placebo(FromData, Timing):
             shared[key] = Windows(variables, self.window, self.aggregate, self._draws_window)
         self._windows = shared[key]
         windows = self._windows.outlines
-        if not windows:
-            raise InputError(
-                f"no two clusters are seen in {self.window} periods running. Shorten it, or set period.", "window"
-            )
         notes = dict.fromkeys(note for window in windows for note in window.notes)
         self.take_note(notes, any(window.is_delicate for window in windows))
         fewest = min(len(window.clusters) for window in windows)
         self._drawn_clusters = self.G or (len(variables.cluster_labels) if self.replace else 0)
-        self._check_subset(fewest, len(variables.cluster_labels))
+        check_subset(self.G, self.replace, self.treated, fewest, len(variables.cluster_labels))
         if self.replace:
             self._check_copies(variables, max(len(window.clusters) for window in windows))
         self.check_assignment(self._drawn_clusters or fewest)
@@ -93,23 +89,6 @@ class Placebo(FromData, Timing):
 
     def inputs_used(self, read: set[str]) -> set[str]:
         return super().inputs_used(read) | {"aggregate", "window", "start_at", "G1", "G", "replace"}
-
-    def _check_subset(self, fewest: int, in_all: int) -> None:
-        """Given the clusters in the window that has the fewest, and in all of the data."""
-        if self.G and self.G > fewest and not self.replace:
-            which = "that the data have" if fewest == in_all else "that are seen throughout one of the windows"
-            raise InputError(
-                f"{self.G} is more than the {fewest} clusters {which}. Lower it, or add replace: true.", "G"
-            )
-        if isinstance(self.treated, tuple) and fewest < in_all:
-            raise InputError(
-                "some windows lack some clusters, so they cannot be named. Use treated: random.", "treated"
-            )
-        if self._drawn_clusters and (self.treated == "each" or isinstance(self.treated, tuple)):
-            key = "G" if self.G else "replace"
-            raise InputError(
-                f"clusters that are drawn cannot be named or taken in turn. Remove {key}, or treated.", key
-            )
 
     def _check_copies(self, variables: Variables, most: int) -> None:
         """A copy gets fixed effects of its own, but no columns of its own. `most` clusters are in one window."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mcsim.errors import InputError
 from mcsim.kernels.draws import choose
 from mcsim.kernels.jit import Array
 from mcsim.kernels.robust import Patterns
@@ -41,6 +42,27 @@ def draw_clusters(streams: Streams, G: int, available: Array, with_replacement: 
     for size in np.unique(available):
         ranks[:, available == size] = choose(np.ascontiguousarray(words[:, available == size]), size)
     return np.sort(ranks, axis=0)
+
+
+def windows_seen(seen: Array, length: int) -> dict[int, Array]:
+    """By its first period, each run of periods in which several clusters are always `seen` (G, T), and which (G)."""
+    throughout = {first: seen[:, first : first + length].all(1) for first in range(seen.shape[1] - length + 1)}
+    found = {first: clusters for first, clusters in throughout.items() if clusters.sum() > 1}
+    if not found:
+        raise InputError(f"no two clusters are seen in {length} periods running. Shorten it, or set period.", "window")
+    return found
+
+
+def check_subset(G: int | None, with_replacement: bool, treated: object, fewest: int, in_all: int) -> None:
+    """Given the clusters in the window that has the fewest, and in all of the data."""
+    if G and fewest < G and not with_replacement:
+        which = "that the data have" if fewest == in_all else "that are seen throughout one of the windows"
+        raise InputError(f"{G} is more than the {fewest} clusters {which}. Lower it, or add replace: true.", "G")
+    if isinstance(treated, tuple) and fewest < in_all:
+        raise InputError("some windows lack some clusters, so they cannot be named. Use treated: random.", "treated")
+    if (G or with_replacement) and (treated == "each" or isinstance(treated, tuple)):
+        key = "G" if G else "replace"
+        raise InputError(f"clusters that are drawn cannot be named or taken in turn. Remove {key}, or treated.", key)
 
 
 def _window(variables: Variables, aggregated: bool) -> Window:
@@ -126,21 +148,18 @@ class Windows:
         self.has_controls = bool(variables.controls)
         self._first_periods = [0]
         if length:
-            self._seen = np.zeros((len(variables.cluster_labels), len(variables.period_labels)), bool)
-            self._seen[variables.cluster, variables.period] = True
-            candidates = range(len(variables.period_labels) - length + 1)
-            self._first_periods = [first for first in candidates if self._seen_throughout(first).sum() > 1]
+            seen = np.zeros((len(variables.cluster_labels), len(variables.period_labels)), bool)
+            seen[variables.cluster, variables.period] = True
+            self._seen_throughout = windows_seen(seen, length)
+            self._first_periods = list(self._seen_throughout)
         self._built = {i: self._build(variables, first) for i, first in enumerate(self._first_periods)}
         self._variables = variables if are_drawn and not aggregated else None
         self.outlines = [_outline(window) for window in self._built.values()]
 
-    def _seen_throughout(self, first: int) -> Array:
-        return np.asarray(self._seen[:, first:][:, : self._length].all(1))
-
     def _build(self, variables: Variables, first: int) -> Window:
         if self._length:
             inside = (variables.period >= first) & (variables.period < first + self._length)
-            variables = variables.take(np.flatnonzero(inside & self._seen_throughout(first)[variables.cluster]))
+            variables = variables.take(np.flatnonzero(inside & self._seen_throughout[first][variables.cluster]))
         return _window(variables, self._aggregated)
 
     def __getitem__(self, number: int) -> Window:

@@ -116,7 +116,7 @@ def care_needed(plain: Sampler, careful: Callable[[Care], CarefulSampler], pilot
     The careful sampler is only tried if the plain one leaves a doubt.
     """
     model = plain.model
-    few = 1 if model.present else max(1, min(8, 2_000_000 // (plain.grid.N * len(model.regressors))))
+    few = 1 if model.present or model.selected else max(1, min(8, 2_000_000 // (plain.grid.N * len(model.regressors))))
     batch = pilot(8 if plain.reduction else few)
     sample = plain.draw(batch)
     faint, dropped = doubtful(sample.regressors)

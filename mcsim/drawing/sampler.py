@@ -36,6 +36,7 @@ class Model:
     labels: dict[str, Node] = field(default_factory=dict)  # fixed variables that tests group observations by
     instruments: dict[str, Node] = field(default_factory=dict)  # least squares only carries them along
     x_is_endogenous: bool = False  # whether they are for x, and not for one of the columns
+    selected: Node | None = None  # 1 for the observations that the regression keeps, and 0 for the others
 
     @property
     def regressors(self) -> list[Node]:
@@ -55,6 +56,7 @@ class Batch:
     treatment: Treatment | None = None  # if x is its dummy
     variance: Callable[[Sample, Array], Array] | None = None  # Var(a′y), for an a on that sample's rows
     variance_needs_observations: bool = False
+    selected: Array | None = None  # (N) whether each observation is kept, if the model selects them
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +81,18 @@ class SampleRows:
         }
 
     @cached_property
+    def periods(self) -> Array:
+        """Those of the grid that the sample counts. If its rows are selected, they are the ones that have any."""
+        T = self.graph.grid.T
+        return np.flatnonzero(np.bincount(self.entries[Level.PERIOD])) if self.model.selected else np.arange(T)
+
+    @cached_property
     def plain_layout(self) -> Layout:
         bounds = bounds_of(self.entries[Level.CLUSTER])
         period = self.entries[Level.PERIOD]
-        layout = Layout.unweighted(self.kind, bounds, period, self.graph.grid.T, self.counts[:, None])
+        if len(self.periods) < self.graph.grid.T:
+            period = np.searchsorted(self.periods, period)
+        layout = Layout.unweighted(self.kind, bounds, period, len(self.periods), self.counts[:, None])
         # What varies within cells is pooled over each cluster, in rows without observations.
         finest = Level.CELL if self.counts.all() else Level.CLUSTER
         if self.kind is Rows.OBSERVATIONS:
@@ -112,7 +122,7 @@ class Reduction(NamedTuple):
     cells: Cells
 
 
-def _finite(arrays: list[Array], R: int) -> Array:
+def are_finite(arrays: list[Array], R: int) -> Array:
     """(R) whether all of a replication's values are finite."""
     totals = np.zeros(R)
     with np.errstate(all="ignore"):
@@ -174,6 +184,7 @@ class Sampler:
         self.coarse = [node for node in regressors if node.level.is_within(Level.CELL)]
         self.varying = [*(node for node in regressors if node not in self.coarse), model.y]
         self._kept: dict[SampleRows, Controls | Regressors] = {}
+        self._selected_rows: tuple[Array, SampleRows] | None = None  # the latest batch's
 
     @cached_property
     def _centred(self) -> set[Node]:
@@ -190,14 +201,17 @@ class Sampler:
     @cached_property
     def has_fixed_controls(self) -> bool:
         model = self.model
-        return all(node.is_fixed for node in filter(None, [*model.columns.values(), model.weight, model.present]))
+        nodes = [*model.columns.values(), model.weight, model.present, model.selected]
+        return all(node.is_fixed for node in filter(None, nodes))
 
     def draw(self, batch: Batch) -> DrawnSample:
         return self._reduced(batch) if self.reduction else self.observations(batch)
 
     @cached_property
     def reduction(self) -> Reduction | None:
-        """None if there is no gain, or if fixed effects split a cluster's period."""
+        """None if there is no gain, if fixed effects split a cluster's period, or if rows are selected."""
+        if self.model.selected:
+            return None
         grid, model, extra = self.grid, self.model, len(self.varying) - 1
         C = grid.cells.C + grid.G * extra
         if _LEAST_GAIN * C > grid.N or not all(node.level.is_within(Level.CELL) for node in model.effects):
@@ -226,6 +240,17 @@ class Sampler:
         computed = [node for node in self.coarse if node.operation not in ("fixed", "input")]
         return compile_program(self.graph, [(node, node.level) for node in computed], self.reduction.cells)
 
+    def weighted_layout(self, rows: SampleRows, batch: Batch, sums: Array, is_sound: Array) -> Layout:
+        """Of reduced rows, from Σw and Σw² (2, C, R) of each cell."""
+        assert self.reduction and self.reduction.cells.weight
+        counts = rows.plain_layout.counts
+        if self.model.present:
+            counts = np.where(counts > 0, batch.inputs["units"][rows.plain_layout.cluster], 0.0)
+        weights, squares = sums if is_sound.all() else np.where(is_sound, sums, counts)
+        if self.reduction.cells.weight.is_fixed and is_sound[0]:
+            weights, squares = weights[:, :1].copy(), squares[:, :1].copy()
+        return rows.layout(weights, squares, counts)
+
     def _reduced(self, batch: Batch) -> DrawnSample:
         assert self.reduction
         rows = self.reduction.rows
@@ -234,15 +259,9 @@ class Sampler:
         computed = dict(
             zip((node for node in self.coarse if node.operation not in ("fixed", "input")), stored, strict=True)
         )
-        is_sound = _finite([*stored, reduced.hidden], batch.streams.count)  # any nan reaches the last pivot
+        is_sound = are_finite([*stored, reduced.hidden], batch.streams.count)  # any nan reaches the last pivot
         if self.reduction.cells.weight:
-            counts = layout.counts
-            if self.model.present:
-                counts = np.where(counts > 0, batch.inputs["units"][layout.cluster], 0.0)
-            weights, squares = reduced.weights if is_sound.all() else np.where(is_sound, reduced.weights, counts)
-            if self.reduction.cells.weight.is_fixed and is_sound[0]:
-                weights, squares = weights[:, :1].copy(), squares[:, :1].copy()
-            layout = rows.layout(weights, squares, counts)
+            layout = self.weighted_layout(rows, batch, reduced.weights, is_sound)
 
         drawn = dict(zip(self.varying[:-1], reduced.values, strict=False))
         if layout.root.shape[1] == 1:  # a variable's rows depend only on the weights, itself and those before it
@@ -268,6 +287,9 @@ class Sampler:
             sample.instruments = {name: v if is_sound.all() else np.where(is_sound, v, 0) for name, v in given.items()}
         return sample
 
+    def controls(self, rows: SampleRows, layout: Layout, columns: Mapping[Node, Array]) -> Controls:
+        return rows.controls(layout, columns)
+
     def regressors(
         self, rows: SampleRows, layout: Layout, column: Callable[[Node], Column], batch: Batch, is_sound: Array
     ) -> Regressors:
@@ -285,7 +307,7 @@ class Sampler:
         model, kept = self.model, self._kept.get(rows)
         if isinstance(kept, Regressors):
             return kept
-        controls = kept or rows.controls(layout, {node: cleaned(node) for node in model.columns.values()})
+        controls = kept or self.controls(rows, layout, {node: cleaned(node) for node in model.columns.values()})
         regressors = Regressors(controls, cleaned(model.x), batch.treatment)
         if self.has_fixed_controls and is_sound.all() and controls.sparse.values.shape[1] == 1:
             self._kept[rows] = regressors if model.x.is_fixed and regressors.x.shape[1] == 1 else controls
@@ -310,6 +332,11 @@ class Sampler:
     def rows_of(self, batch: Batch) -> SampleRows:
         """The observations that the batch has. If their number is drawn, the batch must be one replication."""
         rows = self.observation_rows
+        if batch.selected is not None:
+            if not (self._selected_rows and np.array_equal(self._selected_rows[0], batch.selected)):
+                source = rows.source[batch.selected[rows.source]]
+                self._selected_rows = batch.selected, replace(rows, source=source, counts=np.ones(len(source)))
+            return self._selected_rows[1]
         if not self.model.present:
             return rows
         assert batch.streams.count == 1
@@ -317,14 +344,21 @@ class Sampler:
         source = rows.source[units < batch.inputs["units"][rows.entries[Level.CLUSTER], 0]]
         return SampleRows(self.graph, self.model, Rows.OBSERVATIONS, source, np.ones(len(source)))
 
+    def observed_values(self, rows: SampleRows, batch: Batch) -> dict[Node, Array]:
+        """(C, R) for each of the model's nodes that is not fixed."""
+        stored = self._observing.run(batch.streams, batch.inputs).stored
+        is_in_order = len(rows.source) == self.grid.N and (not self.model.absorbed or (np.diff(rows.source) > 0).all())
+        return {node: v if is_in_order else v[rows.source] for node, v in zip(self._observed, stored, strict=True)}
+
     def observations(self, batch: Batch) -> DrawnSample:
         model = self.model
         rows = self.rows_of(batch)
         R = batch.streams.count
-        stored = self._observing.run(batch.streams, batch.inputs).stored
-        is_in_order = len(rows.source) == self.grid.N and (not model.absorbed or (np.diff(rows.source) > 0).all())
-        drawn = {node: v if is_in_order else v[rows.source] for node, v in zip(self._observed, stored, strict=True)}
-        is_sound = _finite(list(drawn.values()), R)
+        drawn = self.observed_values(rows, batch)
+        if model.selected and not model.selected.is_fixed:  # a fixed value need be finite only where it is kept
+            nodes = filter(None, [*model.regressors, *model.instruments.values(), model.y, model.weight])
+            drawn |= {node: rows.fixed(node)[:, None] for node in nodes if node.is_fixed}
+        is_sound = are_finite(list(drawn.values()), R)
 
         def values(node: Node) -> Array:
             return drawn[node] if node in drawn else rows.fixed(node)[:, None]

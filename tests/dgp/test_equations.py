@@ -8,7 +8,7 @@ from scipy import stats
 
 import mcsim
 from mcsim.drawing import compiler
-from mcsim.runner import block, simulate
+from mcsim.runner import batches, simulate
 from tests.helpers import DID, PURE, ROOT, cli, rates, run
 
 BASE = {"design": "equations", "G": 9, "cluster_size": 24, "gamma": 1}
@@ -84,7 +84,7 @@ def test_counts_depend_on_no_workers_blocks_batches_or_tiles(dgp, monkeypatch):
     monkeypatch.setattr(simulate, "WORKERS_PAY_AFTER", 0)
     assert run(study, reps=700, jobs=2).table.equals(whole)
     monkeypatch.setattr(compiler, "TILE", 8)
-    monkeypatch.setattr(block, "_BUDGET", 10_000)
+    monkeypatch.setattr(batches, "_BUDGET", 10_000)
     assert run(study, reps=700).table.equals(whole)
 
 

@@ -47,6 +47,7 @@ CHANGES = {
         "start_at": 2001,
         "cohorts": {2: 1, 4: 2},
         "window": 4,
+        "where": "x > 0.2",
         "effect": 0.3,
         "truth": 0.2,
         "cluster2": "period",

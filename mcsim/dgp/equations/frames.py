@@ -22,11 +22,15 @@ class Frames:
         nodes = [*(scope.nodes[name] for name in names), *(each.node for each in self._ranges)]
         self._program = compile_program(scope.graph, [(node, Level.OBSERVATION) for node in nodes])
 
-    def _values(self, batch: Batch) -> tuple[dict[str, Array], list[Array]]:
-        """The columns and the laws' arguments, each (N), by cluster, unit and period."""
+    def order(self, batch: Batch) -> Array:
+        """(N) the grid's observations that the batch has, by cluster, unit and period."""
         grid = self._sampler.grid
         source = np.sort(self._sampler.rows_of(batch).source)
-        order = source[np.argsort(grid.index(grid.unit_level, Level.OBSERVATION)[source], kind="stable")]
+        return source[np.argsort(grid.index(grid.unit_level, Level.OBSERVATION)[source], kind="stable")]
+
+    def _values(self, batch: Batch) -> tuple[dict[str, Array], list[Array]]:
+        """The columns and the laws' arguments, each (N), in that order."""
+        order = self.order(batch)
         stored = [values[order, 0] for values in self._program.run(batch.streams, batch.inputs).stored]
         return dict(zip(self.names, stored, strict=False)), stored[len(self.names) :]
 

@@ -85,11 +85,18 @@ def _may_be_arm(node: Node, inputs: dict[str, Array]) -> bool:
     return values is not None and len(values) == 2
 
 
-def _codes(graph: Graph, nodes: Sequence[Node]) -> Node:
+def combined_codes(graph: Graph, nodes: Sequence[Node]) -> Node:
     """Of the combinations of some fixed nodes, in their order."""
     level = reduce(Level.__or__, (node.level for node in nodes))
     each = (renumbered(graph.values(node, level)) for node in nodes)
     return graph.fixed(combine_codes(*each), level)
+
+
+def values_in_rows(graph: Graph, node: Node, selected: Node | None, level: Level = Level.OBSERVATION) -> Array:
+    """A fixed node's values for each entry of a level or, if some observations are never selected, in the others."""
+    if selected is None or not selected.is_fixed:
+        return graph.values(node, level)
+    return graph.values(node)[graph.values(selected) > 0]
 
 
 def _count(codes: Node) -> int:
@@ -98,11 +105,14 @@ def _count(codes: Node) -> int:
 
 
 class _Terms:
-    def __init__(self, scope: Scope, inputs: dict[str, Array]) -> None:
-        self.scope, self.graph, self.inputs = scope, scope.graph, inputs
+    def __init__(self, scope: Scope, inputs: dict[str, Array], selected: Node | None) -> None:
+        self.scope, self.graph, self.inputs, self.selected = scope, scope.graph, inputs, selected
 
     def levels(self, factor: Factor, node: Node) -> list[float]:
         values = _possible_values(node, self.inputs)
+        if node.is_fixed and self.selected:
+            values = np.unique(values_in_rows(self.graph, node, self.selected))
+            values = values[np.isfinite(values)]
         if values is None or len(values) > limits.DRAWN_REGRESSORS:
             raise InputError(
                 f"{factor.text} cannot be categories, as it has too many possible values. "
@@ -112,16 +122,22 @@ class _Terms:
 
     def expand(self, term: Term, formula: Formula) -> list[Regressor]:
         choices = []
+        coded = [factor.tree for factor in term if factor.coding]
+        copied = [tree for tree in coded if self.scope.needs_copies([tree])]
+        copied = copied or (coded[:1] if self.scope.needs_copies(coded) else [])
         for factor in term:
-            node = self.scope.translate(factor.tree)
             if not factor.coding:
-                choices.append([(Part(factor), node)])
+                choices.append([(Part(factor), self.scope.translate(factor.tree))])
                 continue
-            levels = self.levels(factor, node)
+            node, labels = self.scope.categories(factor.tree, are_named=True)
+            if factor.tree in copied:
+                node, labels = combined_codes(self.graph, [self.scope.nodes["cluster"], node]), None
+            codes = self.levels(factor, node)
+            levels = codes if labels is None else labels[np.array(codes, int)].tolist()
             omitted = left_out(factor, term, levels, formula)
             kept = [i for i in range(len(levels)) if i not in omitted]
             choices.append(
-                [(Part(factor, levels, i, bool(omitted)), self.graph.apply("equal", node, levels[i])) for i in kept]
+                [(Part(factor, levels, i, bool(omitted)), self.graph.apply("equal", node, codes[i])) for i in kept]
             )
         _check_size(math.prod(map(len, choices)))
         return [
@@ -135,15 +151,18 @@ def _check_size(regressors: int) -> None:
         raise InputError(f"this passes the limit of {limits.DRAWN_REGRESSORS:,} regressors. Use fewer.")
 
 
-def _fixed_effects(scope: Scope, effects: dict[str, Node]) -> tuple[Node | None, dict[str, Node]]:
+def _fixed_effects(
+    scope: Scope, effects: dict[str, Node], selected: Node | None
+) -> tuple[Node | None, dict[str, Node]]:
     """The largest set that is nested in clusters, to be absorbed, and the others that it does not cover."""
     graph, cluster = scope.graph, scope.nodes["cluster"]
     level = reduce(Level.__or__, (codes.level for codes in effects.values()), Level.CLUSTER)
+    possible = selected if selected and selected.is_fixed else scope.present
     name, others = split_effects(
-        {name: graph.values(codes, level).astype(np.int64) for name, codes in effects.items()},
-        graph.values(cluster, level),
+        {name: renumbered(values_in_rows(graph, codes, possible, level)) for name, codes in effects.items()},
+        values_in_rows(graph, cluster, possible, level),
     )
-    absorbed = _codes(graph, [cluster, effects[name]]) if name else None
+    absorbed = combined_codes(graph, [cluster, effects[name]]) if name else None
     rest = {other: effects[other] for other in others}
     if sum(map(_count, rest.values())) > limits.COLUMNS:
         raise InputError(f"the fixed effects that are not nested in clusters pass the limit of {limits.COLUMNS:,}.")
@@ -158,24 +177,32 @@ def _centred(graph: Graph, node: Node) -> Node:
 
 
 def build_regression(
-    scope: Scope, formula: Formula, coef: Sequence[str], weight: Node | None, inputs: dict[str, Array]
+    scope: Scope,
+    formula: Formula,
+    coef: Sequence[str],
+    weight: Node | None,
+    selected: Node | None,
+    inputs: dict[str, Array],
 ) -> Regression:
     """`inputs` has the values that each input node can take."""
     graph = scope.graph
-    terms = _Terms(scope, inputs)
+    terms = _Terms(scope, inputs, selected)
     about = mentioned(coef, formula.factors)
     as_effects = [tuple(Factor(name, ast.Name(name), True, "C") for name in names) for names in formula.effects]
     regressors: dict[str, Regressor] = {}
     effects: dict[str, Node] = {}
     moving: list[str] = []
     for term in [*as_effects, *formula.terms]:
-        nodes = [scope.translate(factor.tree) for factor in term]
+        trees = [factor.tree for factor in term]
+        nodes = [scope.categories(each.tree).codes if each.coding else scope.translate(each.tree) for each in term]
         name = "^".join(factor.text for factor in term)
         is_category = len(term) == 1 and term[0].coding and term[0] not in about and not term[0].references
         is_category = is_category and term != formula.endogenous
         moves = any(scope.moves(factor.tree) for factor in term)
         if (term in as_effects or is_category) and all(node.is_fixed for node in nodes) and not moves:
-            effects[name] = _codes(graph, nodes)
+            effects[name] = combined_codes(
+                graph, [scope.nodes["cluster"], *nodes] if scope.needs_copies(trees) else nodes
+            )
             continue
         expanded = {regressor.name(): regressor for regressor in terms.expand(term, formula)}
         regressors |= expanded
@@ -195,9 +222,10 @@ def build_regression(
     columns = {"constant": graph.node(1)} if has_constant and not effects else {}
     for name in sorted(nodes_of, key=lambda name: name in joint):
         columns[EVER_TREATED if name == ever and name not in joint else control_key(name)] = nodes_of[name]
-    absorbed, dummies = _fixed_effects(scope, effects)
+    absorbed, dummies = _fixed_effects(scope, effects, selected)
     y = scope.translate(formula.outcome.tree)
-    model = uncentred = Model(y, x, columns, dummies, absorbed, tuple(joint), weight, scope.present)
+    model = Model(y, x, columns, dummies, absorbed, tuple(joint), weight)
+    model = uncentred = replace(model, selected=selected) if selected else replace(model, present=scope.present)
     if stage.instruments:
         stage = stage.among(combined, [*joint, tested])
         model = uncentred = replace(model, instruments=stage.instruments, x_is_endogenous=stage.endogenous == tested)

@@ -37,7 +37,7 @@ def _combine(graph: Graph, node: Node, parts: list[Loadings]) -> Loadings | None
 def linear_in_errors(sampler: Sampler, draws: Mapping[Node, Draw]) -> Loadings | None:
     """y's loadings on the draws that the regressors do not use, each scaled to variance 1."""
     graph, model = sampler.graph, sampler.model
-    known = set(ancestors([*model.regressors, *filter(None, [model.weight])]))
+    known = set(ancestors([*model.regressors, *filter(None, [model.weight, model.selected])]))
     found: dict[Node, Loadings | None] = {}
     for node in ancestors([model.y]):
         parts = [part for argument in node.arguments if (part := found[argument]) is not None]
@@ -85,7 +85,8 @@ class Variance:
             series = grid.series(node.level) if ar is not None and grid.T > 1 else node.level
             periods = 1 if series == node.level else grid.T
             sums = np.zeros((grid.size(series), periods, sample.R))
-            np.add.at(sums, (grid.index(series, Level.OBSERVATION)[source], sample.layout.period % periods), terms)
+            period = grid.index(Level.PERIOD, Level.OBSERVATION)[source] % periods
+            np.add.at(sums, (grid.index(series, Level.OBSERVATION)[source], period), terms)
             correlations = (ar or 0.0) ** np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
             total += (sums * (correlations @ sums)).sum((0, 1))
         return total
