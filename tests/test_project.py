@@ -119,7 +119,8 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def test_the_manuals_studies_run():
-    blocks = [block for page in PAGES for block in re.findall(r"```yaml\n(.*?)```", page.read_text("utf-8"), re.S)]
+    pages = [page for page in PAGES if page.name != "adding.md"]  # which has a test of its own
+    blocks = [block for page in pages for block in re.findall(r"```yaml\n(.*?)```", page.read_text("utf-8"), re.S)]
     studies = [
         study for study in map(yaml.safe_load, blocks) if "dgp" in study and {"tests", "estimators"} & set(study)
     ]
