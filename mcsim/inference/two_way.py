@@ -14,7 +14,7 @@ from mcsim.inference.base import Outcome, Sided
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.jackknife import absorbed_correction, cv3_se
 from mcsim.inference.student import ChoosesFactor, factor_for_coefficients
-from mcsim.inference.wild_groups import Scheme, Variance, add_variances, bootstrap_groups
+from mcsim.inference.wild_groups import Scheme, Variance, add_variances, bootstrap_groups, footprint_of
 from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, TIED
 from mcsim.kernels.jit import Array
 from mcsim.sample import Controls, Sample
@@ -140,6 +140,9 @@ class WildTwoWay(Wild, TwoWay):
     def weighted_units(self, sample: Sample) -> int:
         return self.units(sample).count
 
+    def footprint(self, sample: Sample) -> int:
+        return footprint_of(sample, Scheme(self.units(sample), self.terms(sample)))
+
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         spread = self.cv1_spread(sample)
         root = np.sqrt(self.common_factor(sample))
@@ -149,7 +152,7 @@ class WildTwoWay(Wild, TwoWay):
         plan = self.plan(sample, "wild two-way", cutoff, self.tail)
         kept = self.room(sample, keep)
         scheme = Scheme(self.units(sample), self.terms(sample), self.max_se)
-        tallies = bootstrap_groups(sample, residuals, scheme, actual, plan, kept)
+        tallies = bootstrap_groups(sample, [sample.regressors.z], residuals, scheme, actual, plan, kept)
         above, below, tied = tallies[:, ABOVE], tallies[:, BELOW], tallies[:, TIED]
         usable = above + below + tied
         count, tied = (2 * np.minimum(above, below), 2 * tied) if self.tail == EQUAL_TAIL else (above, tied)

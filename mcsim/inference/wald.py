@@ -1,26 +1,32 @@
 """Joint tests that q coefficients all equal the null: x's, and those of the `joint` controls."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import fdtrc
 
+from mcsim import limits
 from mcsim.inference.base import MomentTest, Outcome
-from mcsim.inference.bootstrap import WildWeights, most_exceedances
+from mcsim.inference.bootstrap import WildWeights
 from mcsim.inference.cv2 import Cv2Test
 from mcsim.inference.student import cv1_factor
 from mcsim.inference.two_way import TakesSecond
-from mcsim.inference.wild_groups import Scheme, Variance, add_variances, draws_at_a_time, joint_scores
-from mcsim.kernels.blocks import TIE
+from mcsim.inference.wild_groups import (
+    Scheme,
+    Variance,
+    add_variances,
+    bootstrap_groups,
+    footprint_of,
+    forms_of,
+    tally_forms,
+)
+from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, TIED, UPPER, Plan
 from mcsim.kernels.jit import Array
-from mcsim.kernels.weights import draw_weights
+from mcsim.kernels.wild_groups import SINGULAR, Pieces
 from mcsim.sample import Sample, multiply
-from mcsim.sample.controls import own
-from mcsim.sample.labels import labels_of
-
-_CHUNK = 256  # draws at a time
+from mcsim.sample.controls import inner
+from mcsim.sample.labels import Groups, labels_of
 
 
 def _restrictions(sample: Sample) -> tuple[Array, Array]:
@@ -44,7 +50,7 @@ def _quadratic_forms(distances: Array, V: Array) -> Array:
     variances = np.einsum("bii->bi", V)
     sd = np.sqrt(np.where(variances > 0, variances, np.inf))
     values, vectors = np.linalg.eigh(V / sd[:, :, None] / sd[:, None])
-    values = np.where(values[:, :1] > 1e-12, values, np.nan)
+    values = np.where(values[:, :1] > SINGULAR, values, np.nan)
     return (np.einsum("bij,bi->bj", vectors, distances.T / sd) ** 2 / values).mean(1)
 
 
@@ -60,26 +66,27 @@ def _raw_statistic(sample: Sample) -> Array:
     return _statistic(sample, distances, multiply(influence, sample.scores(sample.estimate)))
 
 
-def _wild_statistics(sample: Sample, rows: Array, distances: Array, r: int, restricted: bool) -> Callable[..., Array]:
-    """For one replication, the function from weights (G, b) to those statistics."""
-    inverse = own(sample.regressors.inverse, r)
-    grams = own(sample.regressors.cluster_grams, r)
-    influence = own(rows, r) @ inverse
-    S = own(sample.scores(sample.estimate), r)
-    if restricted:
-        S = S + grams @ (influence.T @ np.linalg.pinv(influence @ own(rows, r).T, hermitian=True) @ distances[:, r])
-    direct, fitted = (S @ influence.T)[..., None], influence @ grams @ inverse
-    return lambda v: _quadratic_forms(influence @ (S.T @ v), _cross_products(direct * v[:, None] - fitted @ (S.T @ v)))
+def _restricted_change(influence: Array, rows: Array, distances: Array) -> Array:
+    """(k, R) the coefficients on [X z] less those under the null: Q⁻¹C′(C·Q⁻¹C′)⁻¹d, for `influence` C·Q⁻¹."""
+    V = np.nan_to_num(np.einsum("ikr,jkr->rij", influence, rows))
+    variances = np.einsum("rii->ri", V)
+    sd = np.sqrt(np.where(variances > 0, variances, np.inf))
+    scale = sd[:, :, None] * sd[:, None]
+    multipliers = (np.linalg.pinv(V / scale, hermitian=True) / scale) @ np.nan_to_num(distances.T[..., None])
+    return np.einsum("ikr,ri->kr", influence, multipliers[..., 0], order="C")
 
 
-def _influence(sample: Sample, rows: Array) -> Array:
-    """(C, q, R) the columns a for which the errors of the q estimates are a′u."""
-    regressors, controls = sample.regressors, sample.controls
-    columns = []
-    for loadings in multiply(regressors.inverse, rows):
-        on_controls = controls.less_columns(np.zeros((sample.layout.C, loadings.shape[-1])), -loadings[:-1])
-        columns.append(controls.absorb(on_controls) + regressors.z * loadings[-1])
-    return np.stack(columns, axis=1)
+def _fitted(sample: Sample, coefficients: Array) -> Array:
+    """(C, R) [X z] times coefficients (k, R), net of the absorbed effects."""
+    controls = sample.controls
+    on_controls = controls.less_columns(np.zeros((sample.layout.C, coefficients.shape[-1])), -coefficients[:-1])
+    return controls.absorb(on_controls) + sample.regressors.z * coefficients[-1]
+
+
+def _influence(sample: Sample, rows: Array) -> list[Array]:
+    """For each of the q estimates, the a (C, R) for which its error is a′u."""
+    regressors = sample.regressors
+    return regressors.memo.keep("influence", lambda: [_fitted(sample, each) for each in regressors.solve(rows)])
 
 
 def _two_way_forms(distances: Array, scores: Sequence[Array], terms: Sequence[Variance]) -> Array:
@@ -92,24 +99,10 @@ def _two_way_forms(distances: Array, scores: Sequence[Array], terms: Sequence[Va
 def _raw_two_way_statistic(sample: Sample, terms: Sequence[Variance]) -> Array:
     """(R) the two-way CV1 statistic without its factor for N and k."""
     rows, distances = _restrictions(sample)
-    by_row = np.nan_to_num(_influence(sample, rows) * sample.residuals(sample.estimate)[:, None])
+    by_row = np.nan_to_num(np.stack(_influence(sample, rows), 1) * sample.residuals(sample.estimate)[:, None])
     scores = [(term.groups.adder @ by_row.reshape(len(by_row), -1)).reshape(-1, *by_row.shape[1:]) for term in terms]
     F = _two_way_forms(np.nan_to_num(distances), scores, terms)
     return np.where(np.isnan(sample.score_squares), np.nan, F)
-
-
-def _wild_two_way_statistics(
-    sample: Sample, influence: Array, distances: Array, r: int, restricted: bool, scheme: Scheme
-) -> Callable[..., Array]:
-    """For one replication, the function from weights (units, b) to those statistics."""
-    a, units, terms = own(influence, r), scheme.units, scheme.terms
-    residuals = own(sample.residuals(sample.estimate), r)
-    if restricted:
-        lengths = np.linalg.norm(a, axis=0)
-        residuals = residuals + np.linalg.lstsq((a / lengths).T, distances[:, r] / lengths, rcond=None)[0]
-    numerators = (units.adder @ (a * residuals[:, None])).T
-    scorers = [joint_scores(sample, r, a, residuals, units, term.groups) for term in terms]
-    return lambda v: _two_way_forms(numerators @ v, [scores(v) for scores in scorers], terms)
 
 
 class Wald(MomentTest):
@@ -185,45 +178,44 @@ class WildWald(WildWeights, Cv1Wald):
     def planned_draws(self, sample: Sample) -> int:
         return self.wild_samples(sample)
 
-    def _resampler(self, sample: Sample) -> tuple[Callable[[int], Callable[..., Array]], int]:
-        """What gives a replication's function from weights to statistics, and how many draws to give that at once."""
+    def _scheme(self, sample: Sample) -> Scheme:
+        terms = self.terms(sample) if self._second else [Variance(Groups(sample.layout.cluster, sample.G), 1.0)]
+        return Scheme(min((term.groups for term in terms[:2]), key=lambda groups: groups.count), terms, is_joint=True)
+
+    def footprint(self, sample: Sample) -> int:
+        """What the second dimension adds makes batches smaller, but is no reason to refuse."""
+        by_cell = footprint_of(sample, self._scheme(sample), len(sample.controls.joint) + 1) if self._second else 0
+        return max(super().footprint(sample), min(by_cell, limits.MOMENTS))
+
+    def _tallies(self, sample: Sample, F: Array, plan: Plan, kept: Array) -> Array:
+        """With one dimension, the clusters' products are all that it takes."""
+        regressors, scheme = sample.regressors, self._scheme(sample)
         rows, distances = _restrictions(sample)
-        restricted = self.name == "wald_wcr"
-        if not self._second:
-            return partial(_wild_statistics, sample, rows, distances, restricted=restricted), _CHUNK
-        terms = self.terms(sample)
-        scheme = Scheme(min(terms[0].groups, terms[1].groups, key=lambda groups: groups.count), terms)
-        influence = _influence(sample, rows)
-        resampler = partial(
-            _wild_two_way_statistics, sample, influence, distances, restricted=restricted, scheme=scheme
+        influence = regressors.solve(rows)
+        change = _restricted_change(influence, rows, distances if self.name == "wald_wcr" else 0 * distances)
+        if self._second:
+            residuals = sample.residuals(sample.estimate) + _fitted(sample, change)
+            return bootstrap_groups(sample, _influence(sample, rows), residuals, scheme, F, plan, kept)
+        S = sample.scores(sample.estimate) + regressors.times_grams(change[None])
+        direct = np.stack([inner(S, each) for each in influence], 1)
+        forms = forms_of(
+            regressors.solve(S), direct, [regressors.times_grams(each[None]) for each in influence], direct
         )
-        return resampler, min(_CHUNK, draws_at_a_time(scheme.units, terms))
+        clusters = np.arange(sample.G)
+        return tally_forms(forms, Pieces(clusters, clusters, clusters[:0]), scheme, F, plan, kept)
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        B, units, kind = self.planned_draws(sample), self.weighted_units(sample), self.kind(sample)
-        key = sample.streams.key("wild two-way" if self._second else "wild cluster")
+        plan = self.plan(sample, "wild two-way" if self._second else "wild cluster", cutoff, UPPER)
         kept = self.room(sample, keep)
         F, factor = self.statistic_and_factor(sample)
-        above, tied, usable = np.zeros(sample.R), np.zeros(sample.R), np.full(sample.R, B)
-        resampler, step = self._resampler(sample)
-        for r in np.flatnonzero(~np.isnan(F)).tolist():
-            statistics = resampler(r)
-            for start in range(0, B, step):
-                stop = min(start + step, B)
-                values = statistics(draw_weights(units, start, stop, kind, key, sample.streams.first + r))
-                above[r] += (values > F[r] * (1 + TIE)).sum()
-                tied[r] += (np.abs(values - F[r]) <= F[r] * TIE).sum()
-                if self._second:
-                    usable[r] -= np.isnan(values).sum()
-                if keep:
-                    kept[r, start:stop] = values
-                if above[r] > most_exceedances(cutoff, B):
-                    break
+        tallies = self._tallies(sample, F, plan, kept)
+        undefined = tallies[:, DRAWN] - tallies[:, [ABOVE, BELOW, TIED]].sum(1)
+        left_out = undefined if self._second else np.zeros_like(undefined)
+        usable = plan.B - left_out
         out_of = np.where(np.isnan(F) | (usable == 0), np.nan, usable)
-        p = above / out_of
-        left_out = {"left_out": B - usable}
+        p, tied = tallies[:, ABOVE] / out_of, tallies[:, TIED] / out_of
         kept = kept / factor[:, None]
-        return Outcome(p, F / factor, p_other=p + tied / out_of, draws=usable, kept=kept, diagnostics=left_out)
+        return Outcome(p, F / factor, p_other=p + tied, draws=usable, kept=kept, diagnostics={"left_out": left_out})
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

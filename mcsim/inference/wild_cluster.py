@@ -18,7 +18,7 @@ from mcsim.inference.cv2 import LeverageTest
 from mcsim.inference.jackknife import absorbed_correction, cv3_se, cv3_terms, leave_out_scores
 from mcsim.inference.refit_tests import wild_tallies
 from mcsim.inference.student import cv1_factor, cv1_se
-from mcsim.inference.wild_groups import Scheme, Variance, bootstrap_groups, count_draws
+from mcsim.inference.wild_groups import Scheme, Variance, bootstrap_groups, count_draws, footprint_of
 from mcsim.inference.wild_ordinary import bootstrap_rows
 from mcsim.kernels.blocks import Bounds, Plan
 from mcsim.kernels.jit import Array
@@ -40,6 +40,10 @@ def _room_for_parts(R: int, B: int) -> Parts:
 
 def _change(here: Scores, there: Scores) -> Scores:
     return here._replace(S=there.S - here.S, a=there.a - here.a)
+
+
+def _by_subcluster(sample: Sample, name: str) -> Scheme:
+    return Scheme(intersections(sample.layout, name), [Variance(Groups(sample.layout.cluster, sample.G), 1.0)])
 
 
 class _Inputs(NamedTuple):
@@ -169,19 +173,22 @@ class WildCluster(ByCluster):
     def weighted_units(self, sample: Sample) -> int:
         return intersections(sample.layout, self.subcluster).count if self.subcluster else sample.G
 
+    def footprint(self, sample: Sample) -> int:
+        scheme = _by_subcluster(sample, self.subcluster) if self.subcluster else None
+        return footprint_of(sample, scheme) if scheme and scheme.units.count < sample.layout.C else 0
+
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         """MacKinnon and Webb, "The Wild Bootstrap for Few (Treated) Clusters", define the subcluster bootstrap."""
         if not self.subcluster:
             return super().run(sample, cutoff, keep)
         plan = self.plan(sample, "wild subcluster", cutoff, self.tail)
         kept = self.room(sample, keep)
-        units = intersections(sample.layout, self.subcluster)
-        if units.count == sample.layout.C:
+        scheme = _by_subcluster(sample, self.subcluster)
+        if scheme.units.count == sample.layout.C:
             tallies = bootstrap_rows(self, sample, plan, kept, self.restricted, whole=True)
         else:
             residuals = sample.residuals(sample.null if self.restricted else sample.estimate)
-            scheme = Scheme(units, [Variance(Groups(sample.layout.cluster, sample.G), 1.0)])
-            tallies = bootstrap_groups(sample, residuals, scheme, sample.raw_t, plan, kept)
+            tallies = bootstrap_groups(sample, [sample.regressors.z], residuals, scheme, sample.raw_t, plan, kept)
         root = np.sqrt(cv1_factor(sample))
         outcome = self.outcome(sample, tallies, sample.raw_t / root, kept / root[:, None], cutoff)
         return replace(outcome, se=cv1_se(sample))

@@ -1,25 +1,33 @@
 """A wild bootstrap whose weights belong to one grouping of the rows, and whose variance sums over others.
 
 With weights v, the bootstrap errors are e = Σ_u v_u·r_u, where r_u are the residuals of unit u. A group's score is
-z_i′(e − its fit), which is linear in v. All that this takes is sums by unit and by group, in sparse matrices.
+a_i′(e − its fit), which is linear in v. All that this takes is sums by unit and by group; see `kernels/wild_groups.py`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, LOWER, SYMMETRIC, TIE, TIED, Plan
+from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, LOWER, SYMMETRIC, TIE, TIED, Plan
 from mcsim.kernels.jit import Array
-from mcsim.kernels.weights import draw_weights
+from mcsim.kernels.wild_groups import (
+    SINGULAR,
+    Forms,
+    Pieces,
+    Statistic,
+    add_group_products,
+    bootstrap_forms,
+    subtract_effects,
+)
 from mcsim.sample import Sample
 from mcsim.sample.controls import own
 from mcsim.sample.labels import Groups
 from mcsim.sample.layout import codes_of
 
-_FEW_UNITS = 100  # up to this many, the variance is found once as a quadratic form in the weights
-_NUMBERS = 500_000  # in the scores of the draws that are handled together
+_FEW_UNITS = 100  # up to this many, a variance may be found once as a quadratic form in the weights
+_OVERHEAD = 5_000_000  # the multiplications that take as long as Python needs for that
 
 
 class Variance(NamedTuple):
@@ -31,78 +39,13 @@ class Variance(NamedTuple):
 
 class Scheme(NamedTuple):
     units: Groups  # each has one weight
-    terms: Sequence[Variance]
+    terms: Sequence[Variance]  # the last one's groups are the cells, of which the others' are made
     takes_largest: bool = False  # of their sum and the terms themselves
+    is_joint: bool = False  # whether the statistic is Wald's over q, and not t
 
-
-class _Sums(NamedTuple):
-    """Of one variable by group, times each regressor."""
-
-    explicit: Array  # (groups, k) with [X z], net of the absorbed effects
-    absorbed: sparse.sparray | None  # (groups, effects) with their dummies, scaled to length 1
-
-
-def _sums(sample: Sample, r: int, values: Array, groups: Groups) -> _Sums:
-    controls, rows = sample.controls, np.arange(sample.layout.C + 1)
-    weighted = sparse.csc_array((values, groups.codes, rows), (groups.count, len(values)))
-    explicit = np.column_stack([(weighted @ controls.matrix(r)).toarray(), weighted @ own(sample.regressors.z, r)])
-    if not controls.absorbed:
-        return _Sums(explicit, None)
-    effect = codes_of(controls.groups)
-    lengths = np.sqrt(own(controls.group_weights, r))
-    absorbed = weighted @ sparse.csr_array((own(sample.layout.root, r) / lengths[effect], effect, rows))
-    explicit[:, :-1] -= absorbed @ (own(controls.group_sums, r) / lengths[:, None])
-    return _Sums(explicit, absorbed)
-
-
-def _scorer(
-    sample: Sample, r: int, z: Array, residuals: Array, units: Groups, sums: _Sums, groups: Groups
-) -> Callable[..., Array]:
-    """The function from weights (units, draws) to the groups' scores (groups, draws) for the regressor z (C)."""
-    direct = sparse.csr_array((z * residuals, (groups.codes, units.codes)), (groups.count, units.count))
-    of_z = _sums(sample, r, z, groups)
-    loadings = of_z.explicit @ own(sample.regressors.inverse, r)
-
-    def scores(v: Array) -> Array:
-        net = direct @ v - loadings @ (sums.explicit.T @ v)
-        return net if sums.absorbed is None else net - of_z.absorbed @ (sums.absorbed.T @ v)
-
-    return scores
-
-
-def _statistics(
-    sample: Sample, r: int, residuals: Array, units: Groups, terms: Sequence[Variance]
-) -> Callable[[Array], tuple[Array, list[Array]]]:
-    """The function from weights to the numerators and to each term of the variances."""
-    sums = _sums(sample, r, residuals, units)
-    z = own(sample.regressors.z, r)
-    scorers = [_scorer(sample, r, z, residuals, units, sums, term.groups) for term in terms]
-    if units.count > _FEW_UNITS:
-        return lambda v: (sums.explicit[:, -1] @ v, [(scores(v) ** 2).sum(0) for scores in scorers])
-    roots = [np.linalg.qr(scores(np.eye(units.count)), mode="r") for scores in scorers]
-    return lambda v: (sums.explicit[:, -1] @ v, [((root @ v) ** 2).sum(0) for root in roots])
-
-
-def joint_scores(
-    sample: Sample, r: int, influence: Array, residuals: Array, units: Groups, groups: Groups
-) -> Callable[[Array], Array]:
-    """For q estimates whose errors are influence′u, with `influence` (C, q): the function from weights
-    (units, draws) to scores (rows, q, draws) that have the same cross products as the groups' own."""
-    sums = _sums(sample, r, residuals, units)
-    scorers = [_scorer(sample, r, z, residuals, units, sums, groups) for z in influence.T]
-
-    def scores(v: Array) -> Array:
-        return np.stack([scorer(v) for scorer in scorers], axis=1)
-
-    if units.count > _FEW_UNITS:
-        return scores
-    root = np.asarray(np.linalg.qr(scores(np.eye(units.count)).reshape(groups.count, -1), mode="r"))
-    return lambda v: root.reshape(len(root), len(scorers), units.count) @ v
-
-
-def draws_at_a_time(units: Groups, terms: Sequence[Variance]) -> int:
-    largest = units.count if units.count <= _FEW_UNITS else max(units.count, *(term.groups.count for term in terms))
-    return 64 * max(_NUMBERS // (64 * largest), 1)
+    @property
+    def cells(self) -> Groups:
+        return self.terms[-1].groups
 
 
 def add_variances(terms: Sequence[Array], takes_largest: bool) -> Array:
@@ -110,7 +53,7 @@ def add_variances(terms: Sequence[Array], takes_largest: bool) -> Array:
     total = sum(terms, np.zeros(1))
     if takes_largest:
         total = np.max([total, *terms], axis=0)
-    return np.where(total > 1e-12 * np.abs(terms).max(0), total, np.nan)
+    return np.where(total > SINGULAR * np.abs(terms).max(0), total, np.nan)
 
 
 def count_draws(tally: Array, values: Array, actual: Array | float, tail: int) -> None:
@@ -127,23 +70,120 @@ def count_draws(tally: Array, values: Array, actual: Array | float, tail: int) -
     tally[..., TIED] += (np.abs(gaps) <= margin).sum(-1)
 
 
-def bootstrap_groups(sample: Sample, residuals: Array, scheme: Scheme, actual: Array, plan: Plan, kept: Array) -> Array:
-    """Tallies (R, 4)."""
-    units, terms, takes_largest = scheme
-    tallies = np.zeros((sample.R, 4), np.int64)
-    step = draws_at_a_time(units, terms)
+def _coarser(fine: Groups, codes: Array) -> Array:
+    """For each of the fine groups, the code that its rows have."""
+    table = np.empty(fine.count, np.int64)
+    table[fine.codes] = codes
+    return table
+
+
+def _pieces(sample: Sample, scheme: Scheme) -> tuple[Groups, Pieces]:
+    """Each row's piece, and what each piece lies in."""
+    units, cells, controls = scheme.units, scheme.cells, sample.controls
+
+    def compute() -> tuple[Groups, Pieces]:
+        rows, effect = Groups.of(cells.codes * units.count + units.codes), np.empty(0, np.int64)
+        if controls.absorbed:
+            rows = Groups.of(rows.codes * controls.absorbed + codes_of(controls.groups))
+            effect = _coarser(rows, codes_of(controls.groups))
+        return rows, Pieces(_coarser(rows, units.codes), _coarser(rows, cells.codes), effect)
+
+    return sample.regressors.memo.keep(("pieces", id(units.codes), id(cells.codes)), compute)
+
+
+def footprint_of(sample: Sample, scheme: Scheme, q: int = 1) -> int:
+    """Roughly how many numbers `bootstrap_groups` holds for each replication."""
+    return (scheme.units.count + q * scheme.cells.count) * sample.regressors.k + q * sample.layout.C
+
+
+def bootstrap_groups(
+    sample: Sample, influence: Sequence[Array], residuals: Array, scheme: Scheme, actual: Array, plan: Plan, kept: Array
+) -> Array:
+    """Tallies (R, 4), for q estimates whose errors are a′u. `influence` has each a (C, R), in the span of [X z]."""
+    controls, regressors = sample.controls, sample.regressors
+    rows, pieces = _pieces(sample, scheme)
+    adder = rows.adder
+    means = controls.group_sums / controls.group_weights[:, None]
+
+    def sums_of(v: Array, groups: Groups, of_piece: Array) -> tuple[Array, Array]:
+        """(groups, k, R) [X z]′v net of the absorbed effects, and ι′v by piece (pieces, 1, R) if there are any."""
+        products = np.zeros((groups.count, regressors.k, max(v.shape[1], regressors.z.shape[1])))
+        add_group_products(products, groups.codes, controls.sparse, regressors.z, np.ascontiguousarray(v))
+        totals = adder @ (sample.layout.root * v) if controls.absorbed else np.empty((0, 1))
+        subtract_effects(products, of_piece, pieces.effect, totals, means)
+        return products, totals[:, None]
+
+    by_unit, totals = sums_of(residuals, scheme.units, pieces.unit)
+    loadings, on_means = zip(*(sums_of(a, scheme.cells, pieces.cell) for a in influence), strict=True)
+    direct = np.stack([adder @ (a * residuals) for a in influence], 1)
+    estimates = Groups(pieces.unit, scheme.units.count).adder @ direct.reshape(rows.count, -1)
+    forms = forms_of(regressors.solve(by_unit), estimates.reshape(-1, *direct.shape[1:]), loadings, direct)
+    if controls.absorbed:
+        shares = totals / controls.group_weights[pieces.effect, None]
+        forms = forms._replace(on_means=np.concatenate(on_means, 1), means=shares)
+    return tally_forms(forms, pieces, scheme, actual, plan, kept)
+
+
+def forms_of(coefficients: Array, estimates: Array, loadings: Sequence[Array], direct: Array) -> Forms:
+    """From each unit's coefficients (units, k, R) and estimates (units, q, R), and q loadings (cells, k, R)."""
+    sums = np.ascontiguousarray(np.concatenate([coefficients, estimates], 1).swapaxes(0, 1))
+    stacked = loadings[0] if len(loadings) == 1 else np.stack(loadings, 1).reshape(-1, *loadings[0].shape[1:])
+    return Forms(sums, stacked, direct, np.empty((0, 1, 1)), np.empty((0, 1, 1)))
+
+
+def _statistic(scheme: Scheme, groups: Sequence[Array], members: Sequence[Array]) -> Statistic:
+    """For each term, `members` lists some cells, and `groups` gives the group of each."""
+    sizes = [np.bincount(codes) for codes in groups]
+    return Statistic(
+        np.array([term.factor for term in scheme.terms], float),
+        np.cumsum([0, *map(len, sizes)]),
+        np.concatenate([[0], *sizes]).cumsum(),
+        np.concatenate([cells[np.argsort(codes, kind="stable")] for cells, codes in zip(members, groups, strict=True)]),
+        scheme.takes_largest,
+        scheme.is_joint,
+    )
+
+
+def _condensed(forms: Forms, pieces: Pieces, groups: Sequence[Array], r: int) -> tuple[Forms, list[Array]]:
+    """Replication r with at most q·units cells for each term, whose scores have the cross products of its groups'.
+
+    They are the rows of a triangular factor. Also returns which cells belong to each term.
+    """
+    sums, loadings, direct, on_means, means = (own(array, r) for array in forms)
+    q, units, cells = direct.shape[1], sums.shape[1], len(groups[0])
+    scores = (-loadings @ sums[:-q]).reshape(cells, q, units)
+    np.add.at(scores, (pieces.cell, slice(None), pieces.unit), direct)
+    if len(means):
+        m = sparse.csr_array((means[:, 0], (pieces.effect, pieces.unit)))
+        for s in range(q):
+            scores[:, s] -= (sparse.csr_array((on_means[:, s], (pieces.cell, pieces.effect))) @ m).toarray()
+    scores = scores.reshape(cells, -1)
+    roots = [np.asarray(np.linalg.qr(Groups(codes, codes.max() + 1).adder @ scores, mode="r")) for codes in groups]
+    rows = np.concatenate(roots).reshape(-1, q, units, 1)
+    loadings, no_pieces = [np.ascontiguousarray(rows[:, s]) for s in range(q)], np.empty((0, q, 1))
+    condensed = forms_of(np.eye(units)[..., None], sums[-q:].T[..., None], loadings, no_pieces)
+    return condensed, np.split(np.arange(len(rows)), np.cumsum([len(root) for root in roots[:-1]], dtype=int))
+
+
+def _is_worth_condensing(forms: Forms, groups: Sequence[Array], B: int) -> bool:
+    """By a rough count of multiplications. It is for many cells and many draws, as with real data."""
+    (scores, k, _), (pieces, q, _), units = forms.loadings.shape, forms.direct.shape, forms.sums.shape[1]
+    each_draw = scores * (k + q * len(groups)) + 3 * pieces * q
+    afterwards = sum(min(codes.max() + 1, q * units) for codes in groups) * q * units
+    once = _OVERHEAD + units * (each_draw + 8 * scores * q * units)
+    return bool(units <= _FEW_UNITS and B * (each_draw - afterwards) > once)
+
+
+def tally_forms(forms: Forms, pieces: Pieces, scheme: Scheme, actual: Array, plan: Plan, kept: Array) -> Array:
+    """Tallies (R, 4). A draw without a statistic is neither above nor below the actual one, nor tied with it."""
+    groups = [_coarser(scheme.cells, term.groups.codes) for term in scheme.terms]
+    if not _is_worth_condensing(forms, groups, plan.B):
+        statistic = _statistic(scheme, groups, [np.arange(scheme.cells.count)] * len(groups))
+        return bootstrap_forms(forms, pieces, statistic, actual, plan, kept)
+    tallies, no_pieces = np.zeros((len(actual), 4), np.int64), Pieces(*np.empty((3, 0), np.int64))
     for r in np.flatnonzero(~np.isnan(actual)).tolist():
-        statistics = _statistics(sample, r, own(residuals, r), units, terms)
-        tally = tallies[r]
-        for start in range(0, plan.B, step):
-            stop = min(start + step, plan.B)
-            v = draw_weights(units.count, start, stop, plan.kind, plan.key, plan.first + r)
-            numerators, squares = statistics(v)
-            variances = [term.factor * each for term, each in zip(terms, squares, strict=True)]
-            values = numerators / np.sqrt(add_variances(variances, takes_largest))
-            count_draws(tally, values, actual[r], plan.tail)
-            if kept.shape[1]:
-                kept[r, start:stop] = values
-            if (2 * min(tally[ABOVE], tally[BELOW]) if plan.tail == EQUAL_TAIL else tally[ABOVE]) > plan.limit:
-                break
+        condensed, members = _condensed(forms, pieces, groups, r)
+        statistic = _statistic(scheme, [np.arange(len(cells)) for cells in members], members)
+        one, own_plan = slice(r, r + 1), plan._replace(first=plan.first + r)
+        tallies[one] = bootstrap_forms(condensed, no_pieces, statistic, actual[one], own_plan, kept[one])
     return tallies
