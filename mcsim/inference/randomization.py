@@ -27,6 +27,7 @@ from mcsim.inference.reassignment import (
 )
 from mcsim.inference.refit_tests import Stopping, other_starts, randomization_tallies, why_not_reassignable
 from mcsim.inference.student import cv1_factor, cv1_se
+from mcsim.inference.wild_directions import has_few_directions, tallies_by_directions
 from mcsim.inference.wild_groups import count_draws
 from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, Plan
 from mcsim.kernels.jit import Array
@@ -363,7 +364,11 @@ class WildRandomization(_Randomization, WildWeights):
             sums, pairs = _outcome_sums(sample)
             residual_sums, _ = _sums(sample, sample.residuals(sample.null))
             assignments = self.assignments(sample, self.other_sets(sample))
-            tallies = randomize_wild_samples(sums, residual_sums, pairs, assignments, plan, kept)
+            if has_few_directions(sums, assignments):
+                grams = sample.controls.unmoved.cluster_grams
+                tallies = tallies_by_directions(sums, residual_sums, grams, assignments, plan, kept)
+            else:
+                tallies = randomize_wild_samples(sums, residual_sums, pairs, assignments, plan, kept)
             kept = kept / np.sqrt(cv1_factor(sample))[:, None]
         se = cv1_se(sample)
         draws = np.where(np.isnan(se) | (tallies[:, DRAWN] == 0), np.nan, tallies[:, DRAWN])

@@ -49,15 +49,20 @@ def generalized_inverse(grams: Array, scale: Array) -> Array:
     return np.stack([_sweep_by_blocks(grams[..., r], scale[:, r]) for r in range(grams.shape[2])], axis=-1)
 
 
+def orthonormal_basis(inverse: Array) -> Array:
+    """B with B·B′ = (X′X)⁻¹, for a stack of those (n, k, k). X·B is orthonormal, but for columns of zeros."""
+    scale = np.sqrt(np.einsum("nii->ni", inverse))
+    safe = np.where(scale > 0, scale, 1)
+    correlations = inverse / safe[:, :, None] / safe[:, None] + (scale == 0)[:, None] * np.eye(inverse.shape[1])
+    return scale[:, :, None] * np.linalg.cholesky(correlations)
+
+
 def leverages(grams: Array, inverse: Array) -> tuple[Array, Array]:
     """The eigenvalues h (n, k) of Q⁻¹Q_g for stacks of Q_g (n, k, k) and Q⁻¹ (n or 1, k, k), and its eigenvectors B.
 
     They are scaled so that B′Q_g·B = diag(h) and B·B′ = Q⁻¹.
     """
-    scale = np.sqrt(np.einsum("nii->ni", inverse))
-    safe = np.where(scale > 0, scale, 1)
-    correlations = inverse / safe[:, :, None] / safe[:, None] + (scale == 0)[:, None] * np.eye(grams.shape[1])
-    basis = scale[:, :, None] * np.linalg.cholesky(correlations)  # X·basis is orthonormal
+    basis = orthonormal_basis(inverse)
     h, vectors = np.linalg.eigh(basis.mT @ grams @ basis)
     return h, basis @ vectors
 
