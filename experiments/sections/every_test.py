@@ -1,0 +1,61 @@
+"""Every test on every estimator, from the registries, so that a slow pair is seen when it is made."""
+
+from typing import Any
+
+from racing import Measured, table
+
+from sections.cliffs import DESIGN_A, DESIGN_B, trial_of
+
+DESIGNS: dict[str, dict[str, Any]] = {"A": DESIGN_A, "B": DESIGN_B}
+FALLBACKS = [  # for an estimator that takes no test with the design's own formula
+    "y ~ d | cluster + period",
+    "y ~ d | period",
+    "I(y > 0) ~ d | period",
+    "y ~ 1 | cluster + period | d ~ exposure",
+]
+REFUSED = "refused"
+
+
+def _time(design: dict[str, Any], estimator: str, test: str) -> Measured | None:
+    """None if the study is refused."""
+    from mcsim.errors import InputError
+
+    second = {"cluster2": "period" if test.endswith("twoway") else None}  # or the joint tests would use it too
+    try:
+        trial = trial_of({"estimators": [estimator], "tests": [test], "dgp": design | second}, 0.03)
+    except InputError:
+        return None
+    return Measured(trial(), 0)
+
+
+def _row(design: dict[str, Any], estimator: str, tests: list[str]) -> list[object]:
+    """The first formula with which the estimator takes any of the tests, and their times."""
+    for formula in dict.fromkeys([design["formula"], *FALLBACKS]):
+        times = [_time(design | {"formula": formula}, estimator, test) for test in tests]
+        if any(times):
+            shown = "" if formula == design["formula"] else "`{}`".format(formula.replace("|", r"\|"))
+            return [shown, *(time or REFUSED for time in times)]
+    return ["", *[REFUSED] * len(tests)]
+
+
+def run() -> None:
+    """One replication of every test and estimator on designs A and B, with the drawing of the samples, on one core"""
+    from mcsim.estimators.registry import ESTIMATORS, estimator_class
+    from mcsim.inference.dispatch import tests_for
+    from mcsim.inference.registry import TESTS
+
+    columns = []
+    for design in DESIGNS.values():
+        times = {test: _time(design, "ols", test) for test in TESTS}
+        base = times["t"]
+        assert base
+        columns.append([f"{t} | {t.seconds / base.seconds:,.1f}×" if t else f"{REFUSED} | " for t in times.values()])
+    header = " | ".join(f"{where} | over `t`" for where in DESIGNS)
+    table(f"test on `ols` | {header}", zip((f"`{test}`" for test in TESTS), *columns, strict=True))
+
+    others = [name for name in ESTIMATORS if name != "ols"]
+    possible = {test for name in others for test in tests_for(estimator_class(name)(name=name), TESTS)}
+    tests = [test for test in TESTS if test in possible]
+    rows = ([f"`{name}`", where, *_row(design, name, tests)] for name in others for where, design in DESIGNS.items())
+    table("estimator | design | with the formula | " + " | ".join(f"`{test}`" for test in tests), rows)
+    print("These estimators refuse every other test.\n")
