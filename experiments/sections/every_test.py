@@ -13,6 +13,7 @@ FALLBACKS = [  # for an estimator that takes no test with the design's own formu
     "I(y > 0) ~ d | period",
     "y ~ 1 | cluster + period | d ~ exposure",
 ]
+OPTIONS = {"stacked": {"before": 1, "after": 1}}  # those that have no default
 REFUSED = "refused"
 
 
@@ -21,8 +22,9 @@ def _time(design: dict[str, Any], estimator: str, test: str) -> Measured | None:
     from mcsim.errors import InputError
 
     second = {"cluster2": "period" if test.endswith("twoway") else None}  # or the joint tests would use it too
+    spec = {"name": estimator, **OPTIONS.get(estimator, {})}
     try:
-        trial = trial_of({"estimators": [estimator], "tests": [test], "dgp": design | second}, 0.03)
+        trial = trial_of({"estimators": [spec], "tests": [test], "dgp": design | second}, 0.03)
     except InputError:
         return None
     return Measured(trial(), 0)
@@ -40,8 +42,8 @@ def _row(design: dict[str, Any], estimator: str, tests: list[str]) -> list[objec
 
 def run() -> None:
     """One replication of every test and estimator on designs A and B, with the drawing of the samples, on one core"""
-    from mcsim.estimators.registry import ESTIMATORS, estimator_class
-    from mcsim.inference.dispatch import tests_for
+    from mcsim.estimators.base import Need
+    from mcsim.estimators.registry import ESTIMATORS
     from mcsim.inference.registry import TESTS
 
     columns = []
@@ -54,8 +56,7 @@ def run() -> None:
     table(f"test on `ols` | {header}", zip((f"`{test}`" for test in TESTS), *columns, strict=True))
 
     others = [name for name in ESTIMATORS if name != "ols"]
-    possible = {test for name in others for test in tests_for(estimator_class(name)(name=name), TESTS)}
-    tests = [test for test in TESTS if test in possible]
+    tests = [name for name, family in TESTS.items() if Need.LEAST_SQUARES not in family(name=name).needs]
     rows = ([f"`{name}`", where, *_row(design, name, tests)] for name in others for where, design in DESIGNS.items())
     table("estimator | design | with the formula | " + " | ".join(f"`{test}`" for test in tests), rows)
-    print("These estimators refuse every other test.\n")
+    print("Every other test needs least squares, and these estimators refuse it.\n")

@@ -27,7 +27,7 @@ from mcsim.sample.labels import Groups
 from mcsim.sample.layout import codes_of
 
 _FEW_UNITS = 100  # up to this many, a variance may be found once as a quadratic form in the weights
-_OVERHEAD = 5_000_000  # the multiplications that take as long as Python needs for that
+_OVERHEAD = 10_000_000  # the multiplications that take as long as Python needs for that
 
 
 class Variance(NamedTuple):
@@ -165,19 +165,20 @@ def _condensed(forms: Forms, pieces: Pieces, groups: Sequence[Array], r: int) ->
     return condensed, np.split(np.arange(len(rows)), np.cumsum([len(root) for root in roots[:-1]], dtype=int))
 
 
-def _is_worth_condensing(forms: Forms, groups: Sequence[Array], B: int) -> bool:
+def _is_worth_condensing(forms: Forms, groups: Sequence[Array], plan: Plan) -> bool:
     """By a rough count of multiplications. It is for many cells and many draws, as with real data."""
     (scores, k, _), (pieces, q, _), units = forms.loadings.shape, forms.direct.shape, forms.sums.shape[1]
     each_draw = scores * (k + q * len(groups)) + 3 * pieces * q
     afterwards = sum(min(codes.max() + 1, q * units) for codes in groups) * q * units
-    once = _OVERHEAD + units * (each_draw + 8 * scores * q * units)
-    return bool(units <= _FEW_UNITS and B * (each_draw - afterwards) > once)
+    once = _OVERHEAD + scores * units * (500 + 8 * q * units)  # as timed: sparse products, and then QR
+    draws = plan.B // 3 if plan.limit < plan.B else plan.B  # most replications stop early, if they may
+    return bool(units <= _FEW_UNITS and draws * (each_draw - afterwards) > once)
 
 
 def tally_forms(forms: Forms, pieces: Pieces, scheme: Scheme, actual: Array, plan: Plan, kept: Array) -> Array:
     """Tallies (R, 4). A draw without a statistic is neither above nor below the actual one, nor tied with it."""
     groups = [_coarser(scheme.cells, term.groups.codes) for term in scheme.terms]
-    if not _is_worth_condensing(forms, groups, plan.B):
+    if not _is_worth_condensing(forms, groups, plan):
         statistic = _statistic(scheme, groups, [np.arange(scheme.cells.count)] * len(groups))
         return bootstrap_forms(forms, pieces, statistic, actual, plan, kept)
     tallies, no_pieces = np.zeros((len(actual), 4), np.int64), Pieces(*np.empty((3, 0), np.int64))
