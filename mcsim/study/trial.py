@@ -185,6 +185,8 @@ class Trial:
 
     def exact_rate(self, procedure: Procedure, level: float) -> float:
         sample = self._sample_of(procedure)
+        if sample.rows_are_drawn:  # other replications may have other numbers of clusters
+            return np.nan
         return procedure.test.exact_rate(sample, level) if procedure.reads_sample or sample.treatment else np.nan
 
     def correction(self, procedure: Procedure) -> str:
