@@ -104,7 +104,9 @@ class Inference:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. JSON has no infinity, so an unbounded end of an interval is None."""
-        tests = {label: row | {"ci": row["ci"] and _json_ends(row["ci"])} for label, row in self.tests.items()}
+        tests: dict[str, dict[str, Any]] = {
+            label: row | {"ci": row["ci"] and _json_ends(row["ci"])} for label, row in self.tests.items()
+        }
         for row in (row for row in tests.values() if "confidence_set" in row):
             row["confidence_set"] = [_json_ends(piece) for piece in row["confidence_set"]]
         shown = {key: value for key, value in vars(self).items() if key != "estimator" and not key.startswith("_")}
