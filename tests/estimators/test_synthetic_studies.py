@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 from scipy import stats
 
 import mcsim
-from tests.helpers import cli, needs, run
+from tests.helpers import ROOT, cli, needs, run
 from tests.reference import synthetic as textbook
 
 NAMES = ["synthetic_did", "synthetic_control"]
@@ -203,3 +204,10 @@ def test_audit_simulates_the_estimator_and_not_least_squares():
     ours, ols = (mcsim.audit(frame_of(), FORMULA, **COLUMNS, **options, estimator=e) for e in ("synthetic_did", "ols"))
     assert ours.inference.estimate == pytest.approx(textbook.estimate("synthetic_did", *tables(frame_of())))
     assert ours.power.notna().all(axis=None) and not np.array_equal(ours.power, ols.power)
+
+
+def test_the_worked_study_compares_every_published_value(monkeypatch, capsys):
+    needs(monkeypatch, "CPS.csv")
+    monkeypatch.setattr("sys.argv", ["synthetic_did.py", "--reps=3", "--jobs=1"])
+    runpy.run_path(str(ROOT / "experiments/synthetic_did.py"), run_name="__main__")
+    assert "of 14 exceed the bound" in capsys.readouterr().out
