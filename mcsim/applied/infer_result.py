@@ -21,7 +21,10 @@ from mcsim.results.grid import Grid
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DIAGNOSTIC_NAMES = dict(zip(DIAGNOSTICS, ("First-stage F", "Effective F"), strict=True))
+_DIAGNOSTIC_NAMES = dict(zip(DIAGNOSTICS, ("First-stage F", "Effective F"), strict=True)) | {
+    "working_correlation": "Working correlation",
+    "intraclass_correlation": "Intraclass correlation",
+}
 _SPREADS = (
     ("sizes", "Cluster sizes", ",.0f"),
     ("leverage", "Leverage", ".3g"),
