@@ -55,6 +55,7 @@ class BuiltEquations(EquationKeys):
         other = self.model_copy()
         for name in [name for name in vars(other) if isinstance(getattr(type(self), name, None), cached_property)]:
             del vars(other)[name]
+        vars(other)["parsed_formula"] = self.parsed_formula  # which is slow to parse, and the same on any rows
         other._rows, other._draws = rows, self._draws if rows.is_open else None
         return other
 
