@@ -132,6 +132,7 @@ def test_the_fingerprint_follows_what_the_study_uses():
         ({"variables": {"z": "y + region"}}, "variables.z.*holds text"),
         ({"variables": {"z": "y + normal(per=unit)"}}, "several rows in one period"),
         ({"variables": {"z": "yy"}}, "neither a variable nor a column"),
+        ({"data": GAPS, "variables": {"z": "y + lag(x, 1, per=cluster)"}}, "A lag has no value"),
         ({"T": 3}, "the file's rows"),
         ({"start": "T - 1"}, "T is not known"),
         ({"cluster": None}, "required with data"),

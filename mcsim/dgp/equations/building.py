@@ -155,7 +155,9 @@ def _truth(keys: EquationKeys, scope: Scope) -> Node | None:
 
 
 def _never_finite(keys: EquationKeys, scope: Scope, selected: Node | None) -> InputError:
+    has_gaps = keys._rows and not keys._rows.counts.all()
+    gaps = " A lag has no value after a period that its cluster lacks in the data." if has_gaps else ""
     for name in keys.variables:
         if _is_never(np.isfinite, scope.nodes[name], scope.graph, selected):
-            return InputError("some of its values are never finite. Change its equation.", f"variables.{name}")
+            return InputError(f"some of its values are never finite.{gaps} Change its equation.", f"variables.{name}")
     return InputError("some values of a term are never finite. Change it, or drop their rows with where.", "formula")
