@@ -30,7 +30,7 @@ def by_replication(variables: list[Array]) -> Array:
     return columns
 
 
-def _dummies(effects: list[Array]) -> list[Array]:
+def dummies_of(effects: list[Array]) -> list[Array]:
     """(N, 1) one for each level but the first."""
     return [1.0 * (codes == level)[:, None] for codes in effects for level in range(1, codes.max() + 1)]
 
@@ -106,8 +106,8 @@ def basis_of(data: Observations, with_outcome: bool = False) -> Basis:
     """For a linear model, ask for the outcome too: the basis then has its least-squares residuals, standardized."""
     nested = nested_effects(data)
     constant = [np.ones((data.N, 1))] if data.has_constant else []
-    inner = constant + _dummies([data.effects[name] for name in nested])
-    effects = inner + _dummies([codes for name, codes in data.effects.items() if name not in nested])
+    inner = constant + dummies_of([data.effects[name] for name in nested])
+    effects = inner + dummies_of([codes for name, codes in data.effects.items() if name not in nested])
     variables = [*data.regressors.values(), *([data.y] if with_outcome else [])]
     rounding = np.array([DOUBLE] * len(effects) + [_relative_rounding(values) for values in variables])
     columns, k = by_replication(effects + variables), len(effects) + len(data.regressors)

@@ -15,13 +15,15 @@ import numpy as np
 
 from mcsim.estimators.base import Estimator, Fit, Need
 from mcsim.estimators.draw import Draw
-from mcsim.estimators.linear_index import basis_of, check_correlation_model, count_columns
+from mcsim.estimators.linear_index import Basis, basis_of, check_correlation_model, count_columns
+from mcsim.estimators.strata import ReducedRows, has_reduced_rows, strata_of_observations
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import COLLINEAR
-from mcsim.kernels.linear_index import within_and_between
 from mcsim.kernels.reml import Strata, variance_ratios
 from mcsim.sample.matrices import generalized_inverse, leave_out_inverses
 from mcsim.sample.observations import Observations
+
+_LARGEST_ON_ROWS = 1e6  # τ²/σ², beyond which reduced rows may have lost the variation within clusters
 
 
 class _Gls(NamedTuple):
@@ -33,13 +35,6 @@ class _Gls(NamedTuple):
     P: Array  # (2, k + 1, k + 1, R) [X y]′V⁻¹V_iV⁻¹[X y]
     Q: Array  # (2, 2, k + 1, k + 1, R) [X y]′V⁻¹V_iV⁻¹V_jV⁻¹[X y]
     traces: Array  # (2, 2, R) tr(V⁻¹V_iV⁻¹V_j)
-
-
-def _strata(columns: Array, bounds: Array) -> Strata:
-    """This centres the columns (R, k + 1, ·) in each cluster."""
-    sizes, stratum, counts = np.unique(np.diff(bounds), return_inverse=True, return_counts=True)
-    products = within_and_between(columns, bounds, stratum + 1, len(sizes) + 1)
-    return Strata(products, np.append(0.0, sizes), np.append(float(bounds[-1] - len(stratum)), counts))
 
 
 def _gls(strata: Strata, gamma: Array, residual_df: Array) -> _Gls:
@@ -93,14 +88,14 @@ def _is_identified(gls: _Gls, E: Array) -> Array:
 
 @dataclass(eq=False, kw_only=True)
 class RandomInterceptFit(Fit):
-    data: Observations
+    data: Observations | ReducedRows
 
     @np.errstate(all="ignore")
     def leave_one_out(self) -> Array:
         """Exact refits, with both variances estimated again, from the strata's cross products less each cluster's."""
-        data = self.data
+        data = self.data.observations if isinstance(self.data, ReducedRows) else self.data
         basis = basis_of(data, with_outcome=True)
-        strata = _strata(basis.columns.copy(), data.bounds)
+        strata = strata_of_observations(basis.columns.copy(), data.bounds)
         whole = np.ascontiguousarray(np.moveaxis(strata.products.sum(1), 0, -1))
         scale = np.ascontiguousarray(np.einsum("jjr->jr", whole))
         estimates = np.empty((data.G, data.R))
@@ -136,20 +131,37 @@ class RandomIntercept(Estimator):
     variance: Literal["model", "kenward_roger"] = "model"
     """Φ with Satterthwaite's degrees of freedom, or Kenward and Roger's adjustment of both."""
 
-    def view(self, draw: Draw) -> Observations:
+    def view(self, draw: Draw) -> Observations | ReducedRows:
+        if has_reduced_rows(draw.sample):
+            return ReducedRows(draw)
         check_correlation_model(draw.observations, self.name)
         return draw.observations
 
-    def footprint(self, data: Observations) -> int:
+    def footprint(self, data: Observations | ReducedRows) -> int:
+        if isinstance(data, ReducedRows):
+            return data.footprint
         columns = count_columns(data) + 1
         return data.size + data.N * columns + (2 * data.G + 10) * columns**2
 
     @np.errstate(all="ignore")
-    def fit(self, data: Observations) -> RandomInterceptFit:
+    def fit(self, data: Observations | ReducedRows) -> RandomInterceptFit:
+        if isinstance(data, ReducedRows):
+            if found := data.basis_and_strata():
+                basis, strata = found
+                gamma = variance_ratios(strata, np.ascontiguousarray(basis.kept.T))
+                if (gamma < _LARGEST_ON_ROWS).all():
+                    return self._fit_at(gamma, basis, strata, data, {})
+            data = data.observations
         basis = basis_of(data, with_outcome=True)
-        strata = _strata(basis.columns, data.bounds)
-        residual_df = data.N - basis.kept.sum(0)
+        strata = strata_of_observations(basis.columns, data.bounds)
         gamma = variance_ratios(strata, np.ascontiguousarray(basis.kept.T))
+        return self._fit_at(gamma, basis, strata, data, basis.failures(data))
+
+    def _fit_at(
+        self, gamma: Array, basis: Basis, strata: Strata, data: Observations | ReducedRows, failures: dict[str, Array]
+    ) -> RandomInterceptFit:
+        """Given the ratios τ²/σ² (R)."""
+        residual_df = strata.dimensions.sum() - basis.kept.sum(0)
         gls = _gls(strata, np.nan_to_num(gamma), residual_df)
         E = _expected_information(gls)
         W = _inverse(E if self.variance == "kenward_roger" else _observed_information(gls, E))
@@ -170,7 +182,7 @@ class RandomIntercept(Estimator):
             estimate=basis.coefficient(gls.beta[-1]),
             variance=variance * basis.unit**2,
             df=df,
-            failures=basis.failures(data) | {unidentified: ~is_identified, no_error: np.isnan(gamma)},
+            failures=failures | {unidentified: ~is_identified, no_error: np.isnan(gamma)},
             diagnostics={"intraclass_correlation": np.where(is_identified, gamma / (1 + gamma), np.nan)},
             data=data,
         )

@@ -7,7 +7,7 @@ A variable is a row of N values, filled up with zeros to a multiple of sixteen.
 import numpy as np
 
 from mcsim.kernels.jit import Array, helper, kernel, subroutine
-from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, fma, lane_numbers, load, splat, store, total, where
+from mcsim.kernels.lanes import WIDTH, Lanes, convert, fma, lane_numbers, load, splat, store, total, where
 from mcsim.kernels.linear import COLLINEAR
 
 _TILE = 8  # observations that are moved together: a cache line
@@ -148,24 +148,22 @@ def gram_schmidt(columns: Array, N: int, effects: int, rounding: Array, margin: 
 
 
 @kernel
-def within_and_between(columns: Array, bounds: Array, stratum: Array, strata: int) -> Array:
+def within_and_between(columns: Array, constant: Array, bounds: Array, sizes: Array, stratum: Array) -> Array:
     """(R, strata, k, k) cross products of the columns (R, k, ·), which this centres in each cluster.
 
-    Stratum 0 has those around the clusters' means. Each cluster adds n_g·x̄_g x̄_g′ to its own `stratum` (G).
+    Stratum 0 has those around the clusters' means. Each cluster adds n_g·x̄_g x̄_g′ to its own `stratum` (G). A row may
+    stand for several observations: `constant` (·) is the root of their number, and `sizes` (G) are the n_g.
     """
     R, k = columns.shape[:2]
-    products = np.zeros((R, strata, k, k))
+    products = np.zeros((R, stratum.max() + 1, k, k))
     means = np.empty(k)
-    ones = buffer(columns.shape[2] // WIDTH, np.float64).ravel()
-    ones[:] = 1.0
     for r in range(R):
         for g in range(len(stratum)):
-            start, stop = bounds[g], bounds[g + 1]
             for i in range(k):
-                means[i] = _centre(columns[r, i], ones, start, stop)
+                means[i] = _centre(columns[r, i], constant, bounds[g], bounds[g + 1], sizes[g])
             for i in range(k):
                 for j in range(k):
-                    products[r, stratum[g], i, j] += (stop - start) * means[i] * means[j]
+                    products[r, stratum[g], i, j] += sizes[g] * means[i] * means[j]
         for i in range(k):
             for j in range(i + 1):
                 products[r, 0, i, j] = products[r, 0, j, i] = dot(columns[r, i], columns[r, j])
@@ -173,12 +171,12 @@ def within_and_between(columns: Array, bounds: Array, stratum: Array, strata: in
 
 
 @helper
-def _centre(values: Array, ones: Array, start: int, stop: int) -> float:
+def _centre(values: Array, constant: Array, start: int, stop: int, size: float) -> float:
     """Take their mean from some values, and return it."""
     sums = splat(0, np.float64)
     for block in blocks_of(start, stop):
-        sums += load_between(values, block, start, stop)
-    mean = total(sums) / (stop - start)
+        sums = fma(load_between(constant, block, start, stop), load(values, block), sums)
+    mean = total(sums) / size
     for block in blocks_of(start, stop):
-        store(values, block, fma(load_between(ones, block, start, stop), -mean, load(values, block)))
+        store(values, block, fma(load_between(constant, block, start, stop), -mean, load(values, block)))
     return mean
