@@ -5,6 +5,7 @@ Efficiency of Sandwich Covariance Matrix Estimation". Mancl and DeRouen, "A Cova
 Small-Sample Properties". Fay and Graubard, "Small-Sample Adjustments for Wald-Type Tests Using Sandwich Estimators".
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -13,7 +14,7 @@ import numpy as np
 from mcsim.estimators.base import Estimator, Fit, Need
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.glm_model import OUTCOMES, IndexModel, check_outcome, inverse_of, without_rounding
-from mcsim.estimators.linear_index import Basis, check_correlation_model, count_columns
+from mcsim.estimators.linear_index import Basis, check_correlation_model, count_between, count_columns
 from mcsim.kernels.gee import EXACT_FIT, NO_CORRELATION, equation_terms, solve_equations
 from mcsim.kernels.glm import CONVERGED
 from mcsim.kernels.jit import Array
@@ -118,7 +119,7 @@ class Gee(Estimator):
         if self.variance not in ("robust", "model"):
             corrected = self._corrected_shares(basis, U, J, A, status == CONVERGED)
         variance = phi * (1 - alpha) * A[-1, -1] if self.variance == "model" else (corrected**2).sum(0)
-        df = data.G - (model.free.T & basis.is_between).sum(0)
+        df = data.G - count_between(data, basis)
         no_correlation = (
             "the residuals give no correlation within clusters between −1/(n − 1) and 1, for the largest cluster's "
             "size n; use ols, logit or poisson, which need none"
@@ -143,3 +144,10 @@ class Gee(Estimator):
             model=model,
             independent=independent,
         )
+
+    def notes(self, data: Observations, fit: Fit) -> Iterator[str]:
+        if "family" not in self.model_fields_set and np.isin(data.y[:, 0], (0, 1)).all():
+            yield (
+                "The outcome is 0 or 1, and the default family, gaussian, estimates a difference in probabilities. "
+                "For a log odds ratio, set family to binomial."
+            )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.estimators.linear_index import Basis, basis_of, by_replication
+from mcsim.estimators.linear_index import Basis, basis_of, by_replication, effects_in_words
 from mcsim.kernels.glm import (
     BINOMIAL,
     CONVERGED,
@@ -35,13 +35,13 @@ def check_outcome(y: Array, family: str, estimator: str) -> None:
     """
     if family == "binomial" and (is_wrong := (y != 0) & (y != 1)).any():
         raise InputError(
-            f"{estimator} needs an outcome of 0 or 1, and this one has the value {y[is_wrong][0]:.12g}. "
+            f"the outcome has the value {y[is_wrong][0]:.12g}, and {estimator} needs 0 or 1. "
             "Recode it as 0 and 1 (in a simulation, use outcome: binary or bernoulli, and add nothing to the result), "
             "or use poisson for a count and ols for any other number."
         )
     if family == "poisson" and y.min() < 0:
         raise InputError(
-            f"{estimator} needs an outcome of 0 or more, and this one has the value {y.min():.12g}. "
+            f"the outcome has the value {y.min():.6g}, and {estimator} needs 0 or more. "
             "If that stands for a missing value, declare it so; otherwise use ols."
         )
 
@@ -107,6 +107,20 @@ class IndexModel:
         last[problems.left_out, problems.replication] = np.where(status == CONVERGED, betas[:, -1], np.nan)
         return self.basis.coefficient(last)
 
+    def _separating_effects(self, is_separated: Array) -> dict[str, Array]:
+        """The commonest cause of separation, by name: a fixed effect's group in which the outcome never varies."""
+        reasons, is_binary = {}, self.glm.family == BINOMIAL
+        for name, codes in self.data.effects.items() if is_separated.any() else ():
+            totals = np.zeros((codes.max() + 1, self.data.R))
+            np.add.at(totals, codes, self.data.y)
+            is_constant = (totals == 0) | (is_binary & (totals == np.bincount(codes)[:, None]))
+            reason = (
+                f"among {effects_in_words(name)}, some group's outcome is always {'0 or always 1' if is_binary else 0} "
+                "(separation), so no finite estimate exists; drop those groups, or use ols"
+            )
+            reasons[reason] = is_separated & is_constant.any(0)
+        return reasons
+
     def failures(self, status: Array, further: dict[str, Array]) -> dict[str, Array]:
         """The reasons for which there is no estimate, the most telling first."""
         predicted = "outcomes" if self.glm.family == BINOMIAL else "zeros"
@@ -115,5 +129,7 @@ class IndexModel:
             "regressor or the groups at fault, or use ols"
         )
         divergence = "the fit did not converge; look for extreme values or near separation, or use fewer regressors"
-        reasons = self.basis.failures(self.data) | {separation: status == SEPARATED} | further
+        is_separated = status == SEPARATED
+        reasons = self.basis.failures(self.data) | self._separating_effects(is_separated)
+        reasons |= {separation: is_separated} | further
         return reasons | {divergence: status != CONVERGED}

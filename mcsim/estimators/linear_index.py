@@ -54,8 +54,6 @@ class Basis:
         Q′, and then a further row for the outcome if that was asked for.
     triangle : (k, k, R)
         T, with a further row and column likewise.
-    is_between : (k, R)
-        Whether each column of X is constant within clusters.
     k : int
         The number of columns of X, collinear ones included.
     nested : int
@@ -64,7 +62,6 @@ class Basis:
 
     columns: Array
     triangle: Array
-    is_between: Array
     k: int
     nested: int
 
@@ -102,18 +99,30 @@ class Basis:
         }
 
 
-def basis_of(data: Observations, with_outcome: bool = False) -> Basis:
-    """For a linear model, ask for the outcome too: the basis then has its least-squares residuals, standardized."""
+def _effect_columns(data: Observations) -> tuple[list[Array], int]:
+    """The constant and the dummies, and how many of the first span the effects that are nested in clusters."""
     nested = nested_effects(data)
     constant = [np.ones((data.N, 1))] if data.has_constant else []
     inner = constant + dummies_of([data.effects[name] for name in nested])
-    effects = inner + dummies_of([codes for name, codes in data.effects.items() if name not in nested])
+    outer = dummies_of([codes for name, codes in data.effects.items() if name not in nested])
+    return inner + outer, len(inner) if nested else 0
+
+
+def count_between(data: Observations, basis: Basis) -> Array:
+    """(R) how many columns of X, collinear ones aside, are constant within clusters."""
+    X = (np.require(x, np.float64, ["C", "W"]) for x in (*_effect_columns(data)[0], *data.regressors.values()))
+    is_between = np.broadcast_arrays(*(kernels.constant_in_clusters(x, data.bounds) for x in X))
+    return np.broadcast_to((basis.kept & is_between).sum(0), data.R)
+
+
+def basis_of(data: Observations, with_outcome: bool = False) -> Basis:
+    """For a linear model, ask for the outcome too: the basis then has its least-squares residuals, standardized."""
+    effects, nested = _effect_columns(data)
     variables = [*data.regressors.values(), *([data.y] if with_outcome else [])]
     rounding = np.array([DOUBLE] * len(effects) + [_relative_rounding(values) for values in variables])
     columns, k = by_replication(effects + variables), len(effects) + len(data.regressors)
-    is_between = kernels.constant_in_clusters(columns, data.bounds)[:k]
     triangles = kernels.gram_schmidt(columns, data.N, len(effects), rounding, MARGIN, LEAST)
-    return Basis(columns, np.moveaxis(triangles, 0, -1), is_between, k, len(inner) if nested else 0)
+    return Basis(columns, np.moveaxis(triangles, 0, -1), k, nested)
 
 
 def nested_effects(data: Observations) -> list[str]:

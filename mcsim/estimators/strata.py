@@ -95,7 +95,7 @@ class ReducedRows:
         y = with_last_row(np.broadcast_to(sample.y, (layout.C, sample.R)), np.sqrt(sample.hidden_squares.sum(0)))
         columns = by_replication([*map(with_last_row, X), y])
         triangles = gram_schmidt(columns, layout.C + 1, 0, np.zeros(len(X) + 1), 0.0, _LEAST_PART)
-        basis = Basis(columns, np.moveaxis(triangles, 0, -1), np.empty((0, 1), bool), len(X), 0)
+        basis = Basis(columns, np.moveaxis(triangles, 0, -1), len(X), 0)
         if not (basis.lengths > 0).all():
             return None
         return basis, _strata(columns, with_last_row(layout.root), layout.bounds, layout.sizes[:, 0].copy())

@@ -256,6 +256,10 @@ def cluster_terms(glm: Glm, betas: Array, with_information: bool) -> tuple[Array
     for r in range(R):
         for g in range(G):
             add_observations(sums, glm, r, betas[r], glm.bounds[g], glm.bounds[g + 1], False)
+            if not with_information and g < G - 1:  # the information's lanes go on to the last cluster
+                for i in range(k):
+                    scores[g, i, r] = take_total(sums.score_lanes, i)
+                continue
             add_up(sums)
             store_sums(scores, information, sums, g, r)
             for i in range(k):

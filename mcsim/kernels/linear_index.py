@@ -73,35 +73,35 @@ def invert(inverse: Array, matrix: Array, free: Array) -> bool:
 @kernel
 def transpose_into(columns: Array, j: int, values: Array) -> None:
     """columns[r, j, i] = values[i, r], for values (N, R) or (N, 1)."""
-    N, is_shared = len(values), values.shape[1] == 1
-    for start in range(0, N, _TILE):
+    N = len(values)
+    if values.shape[1] == 1:
+        shared = values.reshape(N)
         for r in range(len(columns)):
-            row, source = columns[r, j], 0 if is_shared else r
-            for i in range(start, min(start + _TILE, N)):
-                row[i] = values[i, source]
+            row = columns[r, j]
+            for i in range(N):
+                row[i] = shared[i]
+    else:
+        for start in range(0, N, _TILE):
+            for r in range(len(columns)):
+                row = columns[r, j]
+                for i in range(start, min(start + _TILE, N)):
+                    row[np.uint64(i)] = values[np.uint64(i), np.uint64(r)]
     for r in range(len(columns)):
         for i in range(N, columns.shape[2]):
             columns[r, j, i] = 0.0
 
 
 @kernel
-def constant_in_clusters(columns: Array, bounds: Array) -> Array:
-    """(k, R) whether each of the columns (R, k, ·) has one value in each cluster."""
-    R, k = columns.shape[:2]
-    is_constant = np.empty((k, R), np.bool_)
-    for r in range(R):
-        for j in range(k):
-            is_constant[j, r] = _is_constant(columns[r, j], bounds)
-    return is_constant
-
-
-@subroutine
-def _is_constant(values: Array, bounds: Array) -> bool:
+def constant_in_clusters(values: Array, bounds: Array) -> Array:
+    """(R) whether a variable (N, R) has one value in each cluster."""
+    is_constant = np.ones(values.shape[1], np.bool_)
     for g in range(len(bounds) - 1):
         for i in range(bounds[g] + 1, bounds[g + 1]):
-            if values[i] != values[i - 1]:
-                return False
-    return True
+            for r in range(len(is_constant)):
+                is_constant[r] &= values[i, r] == values[i - 1, r]
+        if not is_constant.any():
+            break
+    return is_constant
 
 
 @subroutine

@@ -141,9 +141,9 @@ def test_degenerate_replications_fail_with_a_reason_and_leave_the_others_alone(f
 @pytest.mark.parametrize(
     ("chosen", "value", "message"),
     [
-        (estimator("logit"), 2, "0 or 1, and this one has the value 2"),
-        (estimator("gee", family="binomial"), 0.5, "0 or 1, and this one has the value 0.5"),
-        (estimator("poisson"), -9, "0 or more, and this one has the value -9"),
+        (estimator("logit"), 2, "the value 2, and logit needs 0 or 1"),
+        (estimator("gee", family="binomial"), 0.5, "the value 0.5, and gee with family binomial needs 0 or 1"),
+        (estimator("poisson"), -9, "the value -9, and poisson needs 0 or more"),
         (estimator("gee", family="poisson"), -1, "0 or more"),
     ],
 )
