@@ -200,7 +200,7 @@ def run_audit(
             warnings.filterwarnings("ignore", f"(.*: )?{re.escape(text)}", McsimWarning)
         study = build_study("audit", config, source, reviews_inputs=False)
     if not all(map(is_plain, analyses)):
-        study = for_other_estimators(study)
+        study = for_other_estimators(study, skips_slow and not any(request.own.tests for request in requests))
     with open_store(None) as store:
         results = execute(study, store, how)
 
@@ -208,11 +208,11 @@ def run_audit(
         if scenarios:
             _warn_of_idle_changes(cases, analysis, model.cluster2)
 
-    def rates(case: Errors) -> pd.DataFrame:
+    def rates(case: Errors, column: str = "rate") -> pd.DataFrame:
         rows = select(results.table, ObservedErrors(**case).model_dump(include=set(results.keys)))
         if len(analyses) > 1:
             rows = rows.assign(test=rows["estimator"] + ": " + rows["test"])
-        return rows.pivot_table("rate", "test", "effect", dropna=False).loc[labels]
+        return rows.pivot_table(column, "test", "effect", dropna=False).loc[labels]
 
     sizes = pd.DataFrame({name: rates(case)[0.0] for name, case in cases.items()})
     further = [text for text in results.metadata["warnings"] if not text.endswith(tuple(said))]
@@ -224,4 +224,5 @@ def run_audit(
         for label in (*each.tests, *each.skipped)
         if len(analyses) > 1
     }
-    return Audit(sizes, rates(cases["fitted"]), cases, inference, results, estimators)
+    replications = rates(cases["fitted"], "replications")[0.0].astype(int)
+    return Audit(sizes, rates(cases["fitted"]), cases, inference, results, replications, estimators)

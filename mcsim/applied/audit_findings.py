@@ -24,6 +24,7 @@ class Findings:
     scenarios: dict[str, dict[str, Any]]
     inference: Inference
     results: Results
+    replications: pd.Series  # of each test, in each scenario
     estimators: dict[str, str] = field(default_factory=dict)  # of each "estimator: test", if there are several
 
     @cached_property
@@ -34,7 +35,6 @@ class Findings:
         their power. Then come those that hold it with the fitted errors, and then the rest. With several
         estimators, the rows are called "estimator: test", and `estimator` is the first column.
         """
-        reps = self.results.table["replications"].max()
         worst = self.sizes.max(axis=1)
         fitted = self.sizes["fitted"]
         lowest, highest = size_limits(self)
@@ -43,7 +43,7 @@ class Findings:
             "p": self.inference.table["p"],
             "fitted_size": fitted,
             "worst_size": worst,
-            "worst_size_se": np.sqrt(worst * (1 - worst) / reps),
+            "worst_size_se": np.sqrt(worst * (1 - worst) / self.replications),
             "worst_scenario": self.sizes.fillna(0).idxmax(axis=1),
             "mde": self.power.apply(_detectable, axis=1),
             "verdict": np.select(list(verdicts.values()), list(verdicts), HOLDS),
@@ -74,7 +74,7 @@ class Findings:
 def size_limits(audit: Findings) -> tuple[float, float]:
     """With few replications the upper one makes room for simulation error."""
     level = audit.inference.level
-    reps = audit.results.table["replications"].max()
+    reps = audit.replications.min()
     return _LOWEST * level, max(_HIGHEST * level, level + 3 * float(np.sqrt(level * (1 - level) / reps)))
 
 

@@ -110,12 +110,16 @@ def reasons(audit: Findings) -> list[str]:
 
 def method(audit: Findings) -> str:
     lowest, highest = size_limits(audit)
-    fewest, reps = audit.results.table["replications"].agg(["min", "max"])
+    reps, fewest = audit.replications.max(), audit.replications.min()
+    thinned = f" ({fewest:,} for {_listed(audit, audit.replications.index[audit.replications < reps])})"
+    for_power = audit.results.table.query("effect != 0")["replications"]
+    counts = " or ".join(f"{count:,}" for count in sorted(set(for_power), reverse=True))
     return (
         f"Size is the rate of rejecting a true null with the fitted errors, and worst the highest in "
-        f"{plural(len(audit.scenarios), 'scenario')}, of {reps:,} replications each. To hold, size must reach "
-        f"{lowest:.3g} and worst stay within {highest:.3g}. Detectable is the smallest effect with {POWER:.0%} power"
-        + (f", from {fewest:,} replications at each effect." if fewest < reps else ".")
+        f"{plural(len(audit.scenarios), 'scenario')}, of {reps:,} replications each{thinned if fewest < reps else ''}. "
+        f"To hold, size must reach {lowest:.3g} and worst stay within {highest:.3g}. "
+        f"Detectable is the smallest effect with {POWER:.0%} power"
+        + (f", from {counts} replications at each effect." if for_power.min() < reps else ".")
     )
 
 

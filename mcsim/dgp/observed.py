@@ -44,14 +44,7 @@ class _Cells(NamedTuple):
     arms: Arms | None
     variables: Variables
     order: Array  # of the variables' rows among the observations of a sample
-    fitted_values: Array  # (C, 1) of the data's own outcome, without the tested term; weighted
-
-
-def _fitted_values(regression: Regression, regressors: Regressors) -> Array:
-    """(N, 1) from least squares, less the tested term."""
-    v, sample = regression.variables, Sample(regressors, regression.y, Streams(""))
-    net = v.y - sample.estimate * list(v.tested.values())[-1]
-    return net[:, None] - sample.residuals(sample.estimate) / regressors.layout.root
+    first: Array  # (C) one of the variables' rows for each of ours
 
 
 def _as_cells(regression: Regression, apart: list[str]) -> _Cells:
@@ -70,8 +63,7 @@ def _as_cells(regression: Regression, apart: list[str]) -> _Cells:
     rows = (layout.observed.layout, order) if splits else (layout, first)
     reassigner = Reassigner(regression, rows) if v.variants or v.is_combination else None
     regressors = Regressors(controls, full.x[first] * np.sqrt(counts), full.treatment)
-    fitted = _fitted_values(regression, full)[first] * layout.root
-    return _Cells(regressors, treated_clusters(regression), reassigner, splits, regression.arms(), v, order, fitted)
+    return _Cells(regressors, treated_clusters(regression), reassigner, splits, regression.arms(), v, order, first)
 
 
 class ObservedErrors(NormalErrors):
@@ -113,11 +105,25 @@ class Observed(FromData, ObservedErrors):
     """The column that randomization inference reassigns, if coef is a term made from it."""
 
     _cells: _Cells = PrivateAttr()
-    _keeps_fitted_values: bool = PrivateAttr(False)
+    _fitted_values: Array | None = PrivateAttr(None)
 
-    def keep_fitted_values(self) -> None:
-        """Give the other regressors and the fixed effects the data's own coefficients, and not zeros."""
-        self._keeps_fitted_values = True
+    def _find_fitted_values(self) -> Array:
+        """(C, 1) the least-squares fit of the data's own outcome, less the tested term, on a sample's weighted rows."""
+        cells = self._cells
+        v, regression = cells.variables, build_regression(cells.variables)
+        sample = Sample(regression.regressors(), regression.y, Streams(""))
+        net = v.y - sample.estimate * list(v.tested.values())[-1]
+        fitted = net[:, None] - sample.residuals(sample.estimate) / sample.layout.root
+        return fitted[cells.first] * cells.regressors.layout.root
+
+    def keep_fitted_values(self, found: dict[int, Array]) -> None:
+        """Give the controls and fixed effects the data's own coefficients, and not zeros.
+
+        Designs on the same rows share the work through `found`.
+        """
+        if id(self._cells) not in found:
+            found[id(self._cells)] = self._find_fitted_values()
+        self._fitted_values = found[id(self._cells)]
 
     def specification(self) -> Specification:
         return replace(super().specification(), tested=(self.coef,), treatment=self.treatment)
@@ -166,8 +172,8 @@ class Observed(FromData, ObservedErrors):
             sample = self._with_second_shocks(scale, streams)
         else:
             sample = self.sample_cells(cells.regressors, self.effect, scale, streams)
-        if self._keeps_fitted_values:
-            sample.y += cells.fitted_values
+        if self._fitted_values is not None:
+            sample.y += self._fitted_values
         sample.find_arms = lambda: cells.arms
         if cells.reassigner:
             cells.reassigner.tell(sample, cells.moves_observations)
