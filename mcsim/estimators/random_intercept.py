@@ -43,7 +43,8 @@ def _gls(strata: Strata, gamma: Array, residual_df: Array) -> _Gls:
     M = np.einsum("sr,sabr->abr", relative, C)
     inverse = generalized_inverse(M[:-1, :-1].copy(), np.zeros((len(M) - 1, 1)))
     beta = np.einsum("abr,br->ar", inverse, M[:-1, -1])
-    sigma2 = (M[-1, -1] - np.einsum("ar,ar->r", beta, M[:-1, -1])) / residual_df
+    residual = np.vstack([-beta, np.ones_like(gamma)])  # in its square, β's rounding is of the second order
+    sigma2 = np.einsum("ar,abr,br->r", residual, M, residual) / residual_df
     precision = relative / sigma2  # V⁻¹ on each stratum
     first = np.stack([strata.sizes[:, None] * precision, precision])  # V⁻¹V_i
     second = first[:, None] * first
@@ -177,7 +178,7 @@ class RandomIntercept(Estimator):
             "the regressors leave no degrees of freedom between clusters, or none within them, so the two variances "
             "cannot be told apart; use fewer regressors, or ols"
         )
-        no_error = "the regressors leave no variation within clusters; use ols on the clusters' means"
+        no_error = "the regressors leave next to no variation within clusters; use ols on the clusters' means"
         return RandomInterceptFit(
             estimate=basis.coefficient(gls.beta[-1]),
             variance=variance * basis.unit**2,

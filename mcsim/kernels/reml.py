@@ -14,7 +14,7 @@ from mcsim.kernels.linear_index import sweep
 
 _FIRST, _RATIO = 0.25, 4.0  # of the grid on which minima are bracketed; the first is for n·γ in the largest cluster
 _ENOUGH = 64.0  # n·γ in the smallest cluster, from which on the search ends as soon as the criterion rises
-_LARGEST = 1e12  # γ, beyond which σ² is lost in rounding
+_LARGEST = 1e9  # γ, beyond which σ² is lost in rounding
 _TOLERANCE = 1e-12
 _MOST_STEPS = 100
 

@@ -69,6 +69,18 @@ def test_kenward_and_roger_give_the_exact_test_in_a_balanced_trial():
     assert_allclose([fit.estimate / fit.se, fit.df], [[ttest_ind(y.mean(1)[d], y.mean(1)[~d]).statistic], [6]])
 
 
+@pytest.mark.parametrize("tau", [1e3, 1e4, 1e5, 1e6])
+def test_a_dwarfed_error_gives_the_test_on_the_clusters_means_or_nothing(tau):
+    rng, sizes = np.random.default_rng(0), [12, 14, 16, 18, 20, 23, 26, 31]
+    cluster, shocks = np.repeat(np.arange(8), sizes), rng.normal(size=(8, 50))
+    x, e = rng.normal(size=(2, 160, 50))
+    data = observations_of(tau * shocks[cluster] + e, {"x": x + shocks[cluster], "d": cluster % 2}, sizes)
+    fit = estimator("random_intercept").fit(data)
+    se, exists = tau * np.sqrt((shocks[::2].var(0, ddof=1) + shocks[1::2].var(0, ddof=1)) / 4), ~np.isnan(fit.estimate)
+    assert exists.all() == (tau <= 1e4)
+    assert_allclose([fit.se[exists] / se[exists], fit.df[exists] / 6], 1, 2e-3)
+
+
 @pytest.mark.parametrize("name", ["gee", "random_intercept"])
 def test_what_leaves_no_correlation_to_model_is_refused(name):
     refused = {
