@@ -35,8 +35,10 @@ def has_reduced_rows(sample: Sample) -> bool:
 
     A batch of one cannot show that its rows are the same in others, so it does not count.
     """
+    if sample.R == 1:
+        return False
     layout, controls = sample.layout, sample.controls
-    if sample.R == 1 or layout.kind not in (Rows.CELLS, Rows.ROTATED) or layout.root.shape[1] > 1 or controls.absorbed:
+    if layout.kind not in (Rows.CELLS, Rows.ROTATED) or layout.root.shape[1] > 1 or controls.absorbed:
         return False
     return (
         layout.N[0] > layout.G

@@ -34,7 +34,8 @@ def test_its_sizes_are_those_of_a_study_of_the_same_cohorts():
         sample_of(dgp), FORMULA, estimator=estimators, tests="t,t_cv3", reps=4000, scenarios=scenarios, **MODEL
     )
     study = {"estimators": estimators, "tests": ["t", "t_cv3"], "dgp": dgp | {"variables": {"y": "normal()"}}}
-    expected = run(study, reps=4000).table["rate"].to_numpy()
+    table = run(study, reps=4000).table
+    expected = table.set_index(table["estimator"] + ": " + table["test"])["rate"][audit.sizes.index]
     assert (abs(audit.sizes["independent"] - expected) < 3.5 * np.sqrt(2 * expected * (1 - expected) / 4000)).all()
     assert audit.table.loc["callaway_santanna: t", "verdict"] == "rejects too often"
     assert json.loads(json.dumps(audit.to_dict(), allow_nan=False))["tests"]["ols: t"]["estimator"] == "ols"

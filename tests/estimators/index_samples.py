@@ -18,7 +18,7 @@ def estimator(name, **options):
 
 
 def view(chosen, data):
-    return chosen.view(SimpleNamespace(observations=data))
+    return chosen.view(SimpleNamespace(observations=data, sample=SimpleNamespace(R=1)))
 
 
 def observations_of(y, regressors, sizes, **changes):
