@@ -1,6 +1,6 @@
 """What lags and autoregressions cost."""
 
-from racing import cell, ratios, table
+from racing import cell, race, table
 
 PANEL = {
     "design": "equations",
@@ -15,9 +15,9 @@ OUTCOMES = ("autoregress(normal(), 0.8, per=unit)", "autoregress(normal(), 0.5, 
 
 def run() -> None:
     """A replication of t on 30 clusters of 5 units by 10 periods, against y: ar1(0.8, per=unit)"""
-
-    def with_outcome(y: str) -> tuple[object, ...]:
-        return cell("t", PANEL, variables={"x": "normal()", "y": y})
-
-    pairs = {f"`{y}`": [with_outcome("ar1(0.8, per=unit)"), with_outcome(y)] for y in OUTCOMES}
-    table("y | `ar1` | this | ratio", ratios(pairs))
+    entries = [cell("t", PANEL, variables={"x": "normal()", "y": y}) for y in ("ar1(0.8, per=unit)", *OUTCOMES)]
+    ar1, *others = race(*entries, rounds=3)
+    rows = [
+        (f"`{y}`", ar1, each, f"{each.seconds / ar1.seconds:.2f}") for y, each in zip(OUTCOMES, others, strict=True)
+    ]
+    table("y | `ar1` | this | ratio", rows)

@@ -68,12 +68,6 @@ class Grid:
         """What is followed over the periods by a variable of this level."""
         return Level(level & ~int(Level.PERIOD))
 
-    @property
-    def has_gaps(self) -> bool:
-        """Whether a cluster skips a period, or has more units in one than in the one before."""
-        is_same_cluster = np.diff(self.cells.cluster) == 0
-        return bool((is_same_cluster & ((np.diff(self.cells.period) != 1) | (np.diff(self.counts) > 0))).any())
-
     def age(self, level: Level) -> Array:
         """For each entry of a level that has periods, how many have passed since its cluster's first."""
         if level == Level.PERIOD:

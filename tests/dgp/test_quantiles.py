@@ -1,6 +1,8 @@
 """The quantile functions and logistic_cdf against SciPy, in the kernel and in NumPy; and impossible arguments."""
 
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -146,3 +148,15 @@ def test_an_impossible_argument_fails_just_its_replications_with_the_reason(law,
     expected = [(loaded.sample(replication=r)["u"] < 0.1).any() for r in range(12)]
     assert np.isnan(sample.y[0]).tolist() == expected and 0 < sum(expected) < 12
     assert reason in sample.error[1]
+
+
+def test_one_kernel_serves_every_law_and_only_the_quantiles_need_another():
+    script = f"""
+import sys, mcsim
+from mcsim.kernels.program import run_program
+mcsim.load({study("gamma(2) + beta(1, 2) + logistic_cdf(logistic())")})
+assert "mcsim.kernels.quantiles" not in sys.modules
+mcsim.load({study("binomial(3, u) + normal_quantile(u)")})
+assert "mcsim.kernels.quantiles" in sys.modules and len(run_program.signatures) == 1
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 import mcsim
 from mcsim.errors import InputError
 from mcsim.sample import Streams
+from tests.helpers import panel
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*nothing uses it")
 
@@ -56,14 +57,44 @@ def twins():
 
 def with_twins(**keys):
     variables = SOURCES | {f"v{i}": text for i, text in enumerate(twins())}
-    return mcsim.load(study(variables, G1=2, start=[2, 5], treated="random", **keys))
+    return mcsim.load(study(variables, G1=2, start=[2, 5], treated="random", **keys) | {"common_draws": True})
 
 
-@pytest.mark.parametrize("panel", PANELS)
-def test_lags_and_autoregressions_are_those_of_pandas(panel):
-    frame = with_twins(**PANELS[panel]).sample(replication=17)
+@pytest.mark.parametrize("sizes", PANELS)
+def test_lags_and_autoregressions_are_those_of_pandas(sizes):
+    frame = with_twins(**PANELS[sizes]).sample(replication=17)
     for i, (text, twin) in enumerate(twins().items()):
         np.testing.assert_allclose(frame[f"v{i}"], twin(frame), rtol=1e-12, atol=1e-12, err_msg=text)
+
+
+def test_where_drops_rows_only_after_the_lags_are_taken():
+    whole, kept = (with_twins(**keys).sample(replication=3) for keys in ({}, {"where": "x > -0.5 & period > 1"}))
+    expected = whole.assign(**{f"v{i}": twin(whole) for i, twin in enumerate(twins().values())})
+    expected = expected.query("x > -0.5 & period > 1")
+    assert 0 < len(kept) < len(whole)
+    np.testing.assert_allclose(kept, expected, rtol=1e-12, atol=1e-12)
+
+
+def on_data(data, variables, **keys):
+    dgp = {"design": "equations", "data": data, "cluster": "state", "period": "year", "variables": variables}
+    return mcsim.load({"tests": "t", "dgp": dgp | {"formula": "z ~ x", "coef": "x"} | keys})
+
+
+@pytest.mark.parametrize("keys", [{}, {"G": 20, "replace": True, "window": 4}])
+def test_lags_of_a_files_columns(keys):
+    data = panel().groupby(["state", "year"], as_index=False)[["x", "y"]].mean().sample(frac=1, random_state=0)
+    frame = on_data(data, {"a": "lag(y, 2)", "b": "autoregress(x, 1, 0)", "z": "a + b + normal()"}, **keys).sample(0, 1)
+    states = frame.sort_values("year").groupby("cluster")
+    np.testing.assert_allclose(frame["a"], states["y"].shift(2, fill_value=0).sort_index())
+    np.testing.assert_allclose(frame["b"], states["x"].cumsum().sort_index())
+
+
+def test_a_survey_has_lags_of_its_means_but_not_of_its_rows():
+    frame = on_data(panel(), {"a": "lag(mean(y, per=cluster^period))", "z": "a + normal()"}).sample()
+    cells = frame.groupby(["state", "year"])[["a", "y"]].mean()
+    np.testing.assert_allclose(cells["a"], cells.groupby("state")["y"].shift(fill_value=0))
+    with pytest.raises(InputError, match="cannot follow a row"):
+        on_data(panel(), {"z": "lag(y) + normal()"})
 
 
 def test_coefficients_may_be_variables():

@@ -33,6 +33,7 @@ class FileScope(Scope):
         self.rows, self._data, self._nested = rows, rows.data, nested
         self.columns: dict[FileColumn, Node] = {}
         self.from_treatment -= set(() if start else TREATMENT)
+        self.laws.has_units = bool(rows.data.counts.max() == 1)
         if not rows.counts.all():
             self.nodes["size"] = graph.fixed(rows.counts.sum(1), Level.CLUSTER)
             self.present = self.laws.present = graph.fixed(rows.counts > 0, Level.CELL)

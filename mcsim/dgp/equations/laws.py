@@ -65,6 +65,7 @@ class Laws:
         self.graph, self.present = graph, present
         self.draws: dict[Node, Draw] = {}
         self.ranges: list[Range] = []
+        self.has_units = True  # not in a file with several rows in a cluster's period
         self.begin("")
 
     def begin(self, variable: str) -> None:
@@ -119,7 +120,7 @@ class Laws:
 
     def _series(self, name: str, arguments: list[Node], per: Level) -> Node:
         graph, (x, *rest) = self.graph, arguments
-        series.check_series(graph, name, per, arguments)
+        series.check_series(graph, name, per, arguments, self.has_units)
         if name == "lag":
             return series.lag(graph, x, rest[0] if rest else graph.node(1))
         y, gain = series.autoregress(graph, x, rest), series.gain(graph, rest)

@@ -28,17 +28,17 @@ def arguments_of(name: str, call: ast.Call) -> list[ast.expr]:
     return call.args
 
 
-def check_series(graph: Graph, name: str, per: Level, arguments: Sequence[Node]) -> None:
-    """Each unit must have one value in each period, from its cluster's first to its own last."""
+def check_series(graph: Graph, name: str, per: Level, arguments: Sequence[Node], has_units: bool) -> None:
+    """Each series must have one value a period. `has_units` is whether observations can be followed over time."""
     grid = graph.grid
     if grid.T == 1:
         raise InputError(f"{name} needs periods, and this design has none. Add T to dgp, as in T: 10.")
-    if grid.has_gaps:
-        raise InputError(
-            f"{name} needs each unit in every period from its cluster's first until it leaves, and the data have gaps "
-            "or late entries. Make the lags as columns of the file."
-        )
     varies_by_unit = not all(node.level.is_within(Level.CELL) for node in arguments)
+    if varies_by_unit and not has_units:
+        raise InputError(
+            f"{name} cannot follow a row over time, as a cluster has several in one period and the data do not say "
+            "which are one unit. Average it with mean(x, per=cluster^period), or make it a column of the file."
+        )
     if per == Level.CLUSTER and varies_by_unit and grid.counts.max() > 1:
         raise InputError(
             f"{name} has per=cluster, but is given something that varies within a cluster's period. "
