@@ -144,6 +144,7 @@ def test_a_users_name_wins(name):
         ("autoregress(x)", {}, "a coefficient for each lag"),
         ("0.5 * lag(y) + normal()", {}, r"autoregress\("),
         ("autoregress(normal(), 1e3)", {}, "explosive"),
+        ("autoregress(normal(), 1.5)", {"T": 54, "cluster_size": 54}, "explosive"),
         ("autoregress(normal(), 1e200, -1e200)", {}, "explosive"),
     ],
 )

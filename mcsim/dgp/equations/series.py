@@ -10,7 +10,7 @@ from mcsim.errors import InputError
 
 FORMS = {"lag": "lag(x, 1, per=unit)", "autoregress": "autoregress(x, 0.5, per=unit), with a coefficient for each lag"}
 _LONGEST = 24  # coefficients of an autoregression
-_LARGEST_GAIN = 1e12  # beyond it, rounding leaves a new shock less than four digits
+_LARGEST_GAIN = 1e8  # beyond it, the square of a new shock is lost in rounding beside that of the series
 GAIN = Domain(
     _LARGEST_GAIN,
     "Lower the coefficients, or T",
