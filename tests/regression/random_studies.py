@@ -143,9 +143,42 @@ def other_arm(study):
         study.arms.append("arm0")
 
 
+def real_file(study):
+    """The same rows from a file, perhaps with one cell lacking; or more of them, of which some are drawn."""
+    if not study.happens(0.4):
+        return
+    keys, rng = study.keys, study.rng
+    G, T, size, gamma = (keys.pop(key) for key in ("G", "T", "cluster_size", "gamma"))
+    keys |= study.pick({}, {"G": G}, {"G": G, "replace": True}) | (
+        {"window": T} if T > 1 and study.happens(0.4) else {}
+    )
+    clusters, periods = G + 2 * ("G" in keys), T + 2 * ("window" in keys)
+    cells = [(g, t) for g in range(clusters) for t in range(periods)]
+    if gamma and T > 1 and "window" not in keys:
+        cells.remove((4, 0))
+    rows = [(f"s{g:02}", 1990 + t, i + 1) for g, t in cells for i in range(size // T + gamma * (g % 3))]
+    data = pd.DataFrame(rows, columns=["state", "wave", "unit"]).assign(real=rng.standard_normal(len(rows)))
+    keys |= {"data": data.sample(frac=1, random_state=rng), "cluster": "state", "period": "wave"}
+    study.control("column", "real")
+    study.signal.append("real")
+
+
+def dynamics(study):
+    if study.keys.get("T", 1) > 1 and study.happens(0.4):
+        study.control("past", study.pick("lag(gamma(2), 1, per=unit)", "autoregress(logistic(), 0.5, 0.2, per=unit)"))
+
+
+def selection(study):
+    """Rows, units, a period or a cluster go: the same ones in every replication, or others in each."""
+    if study.happens(0.5):
+        by_unit = "bernoulli(0.85)" if "data" in study.keys else "bernoulli(0.85, per=unit)"
+        choices = ["bernoulli(0.8)", by_unit, "period != 2", "(cluster != 6) * bernoulli(0.9)", "cluster != 5"]
+        study.keys["where"] = study.pick(*choices)
+
+
 FEATURES = [
     *(sizes, tested_regressor, fixed_effects, covariates, absorbed_control, collinear_control),
-    *(trends, weights, other_arm),
+    *(trends, weights, other_arm, real_file, dynamics, selection),
 ]
 
 

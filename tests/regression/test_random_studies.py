@@ -14,6 +14,7 @@ from mcsim.inference.base import why_not
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.registry import TESTS
 from mcsim.sample import Streams
+from mcsim.sample.layout import renumbered
 from tests.helpers import make
 from tests.reference import textbook
 from tests.regression.random_studies import random_study
@@ -29,17 +30,22 @@ def applicable(sample):
     """Each least-squares test that can run on the sample."""
     draws = {name: 3 if name == "wbri" else DRAWS for name, family in TESTS.items() if issubclass(family, Resampling)}
     tests = {name: make(name, **({"bootstraps": draws[name]} if name in draws else {})) for name in TESTS}
-    return {name: test for name, test in tests.items() if not why_not(test, sample)}
+    return {name: test for name, test in tests.items() if test.reads_sample and not why_not(test, sample)}
 
 
 def simulate(dgp):
     """One replication's observations, and the tests that apply, and the statistic and P value of each."""
     study = mcsim.load({"tests": "t", "common_draws": True, "dgp": dgp})
-    sample = study.cells[0].design.draw(Streams(study.cells[0].identity, 0, BATCH))
+    parts = study.cells[0].design.samples(Streams(study.cells[0].identity, 0, BATCH))
+    sample = next(part for part in parts if part.streams.first + part.R > REPLICATION)
+    place = REPLICATION - sample.streams.first
     tests, found = applicable(sample), {}
     for name, test in tests.items():
         outcome = test.run(test.view(sample))
-        found[name] = {key: np.broadcast_to(getattr(outcome, key), BATCH)[REPLICATION] for key in ("statistic", "p")}
+        found[name] = {key: np.broadcast_to(getattr(outcome, key), sample.R)[place] for key in ("statistic", "p")}
+    # By itself, t may take another way: in a batch whose dropped rows have no weight.
+    alone = mcsim.replications(study, reps=8).statistic[REPLICATION]
+    assert alone == pytest.approx(found["t"]["statistic"], **CLOSE)
     return study.sample(0, REPLICATION), tests, found
 
 
@@ -52,7 +58,7 @@ def regression(study, frame):
     y = root[:, 0] * frame["y"].to_numpy()
     X = X[:, textbook.least_squares(X, y)[1]]
     y = y - X[:, :-1] @ np.linalg.lstsq(X[:, :-1], y)[0]
-    return X, y, frame["cluster"].to_numpy() - 1
+    return X, y, renumbered(frame["cluster"].to_numpy())
 
 
 def randomized(study, frame):
@@ -99,16 +105,18 @@ def test_every_way_to_a_statistic_agrees(seed):
     for name, statistic in refit(study, frame).items():
         if name in tests:
             assert found[name]["statistic"] == pytest.approx(statistic, **CLOSE), name
-    if "ri_t" in tests:
+    # Where dropped rows hide a start, the starts are staggered, and are dealt at random.
+    is_common = study.coef == "d" and frame[frame.d == 1].groupby("cluster").period.min().nunique() == 1
+    if "ri_t" in tests and is_common:
         for name, p in randomized(study, frame).items():
             assert found[name]["p"] == pytest.approx(p), name
 
-    both = [name for name in tests if name != "oracle"]
+    both = [name for name in tests if name not in ("oracle", "t_bootstrap", "t_placebo")]  # whose errors are drawn
     columns = {"cluster": "cluster", "period": "period", "weights": study.keys.get("weights")}
     specs = [tests[name].model_dump(exclude_defaults=True) for name in both]
     inferred = mcsim.infer(frame, study.formula, coef=study.coef, tests=specs, progress=False, **columns).tests
     for name in both:
-        is_exact = not isinstance(tests[name], Resampling) or name in ("ri_beta", "ri_t")
+        is_exact = not isinstance(tests[name], Resampling) or (name in ("ri_beta", "ri_t") and is_common)
         for key in ("statistic", "p") if is_exact else ("statistic",):
             value = np.nan if inferred[name][key] is None else inferred[name][key]
             assert found[name][key] == pytest.approx(value, **CLOSE), (name, key)

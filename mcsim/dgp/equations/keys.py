@@ -96,7 +96,7 @@ class EquationKeys(Design, Sizes, Timing, DataFile):
         return [*keys, *self.parameters, *(f"variables.{name}" for name in self.variables)]
 
     @property
-    def clusters(self) -> int:  # type: ignore[override]
+    def clusters(self) -> int:
         return len(self._rows.clusters) if self._rows else super().clusters
 
     @property
