@@ -197,7 +197,7 @@ def analyse(model: Model, options: Options) -> Analysis:
         choice = without_the_slow(
             choice, lambda test: isinstance(test, Resampling) and not reads_sample(test, model.estimator)
         )
-    columns = {"period": None if how.reads_periods else spec.period, "treatment": model.spec.treatment}
+    columns = {"period": spec.period, "treatment": model.spec.treatment}
     numbers = options.model_dump(include={"bootstraps", "seed", "level"}, exclude_defaults=True)
     given = frozenset(name for name, value in (columns | numbers).items() if value is not None)
     warnings = [*model.warnings, *warnings]
@@ -206,4 +206,6 @@ def analyse(model: Model, options: Options) -> Analysis:
 
 def analyse_request(model: Model, request: Request) -> Analysis:
     label = request.label or ("iv" if model.spec.model.instruments else None)
-    return replace(analyse(model, request.options), label=label, notes=request.notes)
+    analysis = analyse(model, request.options)
+    given = analysis.given - {"period"} if request.is_period_read else analysis.given
+    return replace(analysis, label=label, notes=request.notes, given=given)

@@ -11,6 +11,8 @@ from mcsim.errors import InputError, suggest
 from mcsim.estimators.base import Estimator
 from mcsim.estimators.registry import build_estimator, takes_option
 from mcsim.inference.custom import CustomTest
+from mcsim.regression.regrouping import Regrouping
+from mcsim.study.procedures import REGROUPING_KEYS
 
 
 class Request(NamedTuple):
@@ -21,11 +23,13 @@ class Request(NamedTuple):
     own: OwnSettings
     options: Options  # with its own coef and tests, and only the options that are for those tests
     notes: tuple[str, ...] = ()
+    is_period_read: bool = False  # by the cluster or collapse of any of the estimators that were asked for
 
 
 def _requests(options: Options, source: Source, code: CodeLoader) -> Iterator[Request]:
     for i, written in enumerate(options.estimator):
         spec = dict(written) if isinstance(written, Mapping) else {"name": written}
+        spec = {key: options.options[key] for key in REGROUPING_KEYS if key in options.options} | spec
         given = {key: spec.pop(key) for key in OwnSettings.model_fields if key in spec}
         own = source.validate(OwnSettings, given, ("estimator", i))
         if own.truth is not None:
@@ -38,9 +42,14 @@ def _requests(options: Options, source: Source, code: CodeLoader) -> Iterator[Re
 
 def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Request]:
     """An option goes to each estimator and each test that has it. One that none has is an error."""
+    if not options.estimator and (key := next((key for key in REGROUPING_KEYS if key in options.options), None)):
+        raise InputError(f"{key} is an option of an estimator. Name one, as in --estimator ols.", "options")
     if not options.estimator:
         return [Request(None, None, OwnSettings(), options)]
     requests = list(_requests(options, source, code))
+    for key in set(REGROUPING_KEYS) & set(options.options):
+        if all(isinstance(each, Mapping) and key in each for each in options.estimator):
+            raise InputError(f"Each estimator has its own {key}, so the option would change nothing. Leave it out.")
     labels = [request.label for request in requests]
     if twice := next((label for label in labels if labels.count(label) > 1), None):
         raise InputError(f"The estimator '{twice}' appears twice. Give one a label.", "estimator")
@@ -49,9 +58,10 @@ def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Requ
         return [str(x.label) for x in requests if x.estimator and takes_option(x.estimator, key, options.options[key])]
 
     for_estimators = {key: takers(key) for key in options.options if takers(key)}
-    for_tests = {key: value for key, value in options.options.items() if key not in for_estimators}
+    for_tests = {key: value for key, value in options.options.items() if key not in (*for_estimators, *REGROUPING_KEYS)}
     known = {key for x in requests if x.estimator for key in type(x.estimator).model_fields} - {"name"}
     shared, used = [], set[str]()
+    is_period_read = any(Regrouping.of(x.own.cluster, x.own.collapse).reads_periods for x in requests)
     for request in requests:
         bare = request.options.model_copy(update={"options": {}})
         tests = build_choices(bare, request.estimator, "any", source, code).values()
@@ -63,7 +73,11 @@ def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Requ
             for key, reached in for_estimators.items()
             if len(reached) < len(requests)
         )
-        shared.append(request._replace(options=bare.model_copy(update={"options": own}), notes=notes))
+        shared.append(
+            request._replace(
+                options=bare.model_copy(update={"options": own}), notes=notes, is_period_read=is_period_read
+            )
+        )
     if unknown := sorted(set(for_tests) - used):
         key = unknown[0]
         if key in known:

@@ -12,7 +12,7 @@ from mcsim.errors import InputError
 from mcsim.estimators.draw import Draw
 from mcsim.kernels.jit import Array
 from mcsim.regression.observations import regression_on, sorted_for_absorbing
-from mcsim.regression.regrouping import NOT_MOVED, STAGGERED, UNLIKE, Means, Regrouping, Sizes, collapse, recluster
+from mcsim.regression.regrouping import NOT_MOVED, UNLIKE, Means, Regrouping, Sizes, collapse, recluster
 from mcsim.regression.rules import split_effects
 from mcsim.sample import Layout, Regressors, Sample, Treatment
 from mcsim.sample.controls import EVER_TREATED
@@ -48,7 +48,8 @@ def _regroup(data: Observations, how: Regrouping, sizes: Sizes | None) -> _Regro
 def _cell_means(sample: Sample) -> tuple[Observations, Sizes]:
     """A sample's rows as weighted observations. Unless it has only a treatment and effects, they are conditioned."""
     layout, controls, treatment = sample.layout, sample.controls, sample.treatment
-    rows = np.flatnonzero(layout.root.any(1))
+    is_cell = layout.root.any(1)
+    rows = slice(None) if is_cell.all() else np.flatnonzero(is_cell)
     root, cluster, period = layout.root[rows], layout.cluster[rows], layout.period[rows]
     scale = 1 / np.where(root > 0, root, np.inf)
     regressors = {name: v[rows] * scale for name, v in controls.columns.items() if name != "constant"}
@@ -57,7 +58,7 @@ def _cell_means(sample: Sample) -> tuple[Observations, Sizes]:
     x = 1.0 * (period[:, None] >= treatment.starts[cluster]) if treatment else sample.regressors.x[rows] * scale
     effects = ({"absorbed": codes_of(controls.groups)} if controls.absorbed else {}) | controls.dummies
     data = Observations(
-        y=np.broadcast_to(sample.y[rows] * scale, (len(rows), sample.R)),
+        y=np.broadcast_to(sample.y[rows] * scale, (len(root), sample.R)),
         regressors=regressors | {"the tested regressor": x},
         effects={name: codes[rows] for name, codes in effects.items()},
         has_constant=controls.has_constant,
@@ -164,8 +165,6 @@ def regrouped(draw: Draw, how: Regrouping, reads_treatment: bool = True) -> Draw
         If some replication cannot be regrouped so, or if they cannot share a batch afterwards.
     """
     source = draw.sample
-    if how.collapse == "pre_post" and source.treatment and source.treatment.staggered and source.treatment.G1 > 1:
-        raise InputError(STAGGERED, "collapse")
 
     @cache
     def from_observations() -> _Regrouped:

@@ -37,6 +37,8 @@ class DriscollKraayT(Sided):
         T = sample.layout.T
         if T == 1:
             return "it adds up the scores in each period, and there is a single period"
+        if T == 2:
+            return "it needs three periods, as the scores of two only mirror each other"
         return f"lags must be less than the {T} periods" if self.lags is not None and self.lags >= T else None
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:

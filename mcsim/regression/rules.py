@@ -138,7 +138,7 @@ class Conditioned:
 
     def _without_offset(self, column: Column, R: int) -> Column:
         values = column.values
-        if column.is_rotated or values.dtype != np.float64 or values.all():
+        if column.is_rotated or values.dtype != np.float64 or values.all() or is_dummy(values):
             return column
         width = R if any(dummy.shape[1] > 1 for dummy in self._dummies) else 1
         given = [own(values, r) for r in range(max(width, values.shape[1]))]

@@ -77,10 +77,8 @@ def _against_table(record: Record, rows: pd.DataFrame, check: Check, folder: Pat
     published = pd.read_csv(folder / str(check.table)).rename(columns={"rate": "expected"})
     keys = [key for key in published if key not in ("test", "expected")]
     published = published.astype(dict.fromkeys(keys, float))
-    printed = {
-        key: pd.to_numeric(rows[key].map(lambda v, key=key: value_label(record, key, v)), errors="coerce")
-        for key in keys
-    }
+    labels = {key: rows[key].map(lambda v, key=key: value_label(record, key, v).replace("−", "-")) for key in keys}
+    printed = {key: pd.to_numeric(texts, errors="coerce") for key, texts in labels.items()}
     pairs = rows.assign(**{f"printed {key}": v.astype(float) for key, v in printed.items()})
     pairs = pairs.merge(
         published.rename(columns={key: f"printed {key}" for key in keys}),

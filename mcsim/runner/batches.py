@@ -57,7 +57,7 @@ def _footprint(procedure: Procedure, fitted: Fitted) -> int:
     source = fitted.draw.source
     if source is None:
         return _footprint_of_test(procedure, fitted)
-    drawn = source.observations.size // 4 if source.was_observed else source.sample.by_period.layout.C
+    drawn = source.observations.size if source.was_observed else 3 * source.sample.by_period.layout.C
     return drawn + _footprint_of_test(procedure, fitted)
 
 

@@ -24,6 +24,8 @@ from mcsim.study.probes import draws, first_fit, fits_exactly, probes, refusal
 from mcsim.study.procedures import MODEL_KEYS, Entry, Procedure, draw_of
 from mcsim.study.usage import Usage, idle_columns
 
+_STARTS_TRIED = 12  # samples that must each have a single start for pre_post, since one might by chance
+
 
 class _Probed(NamedTuple):
     """A copy of a design, which may record what is read from it, and its first samples."""
@@ -102,11 +104,12 @@ class Trial:
         try:
             if has_fewer_rows and set(entry.changes).isdisjoint(MODEL_KEYS):
                 raise InputError("this column has missing values. Fill them in, or drop those rows.", "cluster")
-            found = list(islice(draws(procedure, probed.design, self._identity), len(probed.samples)))
+            count = _STARTS_TRIED if procedure.regrouping.collapse == "pre_post" else 0
+            found = list(islice(draws(procedure, probed.design, self._identity), max(len(probed.samples), count)))
         except InputError as error:
             raise self._error(error, entry) from None
         self._regrouped[id(procedure.design), procedure.model] = found[0].sample
-        return found
+        return found[: len(probed.samples)]
 
     def check(self, entry: Entry, procedures: list[Procedure]) -> None:
         """An estimator and its tests."""

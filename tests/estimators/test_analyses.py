@@ -9,10 +9,12 @@ import pytest
 from scipy import stats
 
 import mcsim
+from mcsim.results.record import Record
 from mcsim.sample.arrays import as_data
 from tests.estimators.test_regrouping import EQUATIONS, common_start
-from tests.helpers import DID, draw, least_squares, make
+from tests.helpers import DID, ROOT, draw, least_squares, make
 from tests.reference import draws, textbook
+from tests.results.test_verify import verdicts
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcsim.McsimWarning")
 
@@ -157,3 +159,23 @@ def test_audit_simulates_each_estimators_own_clusters_and_means():
     assert min(sizes["years: t"], sizes["kinds: t"]) > 0.3
     expected = [each.tests["t"]["p"] for each in mcsim.infer(frame, "y ~ z", **names)]
     assert [result.inference.tests[f"{label}: t"]["p"] for label in keys] == expected
+
+
+def test_an_option_gives_the_estimators_their_clusters():
+    names = {"cluster": "state", "period": "year", "coef": "x", "tests": "t"}
+    estimators = [{"name": "ols", "cluster": "region"}, "by_cluster"]
+    results = mcsim.infer(common_start(), "y ~ x", estimator=estimators, options={"cluster": "period"}, **names)
+    assert [(each.clusters, each.warnings) for each in results][1] == (5, [])
+    assert results[0].clusters == common_start().region.nunique()
+    assert not any("period is not used" in text for text in results[0].warnings)
+    with pytest.raises(mcsim.InputError, match="Name one"):
+        mcsim.infer(common_start(), "y ~ x", options={"cluster": "period"}, **names)
+
+
+def test_every_published_rate_of_bdm2004_is_compared():
+    """One has a negative key."""
+    folder = ROOT / "configs/bdm2004"
+    for name in "bdm2004/ar1", "bdm2004/cps":
+        for verdict in verdicts(name, Record.read(ROOT, name)):
+            for finding in verdict.findings:
+                assert len(finding.scored) == len(pd.read_csv(folder / finding.check.table))

@@ -92,6 +92,18 @@ def test_means_in_equations(how, keys, terms):
     check({key: value for key, value in dgp.items() if value}, {"collapse": how}, refit)
 
 
+@pytest.mark.parametrize("own", [{"collapse": "pre_post"}, {"collapse": "cluster_period"}, {"cluster": "period"}])
+def test_rows_that_come_and_go(own):
+    """A treated cluster that is not seen when the law starts has not started late."""
+
+    def refit(f):
+        f = collapsed(f, own["collapse"], ["d"]) if "collapse" in own else f
+        return least_squares(f, [f.d], ["cluster", "period"], cluster=own.get("cluster", "cluster"))
+
+    variables = EQUATIONS["variables"] | {"seen": "bernoulli(0.5)"}
+    check(EQUATIONS | {"variables": variables, "where": "seen", "formula": "y ~ d | cluster + period"}, own, refit, 12)
+
+
 def test_effects_of_units_become_the_clusters_and_others_become_shares():
     def refit(f):
         f = collapsed(f.assign(a=1 * (f.kind == 1), b=1 * (f.kind == 2)), "cluster_period", ["d", "a", "b"])
