@@ -81,6 +81,7 @@ CHANGES = {
         "ar": 0.9,
         "max_ratio": 0.5,
         "subcluster": "period",
+        "lags": 0,
         "strata": "half",
     },
     "study": {
