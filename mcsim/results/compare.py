@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import chdtri, ndtri
 
 from mcsim.config.checks import Check
+from mcsim.errors import InputError, suggest
 from mcsim.results.claims import in_words, place_of
 from mcsim.results.record import Record
 from mcsim.results.select import select, value_label
@@ -73,16 +74,30 @@ def _against_rows(record: Record, rows: pd.DataFrame, where: dict[str, Any], che
     return pairs.assign(z=_z(excess, variance), expected=other["value"], margin=margin)
 
 
+def _published_table(path: Path, known: list[str]) -> pd.DataFrame:
+    try:
+        published = pd.read_csv(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read the published table {path} ({type(error).__name__}). Check the file.") from None
+    if "rate" not in published or not pd.api.types.is_numeric_dtype(published["rate"]):
+        raise InputError(f"{path} has no column of numbers called rate. Put the published values there.")
+    if unknown := [name for name in published if name not in known]:
+        raise InputError(f"{path} has a column {unknown[0]}, which the results lack. {suggest(unknown[0], known)}")
+    return published.rename(columns={"rate": "expected"})
+
+
 def _against_table(record: Record, rows: pd.DataFrame, check: Check, folder: Path) -> pd.DataFrame:
-    published = pd.read_csv(folder / str(check.table)).rename(columns={"rate": "expected"})
-    keys = [key for key in published if key not in ("test", "expected")]
+    """A column of numbers is matched with the keys as they are printed, and a column of text with their values."""
+    published = _published_table(folder / str(check.table), [*rows, "rate"])
+    columns = published.drop(columns="expected")
+    keys = list(columns.select_dtypes(["number", "bool"]))
     published = published.astype(dict.fromkeys(keys, float))
     labels = {key: rows[key].map(lambda v, key=key: value_label(record, key, v).replace("−", "-")) for key in keys}
     printed = {key: pd.to_numeric(texts, errors="coerce") for key, texts in labels.items()}
     pairs = rows.assign(**{f"printed {key}": v.astype(float) for key, v in printed.items()})
     pairs = pairs.merge(
         published.rename(columns={key: f"printed {key}" for key in keys}),
-        on=["test", *(f"printed {key}" for key in keys)],
+        on=[f"printed {key}" if key in keys else key for key in columns],
     )
     return pairs.assign(z=_against_published(pairs, pairs["expected"], check))
 

@@ -76,12 +76,27 @@ def overview(record: Record) -> tuple[Grid, list[str]]:
     return table, remarks + failures_in_words(record.metadata["errors"])[:5]
 
 
+def _once_for_all_tests(table: Grid) -> Grid:
+    """Without its last stub, the test, if each cell's tests all show the same numbers."""
+    place = table.stubs - 1
+    shorter = table.with_columns([i for i in range(len(table.header)) if i != place])
+    rows: list[list[str]] = []
+    for row in shorter.rows:
+        if not rows or any(row[:place]):  # a cell's keys stand only in its first row
+            rows.append(row)
+        elif row[place:] != rows[-1][place:]:
+            return table
+    return replace(shorter, rows=rows)
+
+
 def measure_grids(record: Record) -> list[Grid]:
     """A short table of each measure that the study asks for and that is one number."""
     asked = [*getattr(record.config, "measures", ()), "rate_difference", *DIAGNOSTICS]
     found, grids = set(record.measures["measure"]), []
     for name in (name for name in dict.fromkeys(asked) if name in _NUMBERS and name in found):
         table, more = _short_grid(record, (name,))
+        if name in OF_ESTIMATES and table.header[table.stubs - 1] == "test" and not more:
+            table = _once_for_all_tests(table)
         if table.header[0] == "measure" and table.stubs > 1:
             table = table.with_columns(list(range(1, len(table.header))))
         grids.append(replace(table, title=f"{name} (and {plural(more, 'more row')} in the CSV)" if more else name))

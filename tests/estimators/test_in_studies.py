@@ -145,3 +145,25 @@ def test_bad_input_exits_with_the_cause_and_the_fix(estimator, changes, words, t
     )
     code, _, message = in_process("run", "bad.yaml")
     assert code == 2 and words in " ".join(message.split())
+
+
+def test_a_run_prints_its_measures_with_the_estimators_side_by_side():
+    results = run(STUDY | {"measures": ["bias", "coverage"], "sweep": {"G": [12, 14]}})
+    _, bias, coverage = ([line.split() for line in part.splitlines()] for part in str(results).split("\n\n"))
+    assert bias[1] == ["G", "ols", "imputation", "weighted"] and len(bias) == 5  # the tests share an estimate
+    assert coverage[1] == ["G", "test", "ols", "imputation", "weighted"] and len(coverage) == 7
+    expected = results.measures.query("G == 14 and estimator == 'ols' and test == 't' and measure == 'bias'")["value"]
+    assert float(bias[4][1]) == pytest.approx(expected.item(), abs=1e-4)
+    assert max(map(len, str(results).splitlines())) <= 80
+
+
+def test_a_published_table_may_have_estimators_and_no_tests(tmp_path, in_process):
+    study = STUDY | {"tests": "t_cv3"}
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(study, sort_keys=False))
+    checks = {"exhibits": {"Table": [{"claim": "the rates", "table": "rates.csv", "replications": 10_000}]}}
+    (tmp_path / "mine.checks.yaml").write_text(yaml.safe_dump(checks))
+    run("mine.yaml", out="output")
+    for table, code, words in ("estimator,rate\nols,0.9", 1, "disagrees"), ("estimatr,rate\nols,0.9", 2, "Did you"):
+        (tmp_path / "rates.csv").write_text(table)
+        found, *printed = in_process("verify", "mine.yaml")
+        assert found == code and words in "".join(printed)
