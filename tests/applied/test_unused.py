@@ -16,7 +16,16 @@ from mcsim.inference.registry import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcsim.McsimWarning")
 FORMULA = "y ~ d + x | g + year"
-NUMBERS = {"bootstraps": 7, "df": 4, "rho": 0.3, "ar": 0.4, "max_ratio": 3, "strata": "pair", "subcluster": "period"}
+NUMBERS = {
+    "lags": 0,
+    "bootstraps": 7,
+    "df": 4,
+    "rho": 0.3,
+    "ar": 0.4,
+    "max_ratio": 3,
+    "strata": "pair",
+    "subcluster": "period",
+}
 SPECIAL_CASES = {
     "sign_changes": {"formula": "y ~ x | g", "coef": "x"},
     "rearrangement": {"formula": "y ~ lone | g + year", "coef": "lone"},
