@@ -64,7 +64,8 @@ def test_each_option_changes_the_result_or_is_warned_of(family):
         for value in other_values(key, field) if key != "name" else ():
             found = infer(**given, **data, options=few | {key: value})
             is_warned = any(text.startswith(f"{key}=") for text in found.warnings)
-            is_same = np.allclose(*(r.table.drop(columns="reference") for r in (found, plain)), equal_nan=True)
+            tables = (each.table.drop(columns="reference") for each in (found, plain))
+            is_same = np.allclose(*tables, rtol=1e-10, atol=0, equal_nan=True)
             assert is_warned == is_same, (key, value)
 
 
