@@ -11,6 +11,7 @@ from mcsim.estimators.base import Estimator, Need
 from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Test
 from mcsim.inference.dispatch import tests_for, unmet_need, why_not_on
+from mcsim.inference.intervals import can_be_inverted
 from mcsim.inference.registry import TESTS, build_tests, with_second
 from mcsim.inference.two_way import TwoWay
 from mcsim.inference.wald import Wald
@@ -109,6 +110,8 @@ def choose_tests(tests: Mapping[str, Test], options: Options, fitted: Fitted) ->
             raise InputError(f"{label} does not go with {estimator.name}, as it needs {need}. Choose from: {choices}.")
         is_unfit = sample.controls.joint and not isinstance(test, Wald)
         reason = "it tests one coefficient; use t, t_cv2, wcr or wcu" if is_unfit else why_not_on(test, fitted)
+        if options.null and not (reason or can_be_inverted(test, fitted)):
+            reason = "a null other than 0 does not say what the outcome would be with other clusters treated"
         if reason and options.names_tests:
             raise InputError(f"{label} cannot run on these data: {reason}. Leave it out.{_hint(reason, sample)}")
         if reason:

@@ -5,6 +5,7 @@ an average of these cells, by the cohorts' sizes. Its jackknife is that of Karim
 "Improved Inference for CSDID Using the Cluster Jackknife".
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import ClassVar, Literal, NamedTuple, Self
 
@@ -12,11 +13,13 @@ import numpy as np
 from pydantic import model_validator
 
 from mcsim.errors import InputError
+from mcsim.estimators.base import Fit
 from mcsim.estimators.cohort_averages import Averaged, average_of, pooled_means, pooled_means_without
 from mcsim.estimators.doubly_robust import doubly_robust, standardized
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.panel import Panel, dense, less, ratio
-from mcsim.estimators.staggered import Event, LinearFit, Staggered, why_nothing, with_refits
+from mcsim.estimators.panel_cautions import changing_members
+from mcsim.estimators.staggered import Event, LinearFit, Staggered, noun_of, why_nothing, with_refits
 from mcsim.estimators.two_way import inverses
 from mcsim.kernels.cohort_averages import Cells, PoolSums, compare_cohorts, without_each_unit_in_pools
 from mcsim.kernels.cohorts import Paths
@@ -123,6 +126,7 @@ class CallawaySantAnna(Staggered):
             estimator=self,
             data=panel,
             jackknife=partial(self._leave_one_out, panel, averaged, cohorts, pools, mass),
+            omega=averaged.omega,
         )
 
     def _leave_one_out(
@@ -154,6 +158,11 @@ class CallawaySantAnna(Staggered):
         X = less_cohort_means(standardized(panel.covariates, panel.sizes), sizes)
         weighted = (sizes * X).swapaxes(1, 2)
         return residuals - X @ (inverses(weighted @ X, sizes.sum(1)) @ (weighted @ residuals))
+
+    def cautions(self, data: Panel, fit: Fit) -> Iterator[str]:
+        yield from super().cautions(data, fit)
+        is_seen = data.weights[0] > 0
+        yield from changing_members(is_seen.any(1, keepdims=True), is_seen, noun_of(data))
 
     def footprint(self, data: Panel) -> int:
         return data.size * (data.cohorts.dates.shape[1] + 12 if data.covariates.shape[2] else 8)

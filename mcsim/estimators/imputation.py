@@ -13,21 +13,16 @@ from mcsim.estimators.base import Fit
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.imputation_rows import Imputed, Rows, checked
 from mcsim.estimators.panel import Panel, less, ratio, row_dots
+from mcsim.estimators.panel_cautions import lone_cohorts, unseen_starts
 from mcsim.estimators.refitting import Data
-from mcsim.estimators.staggered import (
-    LinearFit,
-    Staggered,
-    WildModel,
-    lone_cohorts,
-    refuse_combination,
-    why_nothing,
-    with_refits,
-)
+from mcsim.estimators.staggered import LinearFit, Staggered, WildModel, refuse_combination, why_nothing, with_refits
 from mcsim.kernels.jit import Array
+from mcsim.sample.layout import codes_of
 
 _NO_CONTROLS = (
     "no treated row can be imputed, for lack of a clean control. "
-    "Include clusters that are never treated or start later, or use fewer fixed effects"
+    "Include clusters that are never treated or start later, or use fewer fixed effects "
+    "and no term that is made from the treatment"
 )
 
 
@@ -122,11 +117,18 @@ class Imputation(Staggered):
             return super().wild_model(data, null)
         rows = Rows.of(data)
         imputed = Imputed(rows, self.event, self.variance == "bjs")
-        residuals = imputed.own_residuals() if null is None else rows.restricted_residuals(null)
+
+        def refit(y: Array) -> Fit:
+            return self._on_rows(data, rows._replace(y=y))
+
+        if null is None:
+            residuals = imputed.own_residuals()
+        else:
+            residuals = rows.restricted_residuals(null) if self.lead is None else self.lead_residuals(rows, null, refit)
         if isinstance(data, Panel):
             table = residuals.reshape(data.means.shape)
             return super().wild_model(data, 0.0)._replace(fitted=data.means - table, residuals=table)
-        return WildModel(rows.y - residuals, residuals, rows.cluster, lambda y: self._on_rows(data, rows._replace(y=y)))
+        return WildModel(rows.y - residuals, residuals, rows.cluster, refit)
 
     def footprint(self, data: Data) -> int:
         if isinstance(data, Panel):
@@ -143,6 +145,13 @@ class Imputation(Staggered):
             yield f"Left out {lost:,} treated rows that cannot be imputed from the untreated ones."
 
     def cautions(self, data: Data, fit: Fit) -> Iterator[str]:
+        rows = Rows.of(data.replication(0))
         if self.variance == "bjs":
-            rows = Rows.of(data.replication(0))
-            yield from lone_cohorts(rows.starts[0], rows.cluster, rows.T)
+            is_target = Imputed(rows, self.event, True).targets[0] > 0
+            yield from lone_cohorts(rows.starts[0, is_target], rows.cluster[is_target], rows.T)
+        if self.event is not None:  # the average of all treated rows does not depend on their events
+            units = rows.bounds if rows.units is None else rows.units
+            is_seen, has_weight = np.zeros((len(units) - 1, rows.T), bool), rows.weights[0] > 0
+            is_seen[codes_of(units)[has_weight], rows.period[has_weight]] = True
+            noun = "cluster" if len(units) == len(rows.bounds) else "unit"
+            yield from unseen_starts(rows.starts[0, units[:-1]], is_seen, noun)

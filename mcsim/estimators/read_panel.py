@@ -156,6 +156,7 @@ def panel_of_observations(data: Observations) -> Panel:
     covariates = covariates_of(data, unit)
     for name, values in covariates.items():
         if not is_constant_in(values, unit):
+            starts_of_rows(data, unit)  # the fault may be in coef, as when it is one of the dummies of an event study
             raise InputError(f"the covariate {name.strip()} varies within clusters. {_TO_IMPUTATION}")
     if unit.max() + 1 > data.G and _can_be_pooled(data, unit, covariates):
         unit = data.cluster

@@ -13,7 +13,8 @@ from pydantic import Field, model_validator
 from mcsim.errors import plural
 from mcsim.estimators.base import Fit, cluster_factor
 from mcsim.estimators.panel import Panel, less, pick, ratio, row_dots
-from mcsim.estimators.staggered import LinearFit, Staggered, WildModel, restricted_residuals, why_nothing
+from mcsim.estimators.panel_cautions import changing_members
+from mcsim.estimators.staggered import LinearFit, Staggered, WildModel, noun_of, why_nothing
 from mcsim.estimators.two_way import inverses, times, two_way_residuals, unit_grams, within
 from mcsim.kernels.jit import Array
 
@@ -238,7 +239,7 @@ class Stacked(Staggered):
             _, find_residuals = self._regression(stacks, y)
             residuals = find_residuals()
         else:
-            residuals = stacks.windows(restricted_residuals(data, null))
+            residuals = stacks.windows(self.restricted_residuals(data, null))
         return WildModel(
             y - residuals, residuals, data.cluster, lambda outcomes: self._on_stacks(data, stacks, outcomes)
         )
@@ -248,6 +249,19 @@ class Stacked(Staggered):
         if data.is_balanced:
             return 4 * data.size + 10 * C * data.U
         return 4 * data.size + C * L * data.U * (10 if self.weighted else 10 + 4 * L)
+
+    def averaged_units(self, panel: Panel, fit: Fit) -> Array:
+        return np.asarray(self._stacks(panel.replication(0)).treated.any((0, 1, 2)))
+
+    def cautions(self, data: Panel, fit: Fit) -> Iterator[str]:
+        yield from super().cautions(data, fit)
+        if self.weighted:
+            first = data.replication(0)
+            stacks = self._stacks(first)
+            is_member = (stacks.treated + stacks.controls)[0].any(1)  # (C, U)
+            event = np.arange(data.T) - first.cohorts.dates[0, :-1, None]
+            is_needed = is_member.T @ ((event >= -1) & (event <= self.after))
+            yield from changing_members(is_needed, first.weights[0] > 0, noun_of(data))
 
     def notes(self, data: Panel, fit: Fit) -> Iterator[str]:
         yield from super().notes(data, fit)

@@ -11,7 +11,9 @@ from pydantic import AfterValidator
 from mcsim.errors import InputError, plural
 from mcsim.estimators.base import Estimator, Fit, Need, WildStatistics
 from mcsim.estimators.draw import Draw
+from mcsim.estimators.imputation_rows import Imputed, Rows
 from mcsim.estimators.panel import Panel
+from mcsim.estimators.panel_cautions import lone_cohorts, unseen_starts
 from mcsim.estimators.refitting import in_pieces
 from mcsim.estimators.two_way import two_way_residuals
 from mcsim.kernels.jit import Array
@@ -47,6 +49,7 @@ class LinearFit(Fit):
     estimator: "Staggered"
     data: Any
     jackknife: Callable[[], Array | None]
+    omega: Array | None = None  # (R, C + 1, T) each cohort and period's weight, if the estimate is an average of those
 
     def leave_one_out(self) -> Array | None:
         return self.jackknife()
@@ -84,6 +87,16 @@ class Staggered(Estimator):
         {Need.STANDARD_ERROR, Need.SHARES, Need.REFITS, Need.REASSIGNMENT, Need.WILD, Need.WILD_UNRESTRICTED}
     )
 
+    @property
+    def lead(self) -> int | None:
+        event = getattr(self, "event", None)
+        return event if event is not None and event < 0 else None
+
+    @property
+    def is_linear(self) -> bool:  # type: ignore[override]
+        """An effect of the treatment does not move a lead."""
+        return self.lead is None
+
     def view(self, draw: Draw) -> Any:
         refuse_combination(draw)
         if draw.panel.covariates.shape[2] and not self.uses_absorbed_controls:
@@ -96,42 +109,61 @@ class Staggered(Estimator):
         """(1, U, T) of the estimator's own model, for one sample: what the unrestricted wild bootstrap multiplies."""
         raise NotImplementedError
 
+    def lead_residuals(self, rows: Rows, null: float, refit: Callable[[Array], Fit]) -> Array:
+        """(1, N) of a model in which the lead is `null`, and each cohort has an effect of its own in each period.
+
+        The estimate need not move one for one with a bump at that event, so the bump is scaled to give the null.
+        """
+        bump = 1.0 * ((rows.period - rows.starts == self.lead) & (rows.starts < rows.T))
+        response = refit(bump).estimate[0] if null else 1.0
+        height = null / response if abs(response) > 1e-10 else np.nan
+        return Imputed(rows._replace(y=rows.y - height * bump), None, True).own_residuals()
+
+    def restricted_residuals(self, panel: Panel, null: float) -> Array:
+        """(1, U, T) of both sets of effects, with this null imposed."""
+        if self.lead is None:
+            return two_way_residuals(panel.means - null * panel.treated, panel.weights)
+        shape = panel.means.shape
+        found = self.lead_residuals(Rows.of(panel), null, lambda y: self.fit(replace(panel, means=y.reshape(shape))))
+        return found.reshape(shape)
+
     def wild_model(self, data: Any, null: float | None) -> WildModel:
         """For one sample: the two-way fit with this null imposed, or if there is none the estimator's own."""
-        residuals = self.own_residuals(data) if null is None else restricted_residuals(data, null)
+        residuals = self.own_residuals(data) if null is None else self.restricted_residuals(data, null)
         return WildModel(
             data.means - residuals, residuals, data.cluster[:, None], lambda means: self.fit(replace(data, means=means))
         )
 
+    def averaged_units(self, panel: Panel, fit: Fit) -> Array:
+        """(U) whether each unit's cohort has an effect in the estimate of the batch's first sample."""
+        assert isinstance(fit, LinearFit)
+        assert fit.omega is not None
+        return fit.omega[0].any(1)[panel.cohorts.of_unit[0]]
+
     def notes(self, data: Any, fit: Fit) -> Iterator[str]:
         if isinstance(data, Panel) and data.dropped[0]:
-            count = plural(int(data.dropped[0]), "cluster" if data.units_are_clusters else "unit")
-            yield f"Dropped {count} with no period before the treatment."
+            yield f"Dropped {plural(int(data.dropped[0]), noun_of(data))} with no period before the treatment."
+        if isinstance(fit, LinearFit) and fit.omega is not None:
+            starts, event = data.starts[0, :, None], getattr(self, "event", None)
+            since = np.arange(data.T) - starts
+            asked = data.counts[0] * (since >= 0 if event is None else (since == event) & (starts < data.T))
+            if lost := int(asked[fit.omega[0, data.cohorts.of_unit[0]] == 0].sum()):
+                rows = "treated rows" if event is None else f"rows of event {event}"
+                yield f"Left out {lost:,} of {int(asked.sum()):,} {rows}, for lack of a base period or clean controls."
 
     def cautions(self, data: Any, fit: Fit) -> Iterator[str]:
-        if isinstance(data, Panel):
-            yield from lone_cohorts(data.starts[0], data.cluster, data.T)
+        is_averaged = self.averaged_units(data, fit)
+        yield from lone_cohorts(data.starts[0, is_averaged], data.cluster[is_averaged], data.T)
+        yield from unseen_starts(data.starts[0], data.weights[0] > 0, noun_of(data))
 
 
-def restricted_residuals(panel: Panel, null: float) -> Array:
-    return two_way_residuals(panel.means - null * panel.treated, panel.weights)
+def noun_of(panel: Panel) -> str:
+    return "cluster" if panel.units_are_clusters else "unit"
 
 
 def refuse_combination(draw: Draw) -> None:
     if draw.sample.unmovable is UNMOVABLE:
         raise InputError("it takes the treatment itself as coef, and no combination. Use its option event instead.")
-
-
-def lone_cohorts(starts: Array, cluster: Array, T: int) -> Iterator[str]:
-    """A caution, if some cohort lies in one cluster. `starts` and `cluster` are by unit, or by row."""
-    pairs = np.unique(cluster[starts < T] * T + starts[starts < T])
-    sizes = np.bincount(pairs % T)
-    if lone := int((sizes == 1).sum()):
-        yield (
-            f"{lone} of {plural(int((sizes > 0).sum()), 'cohort')} {'has' if lone == 1 else 'have'} a single cluster. "
-            "The noise of such a cohort is all but missing from the standard error, so t and multiplier "
-            "tend to reject too often. Prefer t_cv3."
-        )
 
 
 def why_nothing(panel: Panel, is_undefined: Array, event: int | None, no_controls: str) -> dict[str, Array]:

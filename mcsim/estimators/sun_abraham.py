@@ -107,6 +107,7 @@ class SunAbraham(Staggered):
             estimator=self,
             data=panel,
             jackknife=partial(self._leave_one_out, panel, averaged, regressions),
+            omega=averaged.omega,
         )
 
     def _leave_one_out(self, panel: Panel, averaged: Averaged, regressions: _Regressions) -> Array | None:

@@ -83,7 +83,7 @@ def _half_width(test: Sided, outcome: Outcome, level: float) -> Array | None:
     return outcome.se * critical / (1 if outcome.scale is None else outcome.scale)
 
 
-def _can_be_inverted(test: Test, fitted: Fitted) -> bool:
+def can_be_inverted(test: Test, fitted: Fitted) -> bool:
     return fitted.estimator.is_linear or Need.REASSIGNMENT not in test.needs
 
 
@@ -97,7 +97,7 @@ def interval(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> tupl
         return None
     estimate, half_width = float(outcome.estimate_or(fitted.sample)[0]), _half_width(test, outcome, level)
     unit = float(_unit(test, fitted, outcome)[0])
-    if half_width is None and not (test.is_inverted and unit > 0 and _can_be_inverted(test, fitted)):
+    if half_width is None and not (test.is_inverted and unit > 0 and can_be_inverted(test, fitted)):
         return None
     inverter = cache(partial(_inverter, test, fitted, unit, level))
 
@@ -114,7 +114,7 @@ def has_length(test: Test, fitted: Fitted, outcome: Outcome) -> bool:
     """Whether the test has an interval with two ends."""
     if not isinstance(test, Sided) or test.alternative != "two_sided":
         return False
-    return (outcome.se is not None and outcome.df is not None) or _can_be_inverted(test, fitted)
+    return (outcome.se is not None and outcome.df is not None) or can_be_inverted(test, fitted)
 
 
 def interval_lengths(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> Array:

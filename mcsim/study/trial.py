@@ -16,7 +16,7 @@ from mcsim.errors import InputError, warn
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.fitted import Fitted
 from mcsim.inference.dispatch import run_test, tests_for, unmet_need
-from mcsim.inference.intervals import has_length
+from mcsim.inference.intervals import can_be_inverted, has_length
 from mcsim.inference.randomization import notes_on_arms
 from mcsim.inference.registry import TESTS
 from mcsim.sample import Sample
@@ -125,6 +125,7 @@ class Trial:
                     f"Give that estimator tests of its own, from: {', '.join(tests_for(estimator, TESTS))}.",
                 )
         self._check_scale(entry, procedures[0])
+        self._check_event(entry, procedures[0])
         general = next((each for each in procedures if not each.reads_sample), None)
         on_fit = [self._first_fit(entry, general, probed)] if general else []
         for i, (procedure, given) in enumerate(zip(procedures, entry.tests.values(), strict=True)):
@@ -151,12 +152,31 @@ class Trial:
         measures = [name for name in self._config.measures if name in AGAINST_TRUTH]
         if estimator.is_linear or not measures or design.truth is not None or not design.effect or key in self._said:
             return
-        if design.value_of("outcome") == "binary" or design.is_linear_in_effect:
+        if estimator.outcome != "continuous" and (design.value_of("outcome") == "binary" or design.is_linear_in_effect):
             self._said.add(key)
             scale = "odds" if estimator.outcome == "binary" else "mean"
             warn(
                 f"{entry.label} estimates a change in the log of the {scale}, but its {measures[0]} is measured "
                 "against effect, which here is a change in the mean itself. Give that estimator its own truth."
+            )
+
+    def _check_event(self, entry: Entry, procedure: Procedure) -> None:
+        """The truth does not follow an estimator's `event`."""
+        design, event = procedure.design, getattr(procedure.estimator, "event", None)
+        measures = [name for name in self._config.measures if name in AGAINST_TRUTH]
+        if event is None or not measures or (key := (str(entry.label), "event")) in self._said:
+            return
+        written = self._config.estimators[int(entry.path[1])]
+        is_swept = "option.event" in self._point.swept and not (isinstance(written, Mapping) and "event" in written)
+        against = f"but its {measures[0]} is measured against"
+        if event < 0 and design.truth is None and design.effect:
+            self._said.add(key)
+            warn(f"{entry.label} estimates a lead, {against} effect. Give that estimator its own truth, such as 0.")
+        elif isinstance(design.truth, str) and is_swept and "truth" not in self._point.swept:
+            self._said.add(key)
+            warn(
+                f"The sweep changes the event that {entry.label} estimates, {against} one truth for all events. "
+                "Sweep a list of mappings, each with an option.event and its truth."
             )
 
     def _check_measures(self, procedure: Procedure, fitted: Fitted) -> None:
@@ -165,6 +185,10 @@ class Trial:
             self._said.add((procedure.name, "length"))
             if not has_length(test, fitted, run_test(test, fitted, cutoff=1e-9)):
                 warn(f"{procedure.name} has no interval with two ends, so it gets no interval_length.")
+        is_blind = "coverage" in measures and not can_be_inverted(test, fitted)
+        if is_blind and (key := (procedure.name, "coverage")) not in self._said and self.centre(procedure):
+            self._said.add(key)
+            warn(f"{procedure.name} tests only the null of 0, so it gets no coverage of another truth.")
 
     def finish(self, procedures: Mapping[str, Procedure]) -> None:
         """Once all have been checked: what the study asks of them together, and which inputs they used."""

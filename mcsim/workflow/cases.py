@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 from mcsim.config.arithmetic import is_count, is_number, names_used
-from mcsim.config.schema import Config
+from mcsim.config.schema import AGAINST_TRUTH, Config
 from mcsim.config.source import Source
 from mcsim.config.sweep import Point, expand
 from mcsim.dgp.registry import DESIGNS
@@ -75,6 +75,9 @@ def builder_for(
         question.check_whole()
     high = question.high if question.high % 1 else int(question.high)
     changes = {name: Config.model_fields[name].get_default(call_default_factory=True) for name in _FOR_RUNS}
+    places = config.dgp, *config.sweep, *(each for each in config.estimators if isinstance(each, Mapping))
+    if any("truth" in place for place in places) and not set(AGAINST_TRUTH).isdisjoint(config.measures):
+        changes["measures"] = ("bias",)  # a run uses the truth, so it is not to be warned of
     changes |= {"sweep": tuple(map(without, config.sweep)), "dgp": without(config.dgp) | {key: high}}
     return CellBuilder(config.model_copy(update=changes), source, allow_code)
 

@@ -201,6 +201,13 @@ def wild_statistics(frame, weights, null, name, **options):
         Z = [dummies(rows[effect]) for effect in options.get("effects", ("unit", "period"))]
         Z += [rows[list(options.get("covariates", ()))].to_numpy(float)]
         _, residuals = weighted_fit(np.hstack(Z), (rows.y - null * rows.d).to_numpy(), rows.w)
+        if (options.get("event") or 0) < 0:
+            bump = 1.0 * (rows.period - rows.start == options["event"])
+            y = rows.y - null * bump / estimate(rows.assign(y=bump), name, **options).estimate
+            effects = options.get("effects", ("unit", "period"))
+            residuals = imputation(
+                rows.assign(y=y), covariates=options.get("covariates", ()), effects=effects
+            ).residuals
 
     def refit(y):
         if name == "stacked" and null is None:
