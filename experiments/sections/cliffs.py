@@ -1,6 +1,8 @@
 """A user who adds one test to a study should not wait a hundred times as long."""
 
+import time
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import contenders as c
@@ -53,22 +55,40 @@ LIMITS = [  # a design, the test that ratios are taken over, and the most that e
 ]
 
 
-def trial_of(study: dict[str, Any], seconds: float) -> c.Trial:
-    """One replication, in a block that lasts about this long."""
+def sized(study: dict[str, Any], seconds: float) -> tuple[c.Trial, float]:
+    """The trial of a block of replications that lasts about this long, and what one replication took in it."""
+    import mcsim
+    from mcsim.runner.block import run_block
+    from mcsim.runner.schedule import Keys
+
     warnings.simplefilter("ignore")
-    replications = 2
-    while (taken := (trial := c.one_block(study, replications))() * replications) < seconds / 2:
-        replications = int(replications * min(seconds / taken, 30))
-    return trial
+    loaded = mcsim.load(study)
+    block, _ = Keys(loaded.config).block(loaded.cells[0])
+
+    def trial(replications: int) -> float:
+        began = time.perf_counter()
+        run_block(replace(block, start=0, stop=replications))
+        return (time.perf_counter() - began) / replications
+
+    trial(replications := 2)
+    while (taken := trial(replications) * replications) < seconds / 2:
+        replications = int(replications * min(seconds / taken, 100))
+    return lambda: trial(replications), taken / replications
+
+
+def _best_times(design: dict[str, Any], tests: list[str]) -> dict[str, Measured]:
+    """The tests take turns. A slow one gets a long block, for the cost of its replications varies widely."""
+    studies = {test: {"tests": [SPECS.get(test, test)], "dgp": design} for test in tests}
+    trials = {test: sized(study, 1.0 if test == "wbri" else 0.1)[0] for test, study in studies.items()}
+    turns = [{test: trial() for test, trial in trials.items()} for _ in range(4)]
+    return {test: Measured(min(turn[test] for turn in turns), 0) for test in tests}
 
 
 def run() -> None:
     """What a test costs beside a cheap one, with the drawing of the samples, on one core"""
     rows = []
     for where, design, base, limits in LIMITS:
-        trials = {test: trial_of({"tests": [SPECS.get(test, test)], "dgp": design}, 0.1) for test in [base, *limits]}
-        turns = [{test: trial() for test, trial in trials.items()} for _ in range(4)]
-        best = {test: Measured(min(turn[test] for turn in turns), 0) for test in trials}
+        best = _best_times(design, [base, *limits])
         for test, limit in limits.items():
             ratio = best[test].seconds / best[base].seconds
             name, verdict = test if test in SPECS else f"`{test}`", "" if ratio <= limit else " (missed)"

@@ -4,15 +4,16 @@ from typing import Any
 
 from racing import Measured, table
 
-from sections.cliffs import DESIGN_A, DESIGN_B, trial_of
+from sections.cliffs import DESIGN_A, DESIGN_B, sized
 
 DESIGNS: dict[str, dict[str, Any]] = {"A": DESIGN_A, "B": DESIGN_B}
-FALLBACKS = [  # for an estimator that takes no test with the design's own formula
-    "y ~ d | cluster + period",
-    "y ~ d | period",
-    "I(y > 0) ~ d | period",
-    "y ~ 1 | cluster + period | d ~ exposure",
-]
+FALLBACKS = {  # formulas and their tested terms, for an estimator that takes no test with the design's own
+    "y ~ d | cluster + period": "d",
+    "y ~ d | period": "d",
+    "I(y > 0) ~ d | period": "d",
+    "y ~ 1 | cluster + period | d ~ exposure": "d",
+    "y ~ period": "period",
+}
 OPTIONS = {"stacked": {"before": 1, "after": 1}}  # those that have no default
 REFUSED = "refused"
 
@@ -24,16 +25,16 @@ def _time(design: dict[str, Any], estimator: str, test: str) -> Measured | None:
     second = {"cluster2": "period" if test.endswith("twoway") else None}  # or the joint tests would use it too
     spec = {"name": estimator, **OPTIONS.get(estimator, {})}
     try:
-        trial = trial_of({"estimators": [spec], "tests": [test], "dgp": design | second}, 0.03)
+        _, seconds = sized({"estimators": [spec], "tests": [test], "dgp": design | second}, 0.02)
     except InputError:
         return None
-    return Measured(trial(), 0)
+    return Measured(seconds, 0)
 
 
 def _row(design: dict[str, Any], estimator: str, tests: list[str]) -> list[object]:
     """The first formula with which the estimator takes any of the tests, and their times."""
-    for formula in dict.fromkeys([design["formula"], *FALLBACKS]):
-        times = [_time(design | {"formula": formula}, estimator, test) for test in tests]
+    for formula, coef in ({design["formula"]: design["coef"]} | FALLBACKS).items():
+        times = [_time(design | {"formula": formula, "coef": coef}, estimator, test) for test in tests]
         if any(times):
             shown = "" if formula == design["formula"] else "`{}`".format(formula.replace("|", r"\|"))
             return [shown, *(time or REFUSED for time in times)]
