@@ -14,6 +14,7 @@ from mcsim.kernels.small_matrices import multiply_stacks
 from mcsim.sample.entries import Entries
 from mcsim.sample.layout import Layout, Rows, is_nested
 from mcsim.sample.matrices import MANY, generalized_inverse, grams_by_run, leave_out_inverses, leverages
+from mcsim.sample.memo import Memo
 
 EVER_TREATED = "ever_treated"  # the control that moves with the treatment in randomization inference
 _WORTH_THINNING = 2  # drawn columns; with fewer, finding the zeros costs more than reading them
@@ -74,6 +75,10 @@ class Controls:
     dummies: dict[str, Array] = field(default_factory=dict)
     groups: Array = field(default_factory=lambda: np.zeros(1, np.int64))
     joint: tuple[str, ...] = ()  # columns that a Wald test takes together with the tested regressor
+
+    @cached_property
+    def memo(self) -> Memo:
+        return Memo()
 
     @cached_property
     def _first_columns(self) -> list[int]:

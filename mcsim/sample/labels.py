@@ -63,15 +63,17 @@ def reclustered(sample: Sample, groups: Groups) -> Sample:
     order = np.argsort(groups.codes, kind="stable")
     old = sample.controls
 
-    def regressors() -> Regressors:
+    def controls() -> Controls:
         sizes = {name: getattr(old.layout, name)[order] for name in ("root", "counts", "weight_squares", "represents")}
         bounds = bounds_of(groups.codes[order])
         period = old.layout.period[order]
         layout = replace(old.layout, bounds=bounds, period=period, labels={}, **sizes)
         dummies = ({"absorbed": codes_of(old.groups)} if old.absorbed else {}) | old.dummies
         columns = {name: values[order] for name, values in old.columns.items()}
-        controls = Controls(layout, columns, {name: codes[order] for name, codes in dummies.items()})
-        return Regressors(controls, sample.regressors.x[order])
+        return Controls(layout, columns, {name: codes[order] for name, codes in dummies.items()})
 
-    kept = sample.regressors.memo.keep(("reclustered", id(groups.codes)), regressors)
+    key = "reclustered", id(groups.codes)
+    kept = sample.regressors.memo.keep(
+        key, lambda: Regressors(old.memo.keep(key, controls), sample.regressors.x[order])
+    )
     return Sample(kept, sample.y[order], sample.streams)
