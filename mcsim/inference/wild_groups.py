@@ -152,16 +152,16 @@ def _condensed(forms: Forms, pieces: Pieces, groups: Sequence[Array], r: int) ->
     sums, loadings, direct, on_means, means = (own(array, r) for array in forms)
     q, units, cells = direct.shape[1], sums.shape[1], len(groups[0])
     scores = (-loadings @ sums[:-q]).reshape(cells, q, units)
-    np.add.at(scores, (pieces.cell, slice(None), pieces.unit), direct)
+    np.add.at(scores.swapaxes(1, 2), (pieces.cell, pieces.unit), direct)
     if len(means):
         m = sparse.csr_array((means[:, 0], (pieces.effect, pieces.unit)))
         for s in range(q):
             scores[:, s] -= (sparse.csr_array((on_means[:, s], (pieces.cell, pieces.effect))) @ m).toarray()
-    scores = scores.reshape(cells, -1)
-    roots = [np.asarray(np.linalg.qr(Groups(codes, codes.max() + 1).adder @ scores, mode="r")) for codes in groups]
+    by_cell = scores.reshape(cells, -1)
+    roots = [np.asarray(np.linalg.qr(Groups(codes, codes.max() + 1).adder @ by_cell, mode="r")) for codes in groups]
     rows = np.concatenate(roots).reshape(-1, q, units, 1)
-    loadings, no_pieces = [np.ascontiguousarray(rows[:, s]) for s in range(q)], np.empty((0, q, 1))
-    condensed = forms_of(np.eye(units)[..., None], sums[-q:].T[..., None], loadings, no_pieces)
+    of_rows, no_pieces = [np.ascontiguousarray(rows[:, s]) for s in range(q)], np.empty((0, q, 1))
+    condensed = forms_of(np.eye(units)[..., None], sums[-q:].T[..., None], of_rows, no_pieces)
     return condensed, np.split(np.arange(len(rows)), np.cumsum([len(root) for root in roots[:-1]], dtype=int))
 
 
