@@ -18,17 +18,17 @@ OPTIONS = {"stacked": {"before": 1, "after": 1}}  # those that have no default
 REFUSED = "refused"
 
 
-def _time(design: dict[str, Any], estimator: str, test: str) -> Measured | None:
-    """None if the study is refused."""
+def _time(design: dict[str, Any], estimator: str, test: str, turns: int = 1) -> Measured | None:
+    """The best of some turns; None if the study is refused."""
     from mcsim.errors import InputError
 
     second = {"cluster2": "period" if test.endswith("twoway") else None}  # or the joint tests would use it too
     spec = {"name": estimator, **OPTIONS.get(estimator, {})}
     try:
-        _, seconds = sized({"estimators": [spec], "tests": [test], "dgp": design | second}, 0.02)
+        trial, seconds = sized({"estimators": [spec], "tests": [test], "dgp": design | second}, 0.02)
     except InputError:
         return None
-    return Measured(seconds, 0)
+    return Measured(min([seconds, *(trial() for _ in range(turns - 1))]), 0)
 
 
 def _row(design: dict[str, Any], estimator: str, tests: list[str]) -> list[object]:
@@ -49,7 +49,7 @@ def run() -> None:
 
     columns = []
     for design in DESIGNS.values():
-        times = {test: _time(design, "ols", test) for test in TESTS}
+        times = {test: _time(design, "ols", test, 10 if test == "t" else 3) for test in TESTS}
         base = times["t"]
         assert base
         columns.append([f"{t} | {t.seconds / base.seconds:,.1f}×" if t else f"{REFUSED} | " for t in times.values()])
