@@ -10,7 +10,7 @@ from mcsim.config.arithmetic import names_used
 from mcsim.config.schema import Config, ExampleConfig
 from mcsim.config.settings import listed
 from mcsim.config.source import KeyPath, Source
-from mcsim.config.sweep import swept_variable
+from mcsim.config.sweep import swept_variable, with_added_in_order
 from mcsim.config.yaml_file import parse_yaml, read_yaml
 from mcsim.errors import InputError, suggest
 
@@ -116,6 +116,14 @@ def _refuse_mistyped(
             raise source.error(place, f"the study has no such {prefix[:-1]}, and nothing uses it. {fix}")
 
 
+def _order_added_variables(written: Mapping[str, Any], values: dict[str, Any]) -> None:
+    before, after = (each.get("dgp") for each in (written, values))
+    if isinstance(before, Mapping) and isinstance(after, Mapping) and str(after.get("design")).lower() == "equations":
+        known, variables = before.get("variables"), after.get("variables")
+        if isinstance(known, Mapping) and isinstance(variables, Mapping) and set(known) < set(variables):
+            values["dgp"] = {**after, "variables": with_added_in_order(variables, known)}
+
+
 def read_config(study: Path | Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Read:
     values, source = (dict(study), Source()) if isinstance(study, Mapping) else read_yaml(study)
     model: Any = ExampleConfig if "models" in values else Config
@@ -125,6 +133,7 @@ def read_config(study: Path | Mapping[str, Any], overrides: Mapping[str, Any] | 
             value = str(Path(value).absolute())  # not relative to the study's folder
         if model is Config or key != "replications":
             source = _as_overridden(source, _override(values, key, value, set(model.model_fields)))
+    _order_added_variables(written, values)
     swept = [key for product in _products(values.get("sweep") or {}) for key in product if swept_variable(key)]
     _refuse_mistyped(written, values, [*(overrides or {}), *swept], source)
     present = {key: value for key, value in values.items() if value is not None or key not in model.model_fields}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from mcsim import limits
 from mcsim.config.settings import Many, Settings, listed
@@ -168,6 +168,13 @@ class OwnSettings(Settings):
     """Its own clusters: period, unit, a variable that is not random, a column, or several as in cluster^period."""
     collapse: Literal["cluster_period", "cluster", "pre_post"] | None = None
     """First take means: by cluster and period, by cluster, or by cluster before and after a common start."""
+
+    @field_validator("cluster", mode="before")
+    @classmethod
+    def _one_dimension(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            raise ValueError("this takes one name. Write a^b for the combinations, or for two ways cluster2 in dgp")
+        return value
 
 
 class Config(Common):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -98,13 +98,31 @@ def swept_variable(key: Any) -> str:
     return key.removeprefix("variables.") if isinstance(key, str) and key.startswith("variables.") else ""
 
 
+def with_added_in_order(variables: Mapping[str, Any], written: Container[str]) -> dict[str, Any]:
+    """Each variable that the study was not `written` with goes just above the first one that uses it."""
+    ordered: dict[str, Any] = {}
+    waiting = {name for name in variables if name not in written}
+
+    def place(name: str) -> None:
+        waiting.discard(name)
+        for used in sorted(waiting and waiting & names_used(variables[name])):
+            place(used)
+        ordered.setdefault(name, variables[name])
+
+    for name in variables:
+        place(name)
+    return ordered
+
+
 def with_swept_variables(values: dict[str, Any]) -> dict[str, Any]:
     """A cell's values, with each variables.x in the place of that variable's equation."""
     swept = {name: value for key, value in values.items() if (name := swept_variable(key))}
     if not swept:
         return values
     rest, variables = {key: value for key, value in values.items() if not swept_variable(key)}, values.get("variables")
-    return rest | {"variables": {**(variables or {}), **swept}} if isinstance(variables or {}, Mapping) else rest
+    if not isinstance(variables := variables or {}, Mapping):
+        return rest
+    return rest | {"variables": with_added_in_order({**variables, **swept}, variables)}
 
 
 def shown_equation(text: str) -> str | float:

@@ -145,6 +145,11 @@ class Design(Settings):
         """What estimates are measured against: a number, or (R) if it differs between replications."""
         return float(self.effect if self.truth is None else self.truth)
 
+    @property
+    def usable_rows(self) -> int | None:
+        """How many rows of its data have all the values that it uses, if it has data."""
+        return None
+
     def share_samples_with(self, other: "Design") -> None:
         """Make sure that this design, which differs from the other only in its regression, draws the same samples.
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import pandas as pd
 from pydantic import Field, PrivateAttr
 
 from mcsim.config.schema import DataFile
@@ -14,6 +15,7 @@ from mcsim.errors import InputError, warn
 from mcsim.files.read import Reading, read_table
 from mcsim.regression.specification import Specification
 from mcsim.regression.variables import Variables, read_variables
+from mcsim.sample import Streams
 
 
 def _digest(v: Variables) -> str:
@@ -35,6 +37,11 @@ class FromData(Design, DataFile):
     weights: str | None = None
 
     _fingerprint: str = PrivateAttr("")
+    _usable_rows: int = PrivateAttr(0)
+
+    @property
+    def usable_rows(self) -> int:
+        return self._usable_rows
 
     @property
     def is_linear_in_effect(self) -> bool:
@@ -64,7 +71,14 @@ class FromData(Design, DataFile):
             v = read_variables(read_table(self.data, Reading.of(self, folder), spec.columns), spec)
             shared[key] = v, _digest(v)
         variables, self._fingerprint = shared[key]
+        self._usable_rows = len(variables.y)
         return variables
+
+    def frame(self, streams: Streams) -> pd.DataFrame:
+        """The columns that only group the rows are given as numbers from 1."""
+        frame = super().frame(streams)
+        labels = self.observe(self.draw(streams)).labels if self.label_names else {}
+        return frame.assign(**{name: codes + 1 for name, codes in labels.items() if name not in frame})
 
     def take_note(self, notes: Iterable[str], is_delicate: bool) -> None:
         """Pass on a regression's notes. Version 1.0 misjudged delicate ones, so its blocks for them go unused."""

@@ -18,8 +18,9 @@ from mcsim.config.sweep import Point, expand, swept_keys
 from mcsim.config.views import RESERVED, check_views
 from mcsim.dgp.base import Design
 from mcsim.dgp.custom import CustomDesign
+from mcsim.dgp.equations.design import Equations
 from mcsim.dgp.registry import build_design
-from mcsim.errors import InputError, collecting_warnings, suggest, warn
+from mcsim.errors import InputError, collecting_warnings, plural, suggest, warn
 from mcsim.estimators.base import Estimator
 from mcsim.estimators.registry import estimator_class
 from mcsim.inference.base import Test
@@ -84,8 +85,14 @@ class CellBuilder:
             if "truth" in entry.changes and "truth" in design.own_names:
                 raise InputError("the design has a parameter of this name. Rename that.", "truth")
             written = {key: (*entry.path, key) for key in changes}
-            own = self.design(Point(point.values | changes, point.swept | written), columns)
-            if not set(changes).isdisjoint(MODEL_KEYS):
+            changed = Point(point.values | changes, point.swept | written)
+            own = self.design(changed, columns)
+            if columns and own.usable_rows:
+                without_columns = self.design(changed) if changes else design
+                if lacking := (without_columns.usable_rows or 0) - own.usable_rows:
+                    message = f"{'^'.join(columns)} is missing in {plural(lacking, 'row')} that the model uses."
+                    raise InputError(f"{message} Fill it in, or drop those rows.", "cluster")
+            if isinstance(own, Equations) or not set(changes).isdisjoint(MODEL_KEYS):  # there truth can use columns
                 own.share_samples_with(design)
         except InputError as error:
             raise self.source.locate(error, (*entry.path, error.key) if error.key else entry.path) from None

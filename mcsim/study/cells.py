@@ -1,6 +1,7 @@
 """A checked study and its cells."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,7 @@ from mcsim import limits
 from mcsim.config.code import name_of
 from mcsim.config.schema import Config
 from mcsim.config.source import Source
-from mcsim.dgp.base import Design
+from mcsim.dgp.base import Design, DrawFailed
 from mcsim.errors import InputError
 from mcsim.inference.base import Test
 from mcsim.sample import Streams
@@ -90,7 +91,26 @@ class Study:
         most = design.most_replications() or limits.REPLICATIONS
         if not 0 <= replication < most:
             raise InputError(f"There is no replication {replication}. Choose from 0 to {most - 1}.")
-        return design.frame(Streams(self.cells[cell].identity, replication))
+        streams = Streams(self.cells[cell].identity, replication)
+        frame = design.frame(streams)
+        if design.usable_rows:  # an estimator's own keys may use further columns of the data
+            for own in {id(each.design): each.design for each in self.cells[cell].procedures.values()}.values():
+                if own is not self.cells[cell].design:
+                    with suppress(DrawFailed):  # its formula may name a level that this replication lacks
+                        frame = _with_further_columns(frame, own.model_copy().frame(streams))
+        return frame
+
+
+def _with_further_columns(frame: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    """The other's columns are added if it has the same observations, whatever their order."""
+    shared = [name for name in frame if name in other]
+    if len(frame) != len(other) or len(shared) == other.shape[1]:
+        return frame
+    codes = pd.concat([frame[shared], other[shared]]).groupby(shared, dropna=False).ngroup().to_numpy().reshape(2, -1)
+    ours, theirs = np.argsort(codes, kind="stable")
+    if (codes[0, ours] != codes[1, theirs]).any():
+        return frame
+    return frame.join(other.drop(columns=shared).iloc[theirs].set_axis(frame.index[ours]))
 
 
 def cell_of(study: Study, number: int) -> Cell:

@@ -179,5 +179,8 @@ class Entries:
                 except InputError as error:
                     refusals.append(error)
             if len(refusals) == len(entries) and key not in taken:
+                if key in REGROUPING_KEYS:
+                    fix = f"List the estimator once for each value, as in {{name: ols, label: other, {key}: ...}}."
+                    raise self._source.error(paths[key], f"an estimator's own {key} cannot be swept. {fix}")
                 raise refusals[0]
         return entries

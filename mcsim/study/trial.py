@@ -21,7 +21,7 @@ from mcsim.inference.randomization import notes_on_arms
 from mcsim.inference.registry import TESTS
 from mcsim.sample import Sample
 from mcsim.study.probes import draws, first_fit, fits_exactly, probes, refusal
-from mcsim.study.procedures import MODEL_KEYS, Entry, Procedure, draw_of
+from mcsim.study.procedures import Entry, Procedure, draw_of
 from mcsim.study.usage import Usage, idle_columns
 
 _STARTS_TRIED = 12  # samples that must each have a single start for pre_post, since one might by chance
@@ -100,10 +100,7 @@ class Trial:
         """The first samples, with the estimator's own clusters and means."""
         if not procedure.regrouping:
             return [draw_of(probed.design, sample) for sample in probed.samples]
-        has_fewer_rows = probed.samples[0].layout.N[0] < self.first_sample.layout.N[0]
         try:
-            if has_fewer_rows and set(entry.changes).isdisjoint(MODEL_KEYS):
-                raise InputError("this column has missing values. Fill them in, or drop those rows.", "cluster")
             count = _STARTS_TRIED if procedure.regrouping.collapse == "pre_post" else 0
             found = list(islice(draws(procedure, probed.design, self._identity), max(len(probed.samples), count)))
         except InputError as error:
@@ -119,10 +116,12 @@ class Trial:
         on_samples = [Fitted(estimator, draw) for draw in self._draws(entry, procedures[0], probed)]
         for i, procedure in enumerate(procedures):
             if need := unmet_need(procedure.test, estimator):
+                possible = tests_for(estimator, TESTS)
+                options = " with these options" if procedure.test.name in possible else ""
                 raise self._source.error(
                     (*entry.tests_path, i),
-                    f"{procedure.labels['test']} does not go with {estimator.name}, as it needs {need}. "
-                    f"Give that estimator tests of its own, from: {', '.join(tests_for(estimator, TESTS))}.",
+                    f"{procedure.labels['test']}{options} does not go with {estimator.name}, as it needs {need}. "
+                    f"Give that estimator tests of its own, from: {', '.join(possible)}.",
                 )
         self._check_scale(entry, procedures[0])
         self._check_event(entry, procedures[0])

@@ -106,6 +106,8 @@ def _labels(keys: EquationKeys, scope: Scope) -> dict[str, Node]:
         scope.categories(ast.Name(keys.cluster2 or "period"))
     if drawn := [name for name, node in labels.items() if not node.is_fixed]:
         message = "observations are grouped by it, so it cannot be random. Make it from cluster, period and unit."
+        if drawn[0] not in keys.variables:
+            raise InputError(f"{drawn[0]} is random here, so observations cannot be grouped by it. Use another name.")
         raise InputError(message, f"variables.{drawn[0]}")
     return labels | ({"period": scope.nodes["period"]} if "period" in keys.label_names and keys.periods > 1 else {})
 

@@ -114,13 +114,20 @@ class Equations(BuiltEquations):
         raw = self._built.regression.raw
         return len(raw.controls) + len(raw.tested) > 1
 
+    @property
+    def usable_rows(self) -> int | None:
+        return len(self._rows.data.rows) if self._rows else None
+
     def share_samples_with(self, other: Design) -> None:
         """It does: each draw has a stream of its own, whichever regression needs it."""
         assert isinstance(other, Equations)
         if self._rows and other._rows and not np.array_equal(self._rows.data.rows, other._rows.data.rows):
+            differing = sorted(self._rows.data.used_names ^ other._rows.data.used_names)
+            cause = f"Only one of them uses {', '.join(differing)}" if differing else "They differ in their weights"
             raise InputError(
-                "its missing values leave other rows than the design's formula does, so the two would not share their "
-                "samples. Drop those rows from the data."
+                f"missing values or weights of 0 leave other rows for this estimator ({self.usable_rows:,}) than for "
+                f"the design ({other.usable_rows:,}), so the two would not share their samples. {cause}. Drop those "
+                "rows from the data, or fill them in."
             )
 
     @cached_property

@@ -57,6 +57,7 @@ class FileData:
     notes: list[str]
     numbers: dict[str, FileColumn] = field(default_factory=dict)  # by name, or by the text of a comparison
     categories: dict[str, FileColumn] = field(default_factory=dict)
+    compared: dict[str, Array] = field(default_factory=dict)  # (N) labels of the columns that are only compared
 
     def column(self, name: str, values: Array, labels: Array | None = None) -> FileColumn:
         """From values (N) in our order."""
@@ -80,6 +81,10 @@ class FileData:
     def named_columns(self) -> dict[str, FileColumn]:
         """The file's own, each as numbers if it is used so."""
         return {name: column for name, column in (self.categories | self.numbers).items() if name in self.names}
+
+    @property
+    def used_names(self) -> set[str]:
+        return {*self.named_columns, *self.compared}
 
     @cached_property
     def distinct_values(self) -> dict[str, Array]:
@@ -167,4 +172,6 @@ def read_file_data(table: Table, cluster: str, period: str | None, uses: Uses) -
         data.numbers[name] = data.column(f"column {name}", column.to_numpy()[data.rows])
     for name, (values, levels) in codes.items():
         data.categories[name] = data.column(f"categories {name}", values[order], levels)
+    for name in sorted(uses.names.intersection(table.frame.columns) - set(data.named_columns)):
+        data.compared[name] = table.labels(name).to_numpy()[data.rows]
     return data

@@ -72,12 +72,13 @@ class FileRows:
 
     def with_columns(self, frame: pd.DataFrame, observations: Array) -> pd.DataFrame:
         """A frame of some observations, and the file's columns. One called cluster or period gets a suffix."""
-        columns = {}
+        columns = {name: labels[self.source[observations]] for name, labels in self.data.compared.items()}
         for name, column in self.data.named_columns.items():
             values = column.values[self.source[observations]]
             shown = values if column.labels is None else pd.Series(column.labels[values.astype(int)]).infer_objects()
-            columns[f"{name}_label" if name in ("cluster", "period") else name] = shown
-        return frame.assign(**columns)
+            columns[name] = shown
+        suffixed = {"cluster": "cluster_label", "period": "period_label"}
+        return frame.assign(**{suffixed.get(name, name): values for name, values in columns.items()})
 
 
 class RowDraws:
