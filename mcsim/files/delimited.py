@@ -51,7 +51,7 @@ def _open(path: Path) -> IO[bytes] | Any:
     return archive.open(members[0])
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_unpacked(path: Path) -> bytes:
     whole = io.BytesIO()
     with _open(path) as file:
         while part := file.read(_PART):
@@ -79,8 +79,8 @@ def _as_utf8(raw: bytes, path: Path, encoding: str | None) -> bytes:
         if encoding:
             raise InputError(f"{path} cannot be read as {encoding}: {error}. Save it as UTF-8.") from None
     foreign = itertools.islice((line for line in io.BytesIO(raw) if not line.isascii()), 10_000)
-    matches = from_bytes(raw if len(raw) < _PART else b"".join(foreign))
-    if not matches or b"\0" in raw:
+    matches = from_bytes((raw if len(raw) < _PART else b"".join(foreign)).replace(b"\0", b""))
+    if not matches or b"\0" in raw[: raw.find(b"\n")]:
         raise InputError(f"{path} is not text in any known encoding. Save it as UTF-8, or give --encoding.")
     guess = "cp1252" if any("cp1252" in match.could_be_from_charset for match in matches) else matches[0].encoding
     warn(f"{path} is not UTF-8, so it was read as {guess}. If names look wrong, give --encoding.")
@@ -143,16 +143,20 @@ def _rows(body: _Body, path: Path, quoting: str) -> Iterator[tuple[int, list[str
     elif quoting == "bare":
         lines = _with_paired_quotes(lines)
     reader = split_rows(lines, body.separator, strict=quoting != "bare")
-    for row in reader:
-        line = body.first_line + reader.line_num - 1
-        if not any(row) or (len(row) == 1 and not row[0].strip()):
-            continue
-        if len(row) < body.width or any(row[body.width :]):
-            raise InputError(
-                f"{path}, line {line}: {len(row)} fields, where the header has {body.width}. "
-                f"Remove any notes, and put quotation marks around values that contain {body.separator!r}."
-            )
-        yield line, row
+    line = body.first_line - 1
+    try:
+        for row in reader:
+            line = body.first_line + reader.line_num - 1
+            if not any(row) or (len(row) == 1 and not row[0].strip()):
+                continue
+            if len(row) < body.width or any(row[body.width :]):
+                raise InputError(
+                    f"{path}, line {line}: {len(row)} fields, where the header has {body.width}. "
+                    f"Remove any notes, and put quotation marks around values that contain {body.separator!r}."
+                )
+            yield line, row
+    except csv.Error as error:
+        raise csv.Error(f"{error}, in the row that begins on line {line + 1}") from None
 
 
 def _read_rows(body: _Body, path: Path, quoting: str) -> pd.DataFrame:
@@ -193,13 +197,34 @@ def _last_byte(content: bytes, separator: str) -> int:
     return len(content) if end < 0 else end
 
 
+def _read_with_nul(content: bytes, path: Path, wanted: set[str] | None) -> Table:
+    """Databases pad text with NUL bytes, but so does a disk that has lost part of a file."""
+    line = content.count(b"\n", 0, content.index(b"\0")) + 1
+    try:
+        table = _read_text(content, path, wanted)
+    except InputError:
+        table = None
+    if table is None or table.frame.columns.empty:
+        raise InputError(
+            f"{path} is not a text table: line {line} has a NUL byte. "
+            "Use CSV, TSV, Stata, Parquet, Feather, .rds or Excel."
+        )
+    for name, column in table.frame.items():
+        if (has_nul := column.str.contains("\0", regex=False)).any():
+            raise InputError(f"{path}, line {has_nul.idxmax()}: column '{name}' has a NUL byte. Correct that cell.")
+    warn(f"{path} has a NUL byte in line {line}, outside the model's columns. If it is damaged, rows may be missing.")
+    return table
+
+
 @_fields_of_any_length()
 def read_delimited(path: Path, encoding: str | None, wanted: set[str] | None) -> Table:
     """Every cell as text, for `Table` to say what is a number. The index is the line number."""
-    content = _as_utf8(_read_bytes(path), path, encoding)
+    content = _as_utf8(read_unpacked(path), path, encoding)
     content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\x1a")
-    if b"\0" in content:
-        raise InputError(f"{path} is not a text table. Use CSV, TSV, Stata, Parquet, Feather, .rds or Excel.")
+    return (_read_with_nul if b"\0" in content else _read_text)(content, path, wanted)
+
+
+def _read_text(content: bytes, path: Path, wanted: set[str] | None) -> Table:
     lines = content[:1_000_000].split(b"\n")[:SEARCHED_ROWS]
     try:
         separator, names, header_lines = find_layout([line.decode(errors="ignore") for line in lines], wanted, path)

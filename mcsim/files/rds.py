@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.errors import InputError
+from mcsim.files.delimited import read_unpacked
 from mcsim.files.table import Table
 
 _NULLABLE = {"INT": "Int32", "LGL": "boolean"}
@@ -78,11 +79,22 @@ def _column(r_vector: Any, name: str, path: Path) -> pd.Series:
     return _dates(values) if "Date" in classes else values
 
 
-def read_rds(path: Path, wanted: set[str] | None) -> Table:
+def _parse(path: Path) -> Any:
     from rdata.parser import parse_file  # slow to import
 
+    try:
+        return parse_file(path, extension=".rds").object
+    except (NotImplementedError, ValueError, KeyError):  # as for raw bytes, or a package's function, in some column
+        from mcsim.files.rds_odd import XDR, parse_leniently
+
+        if not (content := read_unpacked(path)).startswith(XDR):
+            raise
+        return parse_leniently(content)
+
+
+def read_rds(path: Path, wanted: set[str] | None) -> Table:
     with warnings.catch_warnings(action="ignore"):  # of a name that ends in .RDS
-        r_frame = parse_file(path, extension=".rds").object
+        r_frame = _parse(path)
     attributes = _attributes(r_frame)
     if "data.frame" not in _listed(attributes, "class"):
         raise InputError(f"{path} does not hold a data frame. In R, save one with saveRDS(as.data.frame(x), ...).")

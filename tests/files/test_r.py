@@ -108,3 +108,23 @@ def test_row_names_without_quotation_marks_are_warned_of_and_decimal_commas_are_
     Path("f.csv").write_text("g,x,y\n" + "".join(f"{i + 1},{X[i]},{i},5\n" for i in range(24)))
     with pytest.raises(mcsim.InputError, match="4 fields, where the header has 3"):
         assert_slope("f.csv")
+
+
+NAMED = integers(0x402, 1) + string("class") + vector(["blob"]) + integers(254)
+FOREIGN = integers(238, 2, 1) + string("lazy") + integers(254) + vector(X) + integers(254)
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        integers(24, 24) + bytes(range(24)),
+        integers(24 | 0x300, 3) + b"abc" + NAMED,
+        vector([integers(24, 1) + b"a", integers(250), integers(23), integers(248, 0, 1) + string("package:stats")]),
+        FOREIGN,
+    ],
+    ids=["raw", "raw with a class", "bytes and environments in a list", "a package's own vector"],
+)
+def test_what_the_parser_lacks_stops_only_a_model_that_uses_it(part):
+    assert_slope(rds(odd=part, after=vector(X)))
+    with pytest.raises(mcsim.InputError, match=r"Column 'x' of f\.rds does not hold one number or name a row"):
+        assert_slope(rds(x=part))
