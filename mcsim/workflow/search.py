@@ -18,6 +18,7 @@ from mcsim.config.sweep import spaced
 _SCAN = 9  # values
 _SHARE = 16  # the replications at the answer, over those of a scanned value
 _NARROW = 0.07  # a step over which the power rises no more is straight enough
+_CLEAR = 6  # standard errors of a rise, below which noise would choose the half that is kept, and so its slope
 _Z = 1.96
 
 
@@ -133,6 +134,11 @@ class Search:
         """The values that the search begins with, and their replications."""
         return self._grid(), max(self.replications // _SHARE, min(self.replications, 200))
 
+    @property
+    def _narrow(self) -> float:
+        """The rise in power over a step that is not halved again."""
+        return max(_NARROW, _CLEAR * math.sqrt(2 * self.target * (1 - self.target) / self.scan()[1]))
+
     def mirrored(self) -> "Search":
         """The search among the negatives of the values, for a power that falls."""
         return replace(self, low=-self.high, high=-self.low)
@@ -151,7 +157,7 @@ class Search:
             end = int(np.argmax([power.rate for power in powers]))
         i = max(end, 1)  # the step to look at is the one that ends here
         a, b, below, above = grid[i - 1], grid[i], powers[i - 1], powers[i]
-        while first and above.rate - below.rate > _NARROW and a < (middle := self._middle(a, b)) < b:
+        while first and above.rate - below.rate > self._narrow and a < (middle := self._middle(a, b)) < b:
             (power,) = yield [middle], few
             if power.rate >= self.target:
                 b, above = middle, power
@@ -162,7 +168,7 @@ class Search:
 
     def _settle(self, a: float, b: float, many: int, may_rise: bool) -> Steps:
         """The step moves along if more replications show that the answer is just outside it, and widens if flat."""
-        width, is_widened = b - a, False
+        width, is_widened, steepest = b - a, False, self._narrow + _NARROW
         while True:
             below, above = yield [a, b], many
             if below.rate >= self.target:
@@ -177,7 +183,7 @@ class Search:
                 a = self._moved(a, -width)
                 b = self._moved(b, width)
                 width, is_widened = 2 * width, True
-            elif not is_widened and above.rate - below.rate > 2 * _NARROW and a < (middle := self._middle(a, b)) < b:
+            elif not is_widened and above.rate - below.rate > steepest and a < (middle := self._middle(a, b)) < b:
                 (power,) = yield [middle], many
                 a, b = (a, middle) if power.rate >= self.target else (middle, b)
             else:
