@@ -21,6 +21,7 @@ _NEEDS = {  # only to word a warning: whether a key is used is found by watching
     "cluster2": "a two-way test, such as t_twoway",
     "shock": "rho above 0 and several periods",
     "ar": "rho above 0 and several periods",
+    "variance_power": "clusters of unequal sizes",
     "treatment": "randomization inference, or sd_ratio",
     "timing": "a range of starts and several treated clusters",
 }

@@ -39,7 +39,7 @@ class NormalErrors(Settings):
     def scale(self, layout: Layout, treated: Array | None) -> Array:
         """(G, R) each cluster's error standard deviation; `treated` (G, R) marks the ever-treated."""
         scale = np.full((layout.G, 1), self.sd)
-        if self.variance_power:
+        if (layout.sizes != layout.sizes[0]).any() and self.variance_power:  # in this order, to see if it is used
             scale = scale * (layout.sizes / layout.sizes.mean(0)) ** (self.variance_power / 2)
         if self.sd_ratio != 1 and treated is not None:
             scale = scale * np.where(treated, self.sd_ratio, 1)

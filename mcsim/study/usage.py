@@ -7,6 +7,8 @@ Whatever the user gave and no cell read is then named in a warning.
 
 from collections.abc import Collection, Iterable, Mapping
 
+import numpy as np
+
 from mcsim.config.arithmetic import names_used
 from mcsim.config.reading import ignored_parameters, recording
 from mcsim.config.schema import AGAINST_TRUTH, Config, OwnSettings
@@ -22,6 +24,7 @@ from mcsim.inference.custom import CustomTest
 from mcsim.inference.dispatch import run_test
 from mcsim.inference.driscoll_kraay import DriscollKraayT
 from mcsim.inference.group_means import DonaldLang
+from mcsim.inference.student import CountsNested
 from mcsim.study.procedures import Procedure
 
 _TRIAL_BOOTSTRAPS = 19  # enough to see which options a test reads
@@ -39,8 +42,12 @@ def _options_read(test: Test, fitted: Fitted) -> set[str]:
         return set(test.options) - ignored_parameters(test.function)
     if isinstance(test, Resampling):
         test = test.model_copy(update={"bootstraps": min(test.bootstraps, _TRIAL_BOOTSTRAPS)})
-    test, read = recording(test)
-    run_test(test, fitted)
+    watched, read = recording(test)
+    outcome = run_test(watched, fitted)
+    if isinstance(test, CountsNested) and not test.count_nested:  # read in any case, to choose the factor
+        counted = run_test(test.model_copy(update={"count_nested": True}), fitted).statistic
+        if np.allclose(outcome.statistic, counted, rtol=1e-12, atol=0):
+            return read - {"count_nested"}
     return read
 
 

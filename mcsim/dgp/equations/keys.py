@@ -36,6 +36,15 @@ def _with_defaults_for_data(values: dict[str, Any]) -> dict[str, Any]:
     return {"variables": {}} | ({"treated": "random"} if is_treated else {}) | values
 
 
+def _warn_of_yes_and_no(variables: Any) -> None:
+    for name, equation in variables.items() if isinstance(variables, Mapping) else ():
+        if isinstance(equation, bool):
+            warn(
+                f"variables.{name} is the constant {equation:d}, as a bare {'yes' if equation else 'no'} is read as "
+                f"{str(equation).lower()}. Write {equation:d} for that, or put a variable's name in quotation marks."
+            )
+
+
 class EquationKeys(Design, Sizes, Timing, DataFile):
     T: Annotated[int, Field(ge=1, le=limits.PERIODS)] = 1
     """Periods."""
@@ -70,6 +79,7 @@ class EquationKeys(Design, Sizes, Timing, DataFile):
     @classmethod
     def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
         values = with_swept_variables(values)
+        _warn_of_yes_and_no(values.get("variables"))
         parameters = values.get("parameters")
         if values.get("data") is not None and not (isinstance(parameters, Mapping) and "data" in parameters):
             values = _with_defaults_for_data(values)
