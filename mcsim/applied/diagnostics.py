@@ -1,17 +1,20 @@
 """What a real sample's clusters are like, and what the papers would warn of."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from mcsim import limits
 from mcsim.dgp.observed import treated_clusters
+from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, Test
 from mcsim.inference.bootstrap import WildWeights
 from mcsim.inference.cv2 import Cv2Test
+from mcsim.inference.dispatch import tests_for
 from mcsim.inference.effective_clusters import effective_clusters
 from mcsim.inference.ferman_pinto import ResidualBootstrap
+from mcsim.inference.registry import TESTS
 from mcsim.inference.wild_cluster import JackknifeWildCluster
 from mcsim.inference.wild_ordinary import WildOrdinary
 from mcsim.kernels.blocks import TIE
@@ -56,15 +59,17 @@ def diagnose(regression: Regression, sample: Sample) -> dict[str, Any]:
     return found
 
 
-def _few_clusters(sample: Sample, G1: int | None, gstar: float | None) -> Iterator[str]:
+def _few_clusters(sample: Sample, G1: int | None, gstar: float | None, available: Collection[str]) -> Iterator[str]:
     """Few untreated clusters do no harm if the treated ones start at different times."""
     G = sample.G
     staggered = sample.treatment is None or sample.treatment.staggered
     if G1 is not None and (G1 < _FEW or (0 < G - G1 < _FEW and not staggered)):
         few, side = (G1, "treated") if G1 <= G - G1 or staggered else (G - G1, "untreated")
+        liberal = "and wcu tend" if "wcu" in available else "tends"
+        conservative = ", and wcr too seldom" if "wcr" in available else ""
         yield (
             f"Only {few} of {G} clusters {'is' if few == 1 else 'are'} {side}. "
-            "With so few, the t test and wcu tend to reject too often, and wcr too seldom."
+            f"With so few, the t test {liberal} to reject too often{conservative}."
         )
     elif gstar is not None and gstar < min(G / 3, 20):
         yield f"The {G} clusters are worth about {gstar:.1f} equal ones, so the t test probably rejects too often."
@@ -120,9 +125,10 @@ def _corrects_for_sizes(test: Test) -> bool:
 
 
 def cautions(
-    sample: Sample, found: Mapping[str, Any], tests: Mapping[str, Test], outcomes: Mapping[str, Outcome], level: float
+    fitted: Fitted, found: Mapping[str, Any], tests: Mapping[str, Test], outcomes: Mapping[str, Outcome], level: float
 ) -> Iterator[str]:
-    yield from _few_clusters(sample, found["treated_clusters"], found["effective_clusters"])
+    sample, available = fitted.sample, tests_for(fitted.estimator, {name: TESTS[name] for name in ("wcr", "wcu")})
+    yield from _few_clusters(sample, found["treated_clusters"], found["effective_clusters"], available)
     plain = {test.name.removeprefix("wald_"): outcomes[label] for label, test in tests.items() if not test.columns}
     if "wcr" in plain and "wcu" in plain:
         low, high = sorted((plain["wcr"].p[0], plain["wcu"].p[0]))

@@ -11,7 +11,7 @@ import pandas as pd
 from mcsim.applied.analysis import Analysis, analyse, model_of
 from mcsim.applied.choice import Options, build_choices
 from mcsim.applied.infer import run_tests
-from mcsim.applied.unused import unread_arguments
+from mcsim.applied.unused import IdleOptions, unread_arguments, warn_of_idle_options
 from mcsim.config import schema
 from mcsim.config.code import CodeLoader
 from mcsim.config.schema import ExampleConfig
@@ -98,10 +98,15 @@ def run_example(example: Example) -> Results:
     """The table has a row for each model and test, and the measures hold the same numbers."""
     began = time.perf_counter()
     results, raised = {}, []
+    idle: list[IdleOptions] = []  # of each model that takes the config's tests
+    with_own_tests = {model.label for model in example.config.models if model.tests}
     for label, model in example.models.items():
         with collecting_warnings() as about_tests:
-            results[label] = run_tests(model)
+            results[label] = run_tests(model) if label in with_own_tests else run_tests(model, report_idle=idle.append)
         raised += [f"{label}: {text}" for text in about_tests]
+    with collecting_warnings() as about_options:
+        warn_of_idle_options(*idle)
+    raised += about_options
     about_data = [text for model in example.models.values() for text in model.warnings]
     table = pd.concat({label: result.table for label, result in results.items()}, names=["model"]).reset_index()
     numbers = ["estimate", "se", "statistic", "df", "p", "p_other", "ci_low", "ci_high"]

@@ -1,5 +1,6 @@
 """The tests on real data."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,14 @@ import numpy as np
 from mcsim.applied.analysis import Analysis
 from mcsim.applied.diagnostics import cautions, conventions, diagnose
 from mcsim.applied.infer_result import Inference
-from mcsim.applied.unused import option_notes, option_warnings, unread_arguments
+from mcsim.applied.unused import (
+    IdleOptions,
+    idle_options,
+    option_notes,
+    option_warnings,
+    unread_arguments,
+    warn_of_idle_options,
+)
 from mcsim.errors import collecting_warnings, warn
 from mcsim.estimators.base import Need
 from mcsim.estimators.fitted import Fitted
@@ -70,7 +78,11 @@ def _row(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> dict[str
     return row | {"draws": None if outcome.draws is None else int(outcome.draws[0])}
 
 
-def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Inference:
+def run_tests(
+    analysis: Analysis,
+    step: Step = lambda what, share: None,
+    report_idle: Callable[[IdleOptions], None] = warn_of_idle_options,
+) -> Inference:
     regression, sample, (tests, skipped) = analysis.regression, analysis.sample, analysis.choice
     fitted, level = analysis.fitted, analysis.options.level
     outcomes, rows = {}, {}
@@ -84,6 +96,7 @@ def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Infe
         second = unused_second(tests, analysis.cluster2)
         for text in filter(None, [second, *unread, *option_warnings(analysis, outcomes)]):
             warn(text)
+        report_idle(idle_options(analysis, outcomes))
     diagnostics = diagnose(regression, sample)
     if Need.INSTRUMENTS in fitted.estimator.provides:  # what counts is where they vary, and not where x does
         from mcsim.inference.confidence_sets import remarks_on_sets
@@ -92,7 +105,7 @@ def run_tests(analysis: Analysis, step: Step = lambda what, share: None) -> Infe
         sets = {label: row["confidence_set"] for label, row in rows.items() if "confidence_set" in row}
         raised += remarks_on_sets(sets)
     estimate = float(sample.estimate[0])
-    warnings = [*analysis.warnings, *raised, *cautions(sample, diagnostics, tests, outcomes, level)]
+    warnings = [*analysis.warnings, *raised, *cautions(fitted, diagnostics, tests, outcomes, level)]
     *others, last = regression.variables.tested
     coefficients = (sample.fit.coefficients - estimate * sample.regressors.fit.coefficients)[:, 0]
     joint = {name: float(coefficients[sample.controls.position(name)]) for name in others}

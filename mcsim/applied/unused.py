@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from mcsim.applied.analysis import Analysis
+from mcsim.errors import warn
 from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, Sided, Test
 from mcsim.inference.bootstrap import Resampling
@@ -20,6 +21,8 @@ from mcsim.inference.driscoll_kraay import DriscollKraayT
 from mcsim.inference.group_means import DonaldLang
 from mcsim.inference.intervals import interval
 from mcsim.inference.two_way import TakesSecond
+
+IdleOptions = dict[str, list[str]]  # for each option as key=value, the tests whose results it does not change
 
 
 def _draws_at_random(test: Test) -> bool:
@@ -136,7 +139,7 @@ def _left_with_default_se(analysis: Analysis, outcomes: Mapping[str, Outcome], k
 
 
 def option_warnings(analysis: Analysis, outcomes: Mapping[str, Outcome]) -> Iterator[str]:
-    """Of options that miss a test that they would seem to reach, and of those that change nothing."""
+    """Of options that miss a test that they would seem to reach."""
     tests = analysis.choice.tests
     for key, value in analysis.options.options.items():
         setting, took = _setting(key, value), _takers(tests, key, value)
@@ -148,14 +151,23 @@ def option_warnings(analysis: Analysis, outcomes: Mapping[str, Outcome]) -> Iter
             yield f"{setting} is not used: the tests that have this option cannot run on these data. Leave it out."
         if left := _left_with_default_se(analysis, outcomes, key, took):
             yield f"{setting} does not reach {', '.join(left)}, whose standard error stays as it was."
+
+
+def idle_options(analysis: Analysis, outcomes: Mapping[str, Outcome]) -> IdleOptions:
+    tests = analysis.choice.tests
     changed: dict[tuple[str, str], list[str]] = {}
     for label, test in tests.items():
         given = () if isinstance(test, CustomTest) else test.model_fields_set - {"name", "bootstraps"}
         for key in sorted(key for key in given if getattr(test, key) != _default(test, key)):
             changed.setdefault((key, _setting(key, getattr(test, key))), []).append(label)
-    for (key, setting), labels in changed.items():
-        if idle := _idle(analysis, outcomes, key, labels):
-            yield f"{setting} changes nothing in {', '.join(idle)} on these data."
+    return {setting: _idle(analysis, outcomes, key, labels) for (key, setting), labels in changed.items()}
+
+
+def warn_of_idle_options(*models: IdleOptions) -> None:
+    """Where several models share their tests, an option is in use if it changes the results of one."""
+    for setting, labels in models[0].items() if models else ():
+        if idle := [label for label in labels if all(label in model.get(setting, ()) for model in models)]:
+            warn(f"{setting} changes nothing in {', '.join(idle)} on these data.")
 
 
 def option_notes(analysis: Analysis) -> Iterator[str]:
