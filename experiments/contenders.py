@@ -16,13 +16,13 @@ Trial = Callable[[], float]
 CPS_CONTROLS = "female + C(educ) | statefips + period"
 
 
-def _timed(job: Callable[[], object], units: int = 1) -> float:
+def timed(job: Callable[[], object], units: int = 1) -> float:
     began = time.perf_counter()
     job()
     return (time.perf_counter() - began) / units
 
 
-def _repeated(job: Callable[[], object], seconds: float = 0.6) -> Trial:
+def repeated(job: Callable[[], object], seconds: float = 0.6) -> Trial:
     def trial() -> float:
         began, times = time.perf_counter(), 0
         while (spent := time.perf_counter() - began) < seconds:
@@ -55,7 +55,7 @@ def study(config: dict[str, Any] | str, cps_copies: int = 0) -> Trial:
 
     def trial(ready: mcsim.Study) -> float:
         samples = sum(cell.replications for cell in ready.cells)
-        return _timed(lambda: mcsim.run(ready, jobs=1, out=None, progress=False), samples)
+        return timed(lambda: mcsim.run(ready, jobs=1, out=None, progress=False), samples)
 
     def sized(reps: float) -> mcsim.Study:
         return mcsim.load(loaded, overrides={"replications": int(reps)})
@@ -81,7 +81,7 @@ def sample_of_cells(path: str, share: float, cells: int = 5) -> Trial:
     part = replace(whole, cells=tuple(replace(whole.cells[i], replications=reps) for i in chosen))
 
     def trial() -> float:
-        return total * _timed(lambda: mcsim.run(part, jobs=1, out=None, progress=False), reps * len(chosen))
+        return total * timed(lambda: mcsim.run(part, jobs=1, out=None, progress=False), reps * len(chosen))
 
     trial()
     return trial
@@ -102,7 +102,7 @@ def one_block(config: dict[str, Any], reps: int = 96) -> Trial:
     loaded = mcsim.load(config, overrides={"replications": reps})
     block, _ = Keys(loaded.config).block(loaded.cells[0])
     run_block(block)
-    return lambda: _timed(lambda: run_block(block), reps)
+    return lambda: timed(lambda: run_block(block), reps)
 
 
 def for_avx2(build: Callable[..., Trial], *arguments: Any) -> Trial:
@@ -123,7 +123,7 @@ def own_function() -> Trial:
     import numpy as np
 
     rng = np.random.default_rng(1)
-    return _repeated(lambda: own_design(rng))
+    return repeated(lambda: own_design(rng))
 
 
 def on_workers(config: dict[str, Any], jobs: int) -> Trial:
@@ -131,7 +131,7 @@ def on_workers(config: dict[str, Any], jobs: int) -> Trial:
 
     reps = 500_000
     mcsim.run(config, reps=reps if jobs > 1 else 2000, jobs=jobs, out=None, progress=False)
-    return lambda: _timed(lambda: mcsim.run(config, reps=reps, jobs=jobs, out=None, progress=False), reps)
+    return lambda: timed(lambda: mcsim.run(config, reps=reps, jobs=jobs, out=None, progress=False), reps)
 
 
 def numpy_loop(name: str, *arguments: Any) -> Trial:
@@ -139,10 +139,10 @@ def numpy_loop(name: str, *arguments: Any) -> Trial:
     import numpy_loops
 
     np.ones(4_000_000)  # as in mcsim: once glibc has freed this, it stops mapping each temporary afresh
-    return _repeated(getattr(numpy_loops, name)(*arguments))
+    return repeated(getattr(numpy_loops, name)(*arguments))
 
 
-def _one_sample(dgp: dict[str, Any]) -> "pd.DataFrame":
+def one_sample(dgp: dict[str, Any]) -> "pd.DataFrame":
     import mcsim
 
     return mcsim.load({"tests": "t", "dgp": dgp}).sample()
@@ -152,17 +152,17 @@ def wildboottest(dgp: dict[str, Any]) -> Trial:
     import statsmodels.formula.api as smf
     from wildboottest.wildboottest import wildboottest as bootstrap
 
-    frame = _one_sample(dgp)
-    return _repeated(lambda: bootstrap(smf.ols("y ~ x", frame), 399, frame["cluster"], "x", show=False, parallel=False))
+    frame = one_sample(dgp)
+    return repeated(lambda: bootstrap(smf.ols("y ~ x", frame), 399, frame["cluster"], "x", show=False, parallel=False))
 
 
 def pyfixest_randomization(dgp: dict[str, Any]) -> Trial:
     """It reassigns a column that is constant within clusters, so it gets each cluster's treated periods."""
     import pyfixest
 
-    frame = _one_sample(dgp).query("post == 1")
+    frame = one_sample(dgp).query("post == 1")
     options = {"cluster": "cluster", "reps": 999, "type": "randomization-t"}
-    return _repeated(lambda: pyfixest.feols("y ~ x", frame, vcov={"CRV1": "cluster"}).ritest("x", **options))
+    return repeated(lambda: pyfixest.feols("y ~ x", frame, vcov={"CRV1": "cluster"}).ritest("x", **options))
 
 
 def infer(copies: int, continuous: bool = False, tests: str | None = None) -> Trial:
@@ -175,7 +175,7 @@ def infer(copies: int, continuous: bool = False, tests: str | None = None) -> Tr
     if continuous:
         frame["noise"] = np.random.default_rng(1).normal(size=len(frame))
         formula = f"emp ~ law + noise + {CPS_CONTROLS}"
-    return _repeated(lambda: mcsim.infer(frame, formula, cluster="statefips", coef="law", period="period", tests=tests))
+    return repeated(lambda: mcsim.infer(frame, formula, cluster="statefips", coef="law", period="period", tests=tests))
 
 
 def infer_two_way() -> Trial:
@@ -183,7 +183,7 @@ def infer_two_way() -> Trial:
 
     frame = _cps()
     how = dict[str, Any](cluster=["statefips", "period"], coef="law", tests="t_twoway, wcr_twoway")
-    return _repeated(lambda: mcsim.infer(frame, f"emp ~ law + {CPS_CONTROLS}", **how))
+    return repeated(lambda: mcsim.infer(frame, f"emp ~ law + {CPS_CONTROLS}", **how))
 
 
 def _random_model(N: int, k: int, G: int) -> tuple["pd.DataFrame", str]:
@@ -199,14 +199,14 @@ def wide(N: int, k: int, G: int, tests: str) -> Trial:
     import mcsim
 
     frame, formula = _random_model(N, k, G)
-    return _repeated(lambda: mcsim.infer(frame, formula, cluster="cluster", coef="x0", tests=tests, progress=False))
+    return repeated(lambda: mcsim.infer(frame, formula, cluster="cluster", coef="x0", tests=tests, progress=False))
 
 
 def statsmodels(N: int, k: int, G: int) -> Trial:
     import statsmodels.formula.api as smf
 
     frame, formula = _random_model(N, k, G)
-    return _repeated(lambda: smf.ols(formula, frame).fit(cov_type="cluster", cov_kwds={"groups": frame["cluster"]}))
+    return repeated(lambda: smf.ols(formula, frame).fit(cov_type="cluster", cov_kwds={"groups": frame["cluster"]}))
 
 
 def pyfixest_fit(bootstraps: int, clusters: str = "statefips") -> Trial:
@@ -218,7 +218,7 @@ def pyfixest_fit(bootstraps: int, clusters: str = "statefips") -> Trial:
         fit = pyfixest.feols(f"emp ~ law + {CPS_CONTROLS}", frame, vcov={"CRV1": clusters})
         return fit.wildboottest(param="law", reps=bootstraps, parallel=False) if bootstraps else fit
 
-    return _repeated(job)
+    return repeated(job)
 
 
 def vector_operation() -> Trial:
@@ -246,4 +246,4 @@ def vector_operation() -> Trial:
     words = np.arange(64, dtype=np.uint32)
     rounds = 200_000_000
     spin(floats, words, 1)
-    return lambda: _timed(lambda: spin(floats, words, rounds), 8 * rounds)
+    return lambda: timed(lambda: spin(floats, words, rounds), 8 * rounds)

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from typing import Any, NamedTuple
@@ -84,7 +84,7 @@ def cell(tests: Any, dgp: dict[str, Any], bootstraps: int = 399, **changes: Any)
     return c.study, {"tests": tests, "dgp": dgp | changes, "bootstraps": bootstraps}
 
 
-def ratios(pairs: dict[str, Sequence[Entry]], rounds: int = 4) -> Iterator[tuple[object, ...]]:
+def ratios(pairs: Mapping[str, Sequence[Entry]], rounds: int = 4) -> Iterator[tuple[object, ...]]:
     for name, entries in pairs.items():
         before, after = race(*entries, rounds=rounds)
         yield name, before, after, f"{after.seconds / before.seconds:.2f}"

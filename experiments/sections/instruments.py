@@ -26,12 +26,12 @@ def peer(name: str) -> c.Trial:
     if name == "pyfixest":
         import pyfixest
 
-        return c._repeated(lambda: pyfixest.feols(TRIAL["formula"], frame, vcov={"CRV1": "cluster"}).pvalue())
+        return c.repeated(lambda: pyfixest.feols(TRIAL["formula"], frame, vcov={"CRV1": "cluster"}).pvalue())
     from linearmodels.iv import IV2SLS
 
     y, constant, x, z = frame.assign(constant=1.0)[["y", "constant", "x", "d"]].to_numpy().T
     clusters = frame["cluster"].to_numpy(int)
-    return c._repeated(lambda: IV2SLS(y, constant, x, z).fit(cov_type="clustered", clusters=clusters).pvalues)
+    return c.repeated(lambda: IV2SLS(y, constant, x, z).fit(cov_type="clustered", clusters=clusters).pvalues)
 
 
 def run() -> None:

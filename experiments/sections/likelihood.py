@@ -32,7 +32,7 @@ def peer(name: str, dgp: dict[str, Any]) -> c.Trial:
         ),
         "statsmodels MixedLM": lambda: sm.MixedLM(y, X, groups).fit().bse,
     }
-    return c._repeated(jobs[name])
+    return c.repeated(jobs[name])
 
 
 def run() -> None:

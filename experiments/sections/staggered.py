@@ -41,7 +41,7 @@ def study(estimator: Any, tests: str = "t, t_cv3", **changes: Any) -> Entry:
 
 def one_sample(**changes: Any) -> Any:
     """With a column `cohort`: the first treated period, or 0."""
-    frame = c._one_sample(PANEL | changes)
+    frame = c.one_sample(PANEL | changes)
     return frame.assign(cohort=frame.period.where(frame.d == 1).groupby(frame.cluster).transform("min").fillna(0))
 
 
@@ -49,7 +49,7 @@ def pyfixest(estimator: str) -> c.Trial:
     from pyfixest import event_study
 
     frame = one_sample().astype({"cohort": int})
-    return c._repeated(lambda: event_study(frame.copy(), "y", "cluster", "period", "cohort", estimator=estimator))
+    return c.repeated(lambda: event_study(frame.copy(), "y", "cluster", "period", "cohort", estimator=estimator))
 
 
 def has_r_did() -> bool:
@@ -68,7 +68,7 @@ def infer(estimator: Any) -> c.Trial:
 
     frame = one_sample(G=3000, T=12, G1=1200, start=[4, 9])
     model = dict[str, Any](cluster="cluster", coef="d", period="period", tests="t_cv3", estimator=estimator)
-    return c._repeated(lambda: mcsim.infer(frame, "y ~ d | cluster + period", **model))
+    return c.repeated(lambda: mcsim.infer(frame, "y ~ d | cluster + period", **model))
 
 
 def run() -> None:
@@ -81,7 +81,7 @@ def run() -> None:
     rows = ((name, time, f"{time.seconds / times[0].seconds:,.1f}×") for name, time in zip(jobs, times, strict=True))
     table("estimator | time | over `ols`", rows)
 
-    larger = {"G": 200, "G1": 80, "T": 40, "start": [10, 30]}
+    larger: dict[str, Any] = {"G": 200, "G1": 80, "T": 40, "start": [10, 30]}
     pairs = {name: (study(estimator), study(estimator, **larger)) for name, estimator in ESTIMATORS.items()}
     table("with 4× G and 2× T | before | after | ratio", ratios(pairs, rounds=2))
 

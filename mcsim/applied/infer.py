@@ -119,7 +119,7 @@ def run_tests(
         notes=[
             *regression.notes,
             *conventions(sample, tests),
-            *notes_on_arms(tests.values(), sample),
+            *notes_on_arms(tests.values(), sample, regression.doubtful_arms),
             *option_notes(analysis),
         ],
         warnings=warnings,

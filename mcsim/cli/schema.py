@@ -63,7 +63,9 @@ def _design_keys(definitions: dict[str, Any]) -> dict[str, Any]:
         if '"integer"' in json.dumps(entry) or '"number"' in json.dumps(entry):
             keys[key] = {"anyOf": [entry, _ARITHMETIC], "description": entry.get("description", "")}
     keys["design"] = {"anyOf": [{"enum": list(designs.DESIGNS)}, _FUNCTION]}
-    for key, kind in {"sizes": "array", "start": "array", "parameters": "object", "variables": "object"}.items():
+    with_arithmetic = dict.fromkeys(["sizes", "start"], "array")
+    with_arithmetic |= dict.fromkeys(["parameters", "variables", "cohorts"], "object")
+    for key, kind in with_arithmetic.items():
         keys[key] = {"anyOf": [keys[key], {"type": kind}], "description": keys[key].get("description", "")}
     return keys
 
@@ -83,7 +85,8 @@ def _one_estimator(definitions: dict[str, Any], tests: dict[str, Any]) -> dict[s
     with_options = []
     for name in ESTIMATORS:
         definition = definitions[estimator_class(name).__name__]
-        definition["properties"] |= common | {"name": {"const": name}}
+        names = [other for other in ESTIMATORS if ESTIMATORS[other] == ESTIMATORS[name]]  # a class may serve several
+        definition["properties"] |= common | {"name": {"enum": names}}
         definition["required"] = ["name"]  # an option may come from the sweep
         with_options.append({"$ref": f"#/$defs/{estimator_class(name).__name__}"})
     custom = {"type": "object", "properties": {"function": _FUNCTION, **common}, "required": ["function"]}

@@ -46,7 +46,8 @@ def draw_clusters(streams: Streams, G: int, available: Array, with_replacement: 
 
 def windows_seen(seen: Array, length: int) -> dict[int, Array]:
     """By its first period, each run of periods in which several clusters are always `seen` (G, T), and which (G)."""
-    throughout = {first: seen[:, first : first + length].all(1) for first in range(seen.shape[1] - length + 1)}
+    firsts = range(seen.shape[1] - length + 1)
+    throughout = {first: np.asarray(seen[:, first : first + length].all(1)) for first in firsts}
     found = {first: clusters for first, clusters in throughout.items() if clusters.sum() > 1}
     if not found:
         raise InputError(f"no two clusters are seen in {length} periods running. Shorten it, or set period.", "window")

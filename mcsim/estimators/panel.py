@@ -63,7 +63,7 @@ class Cohorts:
 
     def sums(self, values: Array) -> Array:
         """(R, C + 1, n) from values (R, U, n)."""
-        return cohort_sums(*dense(values), self.of_unit, self.dates.shape[1])
+        return cohort_sums(dense(values)[0], self.of_unit, self.dates.shape[1])
 
     def dots(self, table: Array, values: Array) -> Array:
         """(R, U) the inner product of each unit's values (R, U, T) with its cohort's row of a table (R, C + 1, T)."""

@@ -163,9 +163,18 @@ class _Randomization(Resampling, Sided, MomentTest):
             yield _Replication(r, Regressions.of(statuses, r), assignments, *products)
 
 
-def notes_on_arms(tests: Iterable[Test], sample: Sample) -> list[str]:
-    """Say which clusters randomization inference leaves alone, since that is read from the data."""
-    if not any(isinstance(test, _Randomization) for test in tests) or sample.arms is None:
+def notes_on_arms(tests: Iterable[Test], sample: Sample, doubtful: Callable[[], list[str]] = list) -> list[str]:
+    """Say which clusters randomization inference leaves alone, since that is read from the data.
+
+    `doubtful` gives the regressors that look like arms, and are not taken for any.
+    """
+    randomizations = [test for test in tests if isinstance(test, _Randomization)]
+    if randomizations and not any(test.columns for test in randomizations) and (others := doubtful()):
+        return [
+            f"All treated clusters have one value of {', '.join(others)}, and randomization inference also gives the "
+            "treatment to clusters with another. If those are in another arm of a trial, name the column as strata."
+        ]
+    if not randomizations or sample.arms is None:
         return []
     names = sample.arms.names
     return [

@@ -68,9 +68,10 @@ def cohort_dots(table: Array, cohort: Array, values: Array) -> Array:
 @loop_kernel
 def means_without(totals: Array, weights: Array, cohort: Array, unit_totals: Array, unit_weights: Array) -> Paths:
     """(R, U, T) for each unit, its cohort's means without it. The sums are the cohorts' (R, n, T) and the units'."""
-    levels, part = np.empty(unit_totals.shape), np.empty(unit_totals.shape, np.int64)
-    for r in range(len(levels)):
-        for u in range(levels.shape[1]):
+    R, U, T = unit_totals.shape
+    levels, part = np.empty((R, U, T)), np.empty((R, U, T), np.int64)
+    for r in range(R):
+        for u in range(U):
             c = at(cohort, r)[u]
             fill_means(
                 levels[r, u], part[r, u], totals[r, c], at(weights, r)[c], unit_totals[r, u], at(unit_weights, r)[u]

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba import types
 
 from mcsim.kernels.jit import Array, allocator, helper, intrinsic, kernel, subroutine
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, extract, fma, halves, load_like, splat, store, where

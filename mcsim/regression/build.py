@@ -45,16 +45,32 @@ class Regression:
             raise InputError("There are no more observations than coefficients. Use a smaller model.", "formula")
         return regressors
 
-    def arms(self) -> Arms | None:
-        """The other arms of a trial. A term that is made from the treatment is none."""
+    def _like_arms(self) -> tuple[dict[str, Array], Array]:
+        """The controls that look like other arms, and the treated clusters. A term made from the treatment is none."""
         v, layout = self.variables, self.controls.layout
         treatment = read_treatment(v.variants.on, layout) if v.variants else self.treatment
         if treatment is None:
-            return None
+            return {}, np.empty(0)
         moving = v.variants.states if v.variants else {}
         columns = {name: v.controls[name][:, None] for name in v.possible_arms if name not in moving}
         names = find_arms(columns, treatment.treated, layout, [name for name in columns if v.possible_arms[name]])
-        return arms_marked_by({name: columns[name] for name in names}, treatment.treated, layout)
+        return {name: columns[name] for name in names}, treatment.treated
+
+    def doubtful_arms(self) -> list[str]:
+        """Those that are not taken for arms, because the user tests a term that is made from a named treatment.
+
+        That is how observational studies are written, and their few treated clusters often lack a dummy by chance.
+        """
+        v = self.variables
+        if v.variants is None or all(np.array_equal(x, np.ravel(v.variants.on)) for x in v.tested.values()):
+            return []
+        return [name for name in self._like_arms()[0] if not v.possible_arms[name]]
+
+    def arms(self) -> Arms | None:
+        """The other arms of a trial."""
+        (columns, treated), doubtful = self._like_arms(), self.doubtful_arms()
+        columns = {name: values for name, values in columns.items() if name not in doubtful}
+        return arms_marked_by(columns, treated, self.controls.layout)
 
 
 def read_treatment(x: Array, layout: Layout) -> Treatment | None:

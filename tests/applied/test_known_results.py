@@ -119,7 +119,9 @@ def test_randomization_inference_moves_both_of_baileys_columns(monkeypatch):
     needs(monkeypatch, "temp556570.dta")
     formula = "pill ~ salesban + salesban_1970 + rep61:d1965 + rep61:d1970 + (C(region) + exemption) * d1970"
     tests, options = {"cluster": "state", "treatment": "rep61", "tests": "ri_t"}, {"unidentified": "count"}
-    found = mcsim.infer("bailey", formula, coef="rep61:d1965", **tests, options=options).tests["ri_t"]
+    result = mcsim.infer("bailey", formula, coef="rep61:d1965", **tests, options=options)
+    found = result.tests["ri_t"]
+    assert any("one value of salesban" in note for note in result.notes)  # which is no arm of a trial
     assert (found["draws"], found["p"]) == (1080, pytest.approx(60 / 1081))
 
 

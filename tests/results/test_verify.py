@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -80,7 +81,7 @@ def test_no_result_on_invented_data_is_committed():
 def test_the_committed_results_are_of_the_catalog_as_it_is_and_pass_every_check(name):
     record, written = Record.read(ROOT, name), yaml.safe_load(catalog.studies()[name].read_text("utf-8"))
     for key in "dgp", "replications", "bootstraps":
-        assert key not in written or record.metadata["study"][key] == written[key]
+        assert key not in written or record.metadata["study"][key] == json.loads(json.dumps(written[key]))
     for verdict in verdicts(name, record):
         assert verdict.status in ("agrees", "disagrees (known)", "stand-in data"), verdict.remarks
         assert (verdict.status == "stand-in data") == ("stand_in" in written and "nearly" not in written)

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from mcsim.runner import block, schedule, simulate
+from mcsim.runner import schedule, simulate
 from tests.helpers import DID, run
 
 STUDY = {
@@ -50,7 +50,7 @@ def test_two_workers_give_the_counts_of_one(baseline, monkeypatch):
 
 
 def test_block_and_batch_sizes_do_not_matter(baseline, monkeypatch):
-    monkeypatch.setattr(block, "_BUDGET", 9000)
+    monkeypatch.setattr("mcsim.runner.batches._BUDGET", 9000)
     monkeypatch.setattr(schedule, "_FIRST_BLOCK", 3)
     assert_same(run(STUDY), baseline)
 
