@@ -6,7 +6,6 @@
 #   log_hours, department, year, and the dummies rural_95_97, rural_98_00, urban_95_97, urban_98_00
 # Run it on your copy with:  --set data=PATH --set "controls=..."
 # The stand-in is men's wages in the CPS, with invented groups of states. It shows only that the table can be made.
-# The paper prints G* at two values of ρ. With department effects it does not depend on ρ, so there is one here.
 title: Coca prices and hours worked
 exhibit: Table 5
 data: cps_as_coca
@@ -16,7 +15,9 @@ bootstraps: 99999
 tests:
   - t
   - {name: t_gstar, label: t(G*), df: gstar}
+  - {name: t_gstar, label: t(G*(0.99)), df: gstar, rho: 0.99}
   - t_gstar
+  - {name: t_gstar, label: t(G*(0.99) − 1), rho: 0.99}
   - wcr
 models:
   - label: men rural_95_97
@@ -36,5 +37,5 @@ models:
   - {label: boys urban jointly, coef: [urban_95_97, urban_98_00], where: {panel: boys}, formula: *model, tests: [wald, wald_wcr]}
 tables:
   - {title: Estimates, y: [estimate, se, statistic], where: {test: t}, rows: model, columns: measure}
-  - {title: Effective numbers of clusters, y: df, where: {test: t(G*)}, rows: model, columns: test, digits: 3}
+  - {title: Effective numbers of clusters, y: df, where: {test: [t(G*), t(G*(0.99))]}, rows: model, columns: test, digits: 3}
   - {title: P values, y: p, rows: model, columns: test, digits: 3}
