@@ -1,4 +1,4 @@
-"""Sizes past which mcsim refuses at once. docs/config.md and docs/real-data.md state them for users."""
+"""Sizes past which mcsim refuses at once. docs/config.md and docs/formulas.md state them for users."""
 
 CONFIG_BYTES = 1_000_000
 CONFIG_VALUES = 200_000  # after aliases are expanded

@@ -14,7 +14,8 @@ import yaml
 from scipy import stats
 
 import mcsim
-from tests.helpers import ROOT
+from mcsim.estimators.base import Estimator, Fit
+from tests.helpers import ROOT, panel
 
 PAGE = (ROOT / "docs/adding.md").read_text("utf-8")
 STUDY = yaml.safe_load(re.search(r"```yaml\n(.*?)```", PAGE, re.S)[1])
@@ -26,6 +27,7 @@ assert not mcsim.run(study, reps=50, out=None).table["failures"].any()
 mcsim.replications(study, reps=1).to_csv("study.csv")
 model = dict(cluster="cluster", coef="x", estimator=["ols", "mean_gap"], tests="t, t_larger")
 mcsim.infer(study.sample(), "y ~ x", **model).table.to_csv("infer.csv")
+assert len(mcsim.audit(study.sample(), "y ~ x", **model, reps=100, jobs=1).table) == 4
 """
 
 
@@ -50,3 +52,19 @@ def test_each_takes_one_file_and_one_line(tmp_path):
     for file in "study.csv", "infer.csv":
         found = pd.read_csv(file).query("estimator == 'mean_gap'")
         assert found["p"].to_numpy() == pytest.approx(2 * stats.t.sf(abs(gap(means)) / se, [10, 11]))
+
+
+def test_a_new_panel_estimator_cannot_ignore_covariates(monkeypatch):
+    class LastPeriod(Estimator):
+        def view(self, draw):
+            return draw.panel
+
+        def fit(self, data):
+            return Fit(data.means[:, :, -1].mean(1))
+
+    monkeypatch.setattr("mcsim.estimators.registry.estimator_class", lambda name: LastPeriod)
+    frame = panel().assign(z=lambda frame: frame.state % 5)
+    model = {"cluster": "state", "period": "year", "coef": "d", "estimator": "sun_abraham", "tests": "t_cv3"}
+    assert np.isfinite(mcsim.infer(frame, "y ~ d | year", **model).estimate)
+    with pytest.raises(mcsim.InputError, match="takes no covariates"):
+        mcsim.infer(frame, "y ~ d + z | year", **model)

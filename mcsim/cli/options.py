@@ -32,7 +32,7 @@ Jobs = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. B
 Seed = Annotated[int | None, typer.Option(metavar="N", help="In place of the study's seed.")]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key. May be repeated.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on a dask cluster.")]
-AllowCode = Annotated[bool, typer.Option("--allow-code", help="Let a study run the Python files it names.")]
+AllowCode = Annotated[bool, typer.Option("--allow-code", help="Run the Python files that are named.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mcsim.cli.options import AllowCode, Jobs, Json, Reps, whole_number
+from mcsim.cli.options import AllowCode, Jobs, Json, whole_number
 from mcsim.cli.terminal import complain, say, show, warning_once
 from mcsim.errors import InputError, collecting_warnings, warn
 
@@ -144,7 +144,9 @@ def audit(
     missing: Missing = None,
     as_json: Json = False,
     allow_code: AllowCode = False,
-    reps: Reps = None,
+    reps: Annotated[
+        int | None, typer.Option(parser=whole_number, metavar="N", help="For each scenario. By default, 5000.")
+    ] = None,
     jobs: Jobs = None,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML page.")] = None,
     full: Annotated[bool, typer.Option("--full", help="Print every test's size and power too.")] = False,

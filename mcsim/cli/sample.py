@@ -27,7 +27,7 @@ def sample(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     allow_code: AllowCode = False,
 ) -> None:
-    """Write one replication's observations, and print its tests, to check them in Stata or R."""
+    """Write one replication's observations, and print its tests."""
     from mcsim.api.studies import load
     from mcsim.applied.configs import with_options
     from mcsim.config.read import parse_assignments

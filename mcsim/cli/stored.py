@@ -146,7 +146,7 @@ def _reported(names: list[str] | None, out: Path) -> dict[str, Path | None]:
 
 
 def report(studies: SomeStudies = None, out: Out = OUTPUT) -> None:
-    """Write DIR/report.html: figures, tables, verification, configs and versions on one page."""
+    """Write the figures, tables and checks to DIR/report.html."""
     from mcsim.config.read import read_config
     from mcsim.plots.page import page
     from mcsim.plots.report import MOST_ROWS, section_without_data, study_section

@@ -131,6 +131,7 @@ class Estimator(Settings):
         Whether an effect β adds β·x to the outcome. Randomization inference can then test nulls other than 0.
     uses_absorbed_controls : bool
         Whether it has a use for controls that the fixed effects absorb, and that least squares therefore drops.
+        Without this, a `Panel` that has covariates is refused.
     outcome : str
         The kind of outcome that it models: continuous, binary or count. `audit` simulates only the first.
     """

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.errors import plural
+from mcsim.errors import InputError, plural
 from mcsim.estimators import refitting
 from mcsim.estimators.base import Estimator, Fit
 from mcsim.estimators.draw import Draw
+from mcsim.estimators.panel import Panel
 from mcsim.kernels.jit import Array
 from mcsim.sample import Sample, Streams
 from mcsim.sample.sample import Failure
@@ -37,7 +38,12 @@ class Fitted:
     @cached_property
     def data(self) -> Any:
         """The estimator's view of the samples. This raises InputError if it cannot take them."""
-        return self.estimator.view(self.draw)
+        data = self.estimator.view(self.draw)
+        if isinstance(data, Panel) and data.covariates.shape[2] and not self.estimator.uses_absorbed_controls:
+            raise InputError(
+                "it takes no covariates. Give it a formula without them, or use callaway_santanna or imputation."
+            )
+        return data
 
     @cached_property
     def fit(self) -> Fit:

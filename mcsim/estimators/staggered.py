@@ -99,10 +99,6 @@ class Staggered(Estimator):
 
     def view(self, draw: Draw) -> Any:
         refuse_combination(draw)
-        if draw.panel.covariates.shape[2] and not self.uses_absorbed_controls:
-            raise InputError(
-                "it takes no covariates. Give it a formula without them, or use callaway_santanna or imputation."
-            )
         return draw.panel
 
     def own_residuals(self, panel: Panel) -> Array:

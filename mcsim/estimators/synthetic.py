@@ -113,8 +113,6 @@ class _Synthetic(Estimator):
 
     def view(self, draw: "Draw") -> Panel:
         panel = draw.panel
-        if panel.covariates.shape[2]:
-            raise InputError("it takes no covariates. Remove them from the formula.")
         if not panel.units_are_clusters:
             raise InputError(
                 "it works on the clusters' means, and the units within a cluster differ in their starts or in how "

@@ -50,6 +50,8 @@ class Test(Settings):
         The test on least squares alone, from a `Sample`. That is faster, but a sample's rows are not observations:
         they are weighted, and may stand for whole cells. `view` chooses the rows.
 
+    A test that draws random numbers also subclasses `Resampling`, in `bootstrap.py`.
+
     The other methods have defaults that suit most tests. Override
 
     - `refusal` or `refusal_on_fit` if it makes no sense on some data. The study is then refused before it runs;

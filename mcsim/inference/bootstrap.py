@@ -22,6 +22,12 @@ def most_exceedances(cutoff: float, B: int) -> int:
 
 
 class Resampling(Test):
+    """A test that draws random numbers.
+
+    This class is how the rest of mcsim knows one: `infer` counts the seed and the draws as used, and `audit` gives it
+    fewer draws. `run` and `on_fit` take a further argument, `keep`, which asks for the draws' statistics.
+    """
+
     bootstraps: Bootstraps = 399
     """How many draws; the study's, unless given here."""
 
