@@ -6,11 +6,9 @@ It needs the dev extra and, for real-data, the cps data set.
 """
 
 import json
-import math
 import os
 import pkgutil
 import platform
-import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -22,7 +20,6 @@ import contenders as c
 from racing import Entry, Measured, cell, command, compare, race, ratios, table
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "7d46687"
 SIX = "t, wcr, wcu, wr, wu, pairs"
 PURE_50 = {"design": "pure", "G": 50, "N": 2000, "G1": 10, "rho": 0.05}
 PURE_24 = {"design": "pure", "G": 24, "N": 2400, "G1": 8, "rho": 0.05}
@@ -229,23 +226,6 @@ def _records() -> list[dict[str, Any]]:
     return [json.loads(path.read_text("utf-8")) for path in sorted(ROOT.glob("results/*/*.json"))]
 
 
-def release() -> None:
-    """Processor seconds of the released catalog's studies of over half a minute, estimated from five cells of each"""
-    totals: dict[str, tuple[float, float]] = {}
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "mcsim", "configs"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for record in _records():
-            path = Path(folder, "configs", f"{record['name']}.yaml")
-            if path.exists() and record["core_seconds"] > 30:
-                job = c.sample_of_cells, str(path), 1.5 / record["core_seconds"]
-                then, now = race((c.with_code_in, folder, *job), job, rounds=3, patience=math.inf)
-                totals[f"`{record['name']}`"] = then.seconds, now.seconds
-    totals["all"] = sum(then for then, _ in totals.values()), sum(now for _, now in totals.values())
-    rows = ((name, f"{then:,.0f}", f"{now:,.0f}", f"{then / now:.2f}") for name, (then, now) in totals.items())
-    table(f"study | {RELEASE} | this code | ratio", rows)
-
-
 def catalog() -> None:
     """Processor seconds of the committed results"""
     records = _records()
@@ -257,7 +237,7 @@ def catalog() -> None:
 
 def main() -> None:
     every = [simulation, designs, costs, growth, avx2, real_data, large_models]
-    every += [commands, workers, arithmetic, release, catalog]
+    every += [commands, workers, arithmetic, catalog]
     sections = {section.__name__.replace("_", "-"): section for section in every}
     for file in pkgutil.iter_modules([str(ROOT / "experiments/sections")]):
         sections[file.name.replace("_", "-")] = import_module(f"sections.{file.name}").run

@@ -2,11 +2,9 @@
 job and gives the seconds that one unit of it took."""
 
 import os
-import sys
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -65,32 +63,6 @@ def study(config: dict[str, Any] | str, cps_copies: int = 0) -> Trial:
         reps *= min(0.6 / seconds, 20)  # the better of two, since one may have had to compile
     full = sized(max(reps * 1.2 / seconds, 48 if len(loaded.cells) == 1 else 2000))
     return lambda: trial(full)
-
-
-def sample_of_cells(path: str, share: float, cells: int = 5) -> Trial:
-    """A whole study, estimated from a share of its replications that is spread over a few of its cells."""
-    import numpy as np
-
-    import mcsim
-
-    warnings.simplefilter("ignore")
-    whole = mcsim.load(path)
-    chosen = np.sort(np.random.default_rng(1).permutation(len(whole.cells))[:cells])
-    total = sum(cell.replications for cell in whole.cells)
-    reps = round(share * total / len(chosen))
-    part = replace(whole, cells=tuple(replace(whole.cells[i], replications=reps) for i in chosen))
-
-    def trial() -> float:
-        return total * timed(lambda: mcsim.run(part, jobs=1, out=None, progress=False), reps * len(chosen))
-
-    trial()
-    return trial
-
-
-def with_code_in(folder: str, build: Callable[..., Trial], *arguments: Any) -> Trial:
-    """Another version of mcsim does the job."""
-    sys.path.insert(0, folder)
-    return build(*arguments)
 
 
 def one_block(config: dict[str, Any], reps: int = 96) -> Trial:

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import mcsim
-from mcsim.config.schema import Config, ExampleConfig, Figure, Model, OwnSettings, Table
+from mcsim.config.schema import Config, EstimatorSettings, ExampleConfig, ExampleModel, Figure, Table
 from mcsim.dgp import registry as designs
 from mcsim.estimators.registry import ESTIMATORS, estimator_class
 from mcsim.inference import registry as tests
@@ -55,7 +55,7 @@ def test_no_import_runs_against_the_flow_or_takes_a_private_name():
 def test_the_manual_names_every_key_test_and_option():
     manual = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in ("config", "real-data"))
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", manual))))
-    models = Config, ExampleConfig, Model, Figure, Table, OwnSettings, *designs.FAMILIES, *tests.FAMILIES
+    models = Config, ExampleConfig, ExampleModel, Figure, Table, EstimatorSettings, *designs.FAMILIES, *tests.FAMILIES
     models += tuple(map(estimator_class, ESTIMATORS))
     assert set(ESTIMATORS) <= words
     assert {key for model in models for key in model.model_fields} | set(tests.TESTS) | set(designs.DESIGNS) <= words

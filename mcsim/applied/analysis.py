@@ -10,7 +10,7 @@ import pandas as pd
 
 from mcsim.applied.choice import Choice, Options, build_choices, choose_tests, without_the_slow
 from mcsim.applied.estimators import Request
-from mcsim.applied.regrouping import Columns, collapsed, own_columns, with_own_clusters
+from mcsim.applied.regrouping import Columns, collapsed, grouping_columns, with_estimator_clusters
 from mcsim.config.code import CodeLoader
 from mcsim.config.source import Source
 from mcsim.errors import InputError, collecting_warnings, plural
@@ -60,7 +60,7 @@ class Analysis:
 
 
 @dataclass
-class Model:
+class NamedModel:
     """A regression as the user names it, its tests, and the table of its columns until `analyse` has read them."""
 
     spec: Specification
@@ -91,11 +91,11 @@ def second_label(cluster2: str | None, period: str | None) -> str | None:
 
 def open_model(
     data: DataSource, formula: str, columns: Mapping[str, Any], request: Request, source: Source, code: CodeLoader
-) -> Model:
+) -> NamedModel:
     """`columns` has the cluster, period, weights and treatment, each a column's name, its values or None."""
-    options, own = request.options, request.own
-    formula = own.formula or formula
-    columns = {**columns, "weights": own.weights} if "weights" in own.model_fields_set else columns
+    options, settings = request.options, request.settings
+    formula = settings.formula or formula
+    columns = {**columns, "weights": settings.weights} if "weights" in settings.model_fields_set else columns
     if not isinstance(formula, str):
         raise InputError(f"The formula is a {type(formula).__name__}. Write it as text, like 'y ~ d + x'.", "formula")
     if columns["cluster"] is None:
@@ -112,8 +112,8 @@ def open_model(
     reads_all = isinstance(request.estimator, CustomEstimator)
 
     pair = [name.strip() for name in spec.cluster.split(",")]  # unless a column has that very name
-    how = Regrouping.of(own.cluster, own.collapse)
-    perhaps = {spec.cluster, *pair, *filter(None, [cluster2]), *own_columns(how, spec)}
+    how = Regrouping.of(settings.cluster, settings.collapse)
+    perhaps = {spec.cluster, *pair, *filter(None, [cluster2]), *grouping_columns(how, spec)}
     with collecting_warnings() as warnings:
         needed = None if reads_all else spec.columns - given - {spec.cluster}
         table = read_table(data, Reading.of(options), needed, perhaps - given)
@@ -135,7 +135,7 @@ def model_of(
     code: CodeLoader,
     warnings: list[str],
     estimator: Estimator | None = None,
-) -> Model:
+) -> NamedModel:
     """Without an `estimator`, the model has the one that its formula calls for."""
     estimator = estimator or estimator_class(spec.model.default_estimator)(name=spec.model.default_estimator)
     if spec.model.instruments:
@@ -149,7 +149,7 @@ def model_of(
     tests = build_choices(options, estimator, cluster2, source, code)
     spec = replace(spec, labels=tuple(sorted({*columns_of(tests), *filter(None, [cluster2])})))
     table.require(sorted(spec.columns))
-    return Model(spec, cluster2, tests, table, warnings, estimator)
+    return NamedModel(spec, cluster2, tests, table, warnings, estimator)
 
 
 def _columns(table: Table | None) -> dict[str, np.ndarray]:
@@ -173,12 +173,12 @@ def _fitted(estimator: Estimator, draw: Draw, tests: Mapping[str, Test]) -> Fitt
     return fitted
 
 
-def analyse(model: Model, options: Options) -> Analysis:
+def analyse(model: NamedModel, options: Options) -> Analysis:
     """This lets go of the model's table as soon as it can, which matters when the table is large."""
     assert model.table is not None
     how, streams = model.regrouping, Streams(f"real data, seed {options.seed}")
     with collecting_warnings() as warnings:
-        model.table, spec = with_own_clusters(model.table, model.spec, how)
+        model.table, spec = with_estimator_clusters(model.table, model.spec, how)
         variables = read_variables(model.table, spec)
         of_table: Columns = partial(_columns, model.table if spec.tracks_rows else None)
         model.table = None
@@ -204,7 +204,7 @@ def analyse(model: Model, options: Options) -> Analysis:
     return Analysis(regression, fitted, choice, options, model.cluster2, given, warnings, regrouping=how)
 
 
-def analyse_request(model: Model, request: Request) -> Analysis:
+def analyse_request(model: NamedModel, request: Request) -> Analysis:
     label = request.label or ("iv" if model.spec.model.instruments else None)
     analysis = analyse(model, request.options)
     given = analysis.given - {"period"} if request.is_period_read else analysis.given

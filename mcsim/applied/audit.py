@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcsim.applied.analysis import Analysis, Model, analyse_request
+from mcsim.applied.analysis import Analysis, NamedModel, analyse_request
 from mcsim.applied.audit_estimators import (
     check_request,
     for_other_estimators,
@@ -133,12 +133,12 @@ def _sweep_and_figures(simulated: Analysis, analyses: list[Analysis], cases: dic
     }
 
 
-def _analyses(models: list[Model], requests: list[Request], skips_slow: bool) -> list[Analysis]:
+def _analyses(models: list[NamedModel], requests: list[Request], skips_slow: bool) -> list[Analysis]:
     """Each estimator on the actual data, with the tests that are to be simulated."""
     for model, request in zip(models, requests, strict=True):
         check_request(request, model)
     analyses = [
-        with_quick_tests(analysis) if skips_slow and not request.own.tests else analysis
+        with_quick_tests(analysis) if skips_slow and not request.settings.tests else analysis
         for analysis, request in zip(map(analyse_request, models, requests), requests, strict=True)
     ]
     resamples = any(isinstance(test, Resampling) for each in analyses for test in each.choice.tests.values())
@@ -146,7 +146,7 @@ def _analyses(models: list[Model], requests: list[Request], skips_slow: bool) ->
     return [replace(each, given=each.given & to_review) for each in analyses]
 
 
-def _with_all_columns(models: list[Model]) -> Table:
+def _with_all_columns(models: list[NamedModel]) -> Table:
     """The first model's table, and the columns that the others have read for clusters of their own."""
     first, *others = (model.table for model in models if model.table is not None)
     added = {name: other.frame[name] for other in others for name in other.frame if name not in first.frame}
@@ -154,7 +154,7 @@ def _with_all_columns(models: list[Model]) -> Table:
 
 
 def run_audit(
-    models: list[Model],
+    models: list[NamedModel],
     requests: list[Request],
     reps: int,
     scenarios: Mapping[str, Mapping[str, Any]] | None,
@@ -200,7 +200,7 @@ def run_audit(
             warnings.filterwarnings("ignore", f"(.*: )?{re.escape(text)}", McsimWarning)
         study = build_study("audit", config, source, reviews_inputs=False)
     if not all(map(is_plain, analyses)):
-        study = for_other_estimators(study, skips_slow and not any(request.own.tests for request in requests))
+        study = for_other_estimators(study, skips_slow and not any(request.settings.tests for request in requests))
     with open_store(None) as store:
         results = execute(study, store, how)
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from mcsim.applied.analysis import Analysis, Model, analyse
+from mcsim.applied.analysis import Analysis, NamedModel, analyse
 from mcsim.applied.choice import Choice, Options, without_the_slow
 from mcsim.applied.estimators import Request
 from mcsim.dgp.observed import Observed, treated_clusters
@@ -41,19 +41,19 @@ def is_plain(analysis: Analysis) -> bool:
     return is_least_squares(analysis) and not analysis.regrouping
 
 
-def without_regrouping(model: Model, options: Options) -> Analysis:
+def without_regrouping(model: NamedModel, options: Options) -> Analysis:
     """The model's own regression, whose errors are simulated, whatever an estimator then makes of the data."""
     plain = replace(model, regrouping=Regrouping(), estimator=LeastSquares(name="ols"), tests={})
     return analyse(plain, options.model_copy(update={"options": {}}))
 
 
-def check_request(request: Request, model: Model) -> None:
+def check_request(request: Request, model: NamedModel) -> None:
     """Refuse what cannot be simulated: the outcomes are normal, and the same for every estimator."""
     estimator = model.estimator
     if len(request.options.coef) != 1:
         raise InputError("audit takes one coefficient. Name just one.")
-    if own := request.own.model_fields_set - {"label", "tests", "cluster", "collapse"}:
-        key, fix = min(own), f"Give that {min(own)} to audit"
+    if changed := request.settings.model_fields_set - {"label", "tests", "cluster", "collapse"}:
+        key, fix = min(changed), f"Give that {min(changed)} to audit"
         raise InputError(f"audit simulates one model, so {request.label} cannot have its own {key}. {fix}.")
     if Need.INSTRUMENTS in estimator.provides or model.spec.model.instruments:
         lack, fix = "an endogenous regressor for iv", "Write both stages in an equations design"

@@ -9,7 +9,7 @@ from mcsim.config.source import Source
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.base import Estimator, Need
 from mcsim.estimators.fitted import Fitted
-from mcsim.inference.base import Test
+from mcsim.inference.base import NO_TREATMENT, SINGLE_PERIOD, Test
 from mcsim.inference.dispatch import tests_for, unmet_need, why_not_on
 from mcsim.inference.intervals import can_be_inverted
 from mcsim.inference.registry import TESTS, build_tests, with_second
@@ -94,8 +94,8 @@ def _check_options(tests: Mapping[str, Test], options: Mapping[str, Any]) -> Non
 
 
 def _hint(reason: str, sample: Sample) -> str:
-    if not reason.startswith("it needs a 0/1 treatment"):
-        return " If it has periods, give --period." if "single period" in reason else ""
+    if NO_TREATMENT not in reason:
+        return " If it has periods, give --period." if SINGLE_PERIOD in reason else ""
     period = " If the treatment varies over time, give --period." if sample.layout.T == 1 else ""
     return f"{period} If the coefficient is of a term made from a treatment, name that with --treatment."
 

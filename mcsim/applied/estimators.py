@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mcsim.applied.choice import Options, build_choices
 from mcsim.config.code import CodeLoader
-from mcsim.config.schema import OwnSettings
+from mcsim.config.schema import EstimatorSettings
 from mcsim.config.source import Source
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.base import Estimator
@@ -20,7 +20,7 @@ class Request(NamedTuple):
 
     label: str | None  # None if no estimator was named
     estimator: Estimator | None  # None for the formula's own
-    own: OwnSettings
+    settings: EstimatorSettings
     options: Options  # with its own coef and tests, and only the options that are for those tests
     notes: tuple[str, ...] = ()
     is_period_read: bool = False  # by the cluster or collapse of any of the estimators that were asked for
@@ -30,14 +30,14 @@ def _requests(options: Options, source: Source, code: CodeLoader) -> Iterator[Re
     for i, written in enumerate(options.estimator):
         spec = dict(written) if isinstance(written, Mapping) else {"name": written}
         spec = {key: options.options[key] for key in REGROUPING_KEYS if key in options.options} | spec
-        given = {key: spec.pop(key) for key in OwnSettings.model_fields if key in spec}
-        own = source.validate(OwnSettings, given, ("estimator", i))
-        if own.truth is not None:
+        given = {key: spec.pop(key) for key in EstimatorSettings.model_fields if key in spec}
+        settings = source.validate(EstimatorSettings, given, ("estimator", i))
+        if settings.truth is not None:
             raise InputError("truth is for simulations, and real data have none. Leave it out.", "truth")
         estimator = build_estimator(spec, options.options, source, ("estimator", i), code)
-        changes = {"tests": own.tests or options.tests, "coef": own.coef or options.coef}
-        own_options = options.model_copy(update=changes | {"is_compared": len(options.estimator) > 1})
-        yield Request(own.label or estimator.name, estimator, own, own_options)
+        changes = {"tests": settings.tests or options.tests, "coef": settings.coef or options.coef}
+        its_options = options.model_copy(update=changes | {"is_compared": len(options.estimator) > 1})
+        yield Request(settings.label or estimator.name, estimator, settings, its_options)
 
 
 def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Request]:
@@ -45,7 +45,7 @@ def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Requ
     if not options.estimator and (key := next((key for key in REGROUPING_KEYS if key in options.options), None)):
         raise InputError(f"{key} is an option of an estimator. Name one, as in --estimator ols.", "options")
     if not options.estimator:
-        return [Request(None, None, OwnSettings(), options)]
+        return [Request(None, None, EstimatorSettings(), options)]
     requests = list(_requests(options, source, code))
     for key in set(REGROUPING_KEYS) & set(options.options):
         if all(isinstance(each, Mapping) and key in each for each in options.estimator):
@@ -61,13 +61,13 @@ def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Requ
     for_tests = {key: value for key, value in options.options.items() if key not in (*for_estimators, *REGROUPING_KEYS)}
     known = {key for x in requests if x.estimator for key in type(x.estimator).model_fields} - {"name"}
     shared, used = [], set[str]()
-    is_period_read = any(Regrouping.of(x.own.cluster, x.own.collapse).reads_periods for x in requests)
+    is_period_read = any(Regrouping.of(x.settings.cluster, x.settings.collapse).reads_periods for x in requests)
     for request in requests:
         bare = request.options.model_copy(update={"options": {}})
         tests = build_choices(bare, request.estimator, "any", source, code).values()
         keys = {key for test in tests if not isinstance(test, CustomTest) for key in type(test).model_fields} - {"name"}
-        own = {key: value for key, value in for_tests.items() if key in keys}
-        known, used = known | keys, used | set(own)
+        of_tests = {key: value for key, value in for_tests.items() if key in keys}
+        known, used = known | keys, used | set(of_tests)
         notes = tuple(
             f"{key}={options.options[key]} applies only to {', '.join(reached)}."
             for key, reached in for_estimators.items()
@@ -75,7 +75,7 @@ def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Requ
         )
         shared.append(
             request._replace(
-                options=bare.model_copy(update={"options": own}), notes=notes, is_period_read=is_period_read
+                options=bare.model_copy(update={"options": of_tests}), notes=notes, is_period_read=is_period_read
             )
         )
     if unknown := sorted(set(for_tests) - used):

@@ -45,14 +45,14 @@ def _located(source: Source, path: KeyPath) -> Iterator[None]:
         raise source.locate(error, path) from None
 
 
-def _specification(config: ExampleConfig, model: schema.Model) -> tuple[Specification, str | None]:
+def _specification(config: ExampleConfig, model: schema.ExampleModel) -> tuple[Specification, str | None]:
     """And the second dimension of clusters."""
     first, *second = listed(model.cluster or config.cluster)
     names = config.period, config.weights, config.controls, model.treatment or config.treatment
     return Specification(model.formula, first, model.coef, *names), second[0] if second else None
 
 
-def _options(config: ExampleConfig, model: schema.Model) -> Options:
+def _options(config: ExampleConfig, model: schema.ExampleModel) -> Options:
     return Options(coef=model.coef, tests=model.tests or config.tests, bootstraps=config.bootstraps, seed=config.seed)
 
 

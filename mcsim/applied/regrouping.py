@@ -26,18 +26,18 @@ _MEANS = {
 }
 
 
-def own_columns(how: Regrouping, spec: Specification) -> list[str]:
+def grouping_columns(how: Regrouping, spec: Specification) -> list[str]:
     """The columns of an estimator's own clusters. The words cluster and period stand for the model's."""
     return [spec.cluster if name == "cluster" else spec.column_of(name) for name in how.cluster]
 
 
-def with_own_clusters(table: Table, spec: Specification, how: Regrouping) -> tuple[Table, Specification]:
+def with_estimator_clusters(table: Table, spec: Specification, how: Regrouping) -> tuple[Table, Specification]:
     """The model with the estimator's clusters. If those combine several columns, the table gains one."""
     if how.collapse in ("cluster_period", "pre_post") and not spec.period:
         raise InputError(f"collapse: {how.collapse} needs periods. Name their column with --period.", "period")
     if "period" in how.cluster and not spec.period and "period" not in table.frame:
         raise InputError("cluster: period needs periods. Name their column with --period.", "period")
-    names = own_columns(how, spec)
+    names = grouping_columns(how, spec)
     table.require(names)
     if len(names) < 2:
         return table, replace(spec, cluster=names[0]) if names else spec

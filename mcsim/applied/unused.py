@@ -90,7 +90,7 @@ def _changes_results(test: Test, key: str, fitted: Fitted, outcome: Outcome, lev
     if not all(_are_same(getattr(outcome, name), getattr(other, name)) for name in numbers):
         return True
     if isinstance(test, Resampling) and isinstance(plain, Resampling):
-        draws, other_draws = (run_test(each, fitted, null, keep=True).kept for each in (test, plain))
+        draws, other_draws = (run_test(each, fitted, null, keep=True).resampled for each in (test, plain))
         if not _are_same(draws, other_draws):
             return True
     ends, other_ends = interval(test, fitted, outcome, level), interval(plain, fitted, other, level)

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from mcsim.config.schema import Config, ExampleConfig, OwnSettings
+from mcsim.config.schema import Config, EstimatorSettings, ExampleConfig
 from mcsim.config.settings import Settings
 from mcsim.dgp import registry as designs
 from mcsim.estimators.registry import ESTIMATORS, estimator_class
@@ -81,7 +81,7 @@ def _one_test(definitions: dict[str, Any]) -> dict[str, Any]:
 
 def _one_estimator(definitions: dict[str, Any], tests: dict[str, Any]) -> dict[str, Any]:
     """As for a test. Each estimator's definition gets its name, and the keys that any estimator may have."""
-    common = definitions.pop(OwnSettings.__name__)["properties"] | {"tests": tests}
+    common = definitions.pop(EstimatorSettings.__name__)["properties"] | {"tests": tests}
     with_options = []
     for name in ESTIMATORS:
         definition = definitions[estimator_class(name).__name__]
@@ -94,7 +94,7 @@ def _one_estimator(definitions: dict[str, Any], tests: dict[str, Any]) -> dict[s
 
 
 def study_schema() -> dict[str, Any]:
-    models: list[Any] = [Config, ExampleConfig, OwnSettings, *designs.FAMILIES, *tests.FAMILIES]
+    models: list[Any] = [Config, ExampleConfig, EstimatorSettings, *designs.FAMILIES, *tests.FAMILIES]
     models += map(estimator_class, ESTIMATORS)
     _, generated = models_json_schema([(model, "validation") for model in models], schema_generator=_Describing)
     definitions = _lenient(generated["$defs"])

@@ -149,7 +149,7 @@ class Common(Settings):
     tables: Many[Table] = ()
 
 
-class OwnSettings(Settings):
+class EstimatorSettings(Settings):
     """What any item of `estimators` may set besides its options. Each defaults to the study's or the design's."""
 
     label: Text | None = None
@@ -214,7 +214,7 @@ class Config(Common):
         return values
 
 
-class Model(Settings):
+class ExampleModel(Settings):
     """One regression of an empirical example."""
 
     label: Text
@@ -239,4 +239,4 @@ class ExampleConfig(Common, DataFile):
     weights: str | None = None
     controls: str | None = None
     """Further terms for every formula."""
-    models: Annotated[Many[Model], Field(min_length=1)]
+    models: Annotated[Many[ExampleModel], Field(min_length=1)]

@@ -68,7 +68,7 @@ class Design(Settings):
         return tuple(sorted({*self._grouped_by, *self._clustered_by, *filter(None, [self.cluster2])}))
 
     @classmethod
-    def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
+    def with_user_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
         """A cell's values, with any keys that the user has made up put where they belong."""
         return values
 
@@ -77,7 +77,7 @@ class Design(Settings):
         return vars(self).get(key)
 
     @property
-    def own_names(self) -> tuple[str, ...]:
+    def parameter_names(self) -> tuple[str, ...]:
         """The parameters that the user has named."""
         return ()
 

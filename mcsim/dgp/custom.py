@@ -176,7 +176,7 @@ def _sample(batch: list[_Drawn], streams: Streams, conditions: bool = True) -> S
     regressors = _conditioned(plain, x, given) if conditions else plain
     sample = Sample(regressors, np.ascontiguousarray(y), replace(streams, first=first.replication, count=len(batch)))
     sample.originals = given | {"x": x, "y": np.broadcast_to(outcome, y.shape)}
-    sample.correction = "" if regressors is plain else "basis"
+    sample.cache_tag = "" if regressors is plain else "basis"
     return sample
 
 
@@ -231,7 +231,7 @@ class CustomDesign(Design):
             raise InputError(f"{self.design}{call} cannot be called: {error}. Add it to dgp.", "design") from None
 
     @property
-    def own_names(self) -> tuple[str, ...]:
+    def parameter_names(self) -> tuple[str, ...]:
         return tuple(inspect.signature(self.function).parameters)[1:]
 
     def inputs(self, swept: Iterable[str]) -> list[str]:
@@ -242,7 +242,7 @@ class CustomDesign(Design):
         ]
 
     def inputs_used(self, read: set[str]) -> set[str]:
-        return {*self.parameters, *self.own_names} - ignored_parameters(self.function)
+        return {*self.parameters, *self.parameter_names} - ignored_parameters(self.function)
 
     def how_to_use(self, key: str) -> str:
         if key == "effect":

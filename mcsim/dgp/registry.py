@@ -100,7 +100,7 @@ def _validate(point: Point, source: Source, code: CodeLoader) -> Design:
     name = str(name).lower()
     if name not in DESIGNS:
         raise InputError(f"unknown design '{name}'. {suggest(name, DESIGNS)}", "design")
-    values = DESIGNS[name].with_own_keys(values)
+    values = DESIGNS[name].with_user_keys(values)
     _refuse_foreign_keys(name, values)
     values = _with_arithmetic(DESIGNS[name], values)
     return source.validate(DESIGNS[name], values | {"design": name}, ("dgp",), point.swept)

@@ -15,7 +15,7 @@ from mcsim.dgp.sizes import Sizes
 from mcsim.drawing.careful import Care, CarefulSampler
 from mcsim.drawing.graph import Graph, Node
 from mcsim.drawing.grid import Grid, Level
-from mcsim.drawing.sampler import Batch, Model, Sampler
+from mcsim.drawing.sampler import Batch, RegressionNodes, Sampler
 from mcsim.errors import InputError
 from mcsim.kernels.jit import Array
 from mcsim.sample import Controls, Regressors, Sample, Streams
@@ -152,7 +152,7 @@ class Simulated(Design, Sizes, Errors):
         absorbed = graph.fixed(np.arange(self.clusters), Level.CLUSTER) if controls.absorbed else None
         y = self._outcome(graph, tested)
         is_standard = abs(self.effect) < 10 * self.sd
-        model = Model(y, tested, columns, dummies, absorbed, joint=tuple(covariates), is_standard=is_standard)
+        model = RegressionNodes(y, tested, columns, dummies, absorbed, joint=tuple(covariates), is_standard=is_standard)
         if tested.level == Level.OBSERVATION and self.outcome == "continuous" and abs(self.effect) > 3e4 * self.sd:
             return CarefulSampler(graph, model, Care.OBSERVATIONS, moves_terms=False)  # products would lose the errors
         return Sampler(graph, model)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from mcsim.drawing.graph import Graph, Node
-from mcsim.drawing.sampler import Batch, Model, Reduction, Sampler, SampleRows
+from mcsim.drawing.sampler import Batch, Reduction, RegressionNodes, Sampler, SampleRows
 from mcsim.errors import warn
 from mcsim.kernels.jit import Array
 from mcsim.regression.rules import Column, Conditioned, doubtful, have_same_rank, warn_if_blurred
@@ -33,9 +33,9 @@ class CarefulSampler(Sampler):
     With `moves_terms`, randomization inference rebuilds the regressors, and needs no dummy for the ever-treated.
     """
 
-    correction = "basis"
+    cache_tag = "basis"
 
-    def __init__(self, graph: Graph, model: Model, care: Care, moves_terms: bool) -> None:
+    def __init__(self, graph: Graph, model: RegressionNodes, care: Care, moves_terms: bool) -> None:
         super().__init__(graph, model)
         self.care, self.moves_terms = care, moves_terms
         self.last: Conditioned | None = None  # of the latest batch
@@ -81,7 +81,7 @@ class CarefulSampler(Sampler):
         assert self.last
         basis, names = self.last.basis, self.last.names
         warn_if_blurred(names, basis)
-        is_lost = (basis.own[0] == 0) & (basis.error[0] > 1e-11 * basis.whole[0]) & (basis.whole[0] > 0)
+        is_lost = (basis.net[0] == 0) & (basis.error[0] > 1e-11 * basis.whole[0]) & (basis.whole[0] > 0)
         if self.last.was_shifted and is_lost.any():
             warn(
                 f"{names[is_lost.argmax()].strip()} is dropped as collinear, but its values are so far from 0 that "

@@ -108,9 +108,9 @@ def _quantile_addresses() -> Array:
 
 
 def _aligned_lanes(entries: int) -> Array:
-    room = np.zeros((entries + 1) * WIDTH)
-    skip = -room.ctypes.data % 64 // 8
-    return room[skip : skip + entries * WIDTH].reshape(entries, WIDTH)
+    workspace = np.zeros((entries + 1) * WIDTH)
+    skip = -workspace.ctypes.data % 64 // 8
+    return workspace[skip : skip + entries * WIDTH].reshape(entries, WIDTH)
 
 
 def _passes(nodes: list[Node]) -> dict[Node, int]:

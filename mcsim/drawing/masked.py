@@ -13,7 +13,7 @@ import numpy as np
 from mcsim.drawing.compiler import Program, compile_program
 from mcsim.drawing.graph import Graph, Node
 from mcsim.drawing.grid import Level
-from mcsim.drawing.sampler import Batch, DrawnSample, Model, Sampler, SampleRows, are_finite
+from mcsim.drawing.sampler import Batch, DrawnSample, RegressionNodes, Sampler, SampleRows, are_finite
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
 from mcsim.regression.rules import Column
@@ -36,13 +36,13 @@ class _ControlsWithEmptyGroups(Controls):
 
     @cached_property
     def rank(self) -> Array:
-        return self.kept.sum(0) + np.count_nonzero(self._totals, axis=0)
+        return self.is_independent.sum(0) + np.count_nonzero(self._totals, axis=0)
 
 
 class MaskedSampler(Sampler):
     """For a model whose `selected` is random. Where a value in a selected row is not finite, y is nan."""
 
-    def __init__(self, graph: Graph, model: Model) -> None:
+    def __init__(self, graph: Graph, model: RegressionNodes) -> None:
         assert model.selected
         self._selected, self._weight = model.selected, model.weight
 
@@ -55,7 +55,9 @@ class MaskedSampler(Sampler):
         columns = {name: zeroed(node) for name, node in model.columns.items()}
         weight = graph.apply("where", self._selected, model.weight or 1, _NO_WEIGHT)
         effects = model.dummies, model.absorbed
-        super().__init__(graph, Model(zeroed(model.y), zeroed(model.x), columns, *effects, model.joint, weight))
+        super().__init__(
+            graph, RegressionNodes(zeroed(model.y), zeroed(model.x), columns, *effects, model.joint, weight)
+        )
 
     def controls(self, rows: SampleRows, layout: Layout, columns: Mapping[Node, Array]) -> Controls:
         plain = rows.controls(layout, columns)

@@ -21,7 +21,7 @@ _LEAST_GAIN = 1.5  # observations a row; with fewer, reducing them saves nothing
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class RegressionNodes:
     """y on x, the `columns` and fixed effects, which are given by fixed nodes of codes from 0."""
 
     y: Node
@@ -64,7 +64,7 @@ class SampleRows:
     """The rows of a sample: observations, or cells and the rows of each cluster's factor."""
 
     graph: Graph
-    model: Model
+    model: RegressionNodes
     kind: Rows
     source: Array  # (C) an observation of each row's cell, or of its cluster
     counts: Array  # (C) the observations in each row
@@ -141,7 +141,7 @@ class DrawnSample(Sample):
     ) -> None:
         super().__init__(regressors, y, batch.streams)
         self.sampler, self.batch, self._hidden = sampler, batch, hidden
-        self.finer_labels, self.correction = tuple(sampler.model.labels), sampler.correction
+        self.finer_labels, self.cache_tag = tuple(sampler.model.labels), sampler.cache_tag
         self.variance_needs_observations = batch.variance_needs_observations
         if variance := batch.variance:
             rows = Sample(regressors, y, batch.streams)  # not self, which would make a cycle
@@ -176,9 +176,9 @@ class DrawnSample(Sample):
 class Sampler:
     """Compiles a model's programs, and keeps the regressors that are the same in every replication."""
 
-    correction = ""  # see `Sample.correction`
+    cache_tag = ""  # see `Sample.cache_tag`
 
-    def __init__(self, graph: Graph, model: Model) -> None:
+    def __init__(self, graph: Graph, model: RegressionNodes) -> None:
         self.graph, self.grid, self.model = graph, graph.grid, model
         regressors = list(dict.fromkeys([*model.regressors, *model.instruments.values()]))
         self.coarse = [node for node in regressors if node.level.is_within(Level.CELL)]

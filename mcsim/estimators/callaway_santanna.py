@@ -144,7 +144,7 @@ class CallawaySantAnna(Staggered):
             dates, cohort, pool, averaged.average, cohorts.means, mass, rest, rest_mass, sums
         ).T
 
-    def own_residuals(self, panel: Panel) -> Array:
+    def unrestricted_residuals(self, panel: Panel) -> Array:
         """In each period, of the outcome on the cohorts and any covariates."""
         cohorts = panel.cohorts
 

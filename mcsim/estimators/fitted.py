@@ -63,8 +63,10 @@ class Fitted:
     def notes(self) -> list[str]:
         """On what was done with the batch's first sample."""
         dropped = self.sample.G - self.data.G
-        own = list(self.estimator.notes(self.data, self.fit))
-        return [f"Dropped {plural(dropped, 'cluster')} with no period before the treatment.", *own] if dropped else own
+        notes = list(self.estimator.notes(self.data, self.fit))
+        return (
+            [f"Dropped {plural(dropped, 'cluster')} with no period before the treatment.", *notes] if dropped else notes
+        )
 
     @property
     def cautions(self) -> list[str]:

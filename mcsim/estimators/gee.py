@@ -14,7 +14,7 @@ import numpy as np
 from mcsim.estimators.base import Estimator, Fit, Need
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.glm_model import OUTCOMES, IndexModel, check_outcome, inverse_of, without_rounding
-from mcsim.estimators.linear_index import Basis, check_correlation_model, count_between, count_columns
+from mcsim.estimators.linear_index import IndexBasis, check_correlation_model, count_between, count_columns
 from mcsim.kernels.gee import EXACT_FIT, NO_CORRELATION, equation_terms, solve_equations
 from mcsim.kernels.glm import CONVERGED
 from mcsim.kernels.jit import Array
@@ -24,12 +24,12 @@ from mcsim.sample.observations import Observations
 _MOST_LEVERAGE = 0.75  # Fay and Graubard's bound
 
 
-def _by_leverage(U: Array, J: Array, kept: Array, power: float) -> Array:
+def _by_leverage(U: Array, J: Array, is_independent: Array, power: float) -> Array:
     """(G, R) the tested element of A(I − J_g·A)^power·U_g; nan where I − J_g·A is singular.
 
     With ΣJ_g = LL′, the matrix J_g·A is similar to the symmetric L⁻¹J_g L⁻ᵀ, whose eigenvalues are the leverages.
     """
-    whole = np.moveaxis(J.sum(0), -1, 0) + np.eye(len(kept)) * ~kept.T[:, None]
+    whole = np.moveaxis(J.sum(0), -1, 0) + np.eye(len(is_independent)) * ~is_independent.T[:, None]
     whiten = np.linalg.inv(np.linalg.cholesky(whole))
     leverages, vectors = np.linalg.eigh(whiten @ np.moveaxis(J, -1, 1) @ whiten.mT)
     scale = np.where(1 - leverages > COLLINEAR, 1 - leverages, np.nan) ** power
@@ -37,12 +37,14 @@ def _by_leverage(U: Array, J: Array, kept: Array, power: float) -> Array:
     return whiten[:, -1, -1] * np.einsum("gri,gri->gr", vectors[:, :, -1], scale * scores)
 
 
-def _fay_graubard(U: Array, J: Array, A: Array, kept: Array, triangle: Array) -> Array:
+def _fay_graubard(U: Array, J: Array, A: Array, is_independent: Array, triangle: Array) -> Array:
     """(G, R) the tested element of A·diag((1 − min(0.75, (J_g·A)_jj))^−½)·U_g.
 
     A diagonal depends on the coordinates, so this goes back from the basis Q to the formula's own X = QT.
     """
-    T = np.moveaxis(np.where(kept[:, None] & kept, triangle, np.eye(len(kept))[..., None]), -1, 0)
+    T = np.moveaxis(
+        np.where(is_independent[:, None] & is_independent, triangle, np.eye(len(is_independent))[..., None]), -1, 0
+    )
     covariance = np.moveaxis(A, -1, 0) @ np.linalg.inv(T).mT  # of the coefficients of Q, with those of X
     leverages = np.einsum("rij,grij->grj", T, np.moveaxis(J, -1, 1) @ covariance)
     scores = np.einsum("rij,gir->grj", T, U) / np.sqrt(1 - np.minimum(leverages, _MOST_LEVERAGE))
@@ -93,16 +95,16 @@ class Gee(Estimator):
         k = count_columns(data)
         return data.size + data.N * (k + 1) + 4 * data.G * k * k
 
-    def _corrected_shares(self, basis: Basis, U: Array, J: Array, A: Array, has_fit: Array) -> Array:
+    def _corrected_shares(self, basis: IndexBasis, U: Array, J: Array, A: Array, has_fit: Array) -> Array:
         """(G, R) the tested element of A·Ũ_g. LAPACK raises on what a failed fit leaves, so it sees only the others."""
         k, R = basis.k, len(has_fit)
-        kept = np.broadcast_to(basis.kept, (k, R))[:, has_fit]
+        is_independent = np.broadcast_to(basis.is_independent, (k, R))[:, has_fit]
         U, J, shares = U[..., has_fit], J[..., has_fit], np.full((len(U), R), np.nan)
         if self.variance == "fay_graubard":
             triangle = np.broadcast_to(basis.triangle[:k, :k], (k, k, R))[..., has_fit]
-            shares[:, has_fit] = _fay_graubard(U, J, A[..., has_fit], kept, triangle)
+            shares[:, has_fit] = _fay_graubard(U, J, A[..., has_fit], is_independent, triangle)
         else:
-            shares[:, has_fit] = _by_leverage(U, J, kept, -1.0 if self.variance == "mancl_derouen" else -0.5)
+            shares[:, has_fit] = _by_leverage(U, J, is_independent, -1.0 if self.variance == "mancl_derouen" else -0.5)
         return shares
 
     @np.errstate(all="ignore")

@@ -125,7 +125,7 @@ class GeneralizedLinear(Estimator):
         scores, _, information = cluster_terms(model.glm, betas, False)
         shares = np.einsum("gjr,jr->gr", scores, inverse_of(information)[-1])
         k = model.free.sum(1)
-        nested = basis.kept[: basis.nested].sum(0)
+        nested = basis.is_independent[: basis.nested].sum(0)
         return GlmFit(
             estimate=basis.coefficient(betas[:, -1]),
             shares=shares * basis.unit,

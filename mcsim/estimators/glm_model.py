@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.estimators.linear_index import Basis, basis_of, by_replication, effects_in_words
+from mcsim.estimators.linear_index import IndexBasis, basis_of, by_replication, effects_in_words
 from mcsim.kernels.glm import (
     BINOMIAL,
     CONVERGED,
@@ -61,7 +61,7 @@ class IndexModel:
     """R samples of a model in which the outcome's mean depends on the index η = Qβ, for the basis Q."""
 
     data: Observations
-    basis: Basis
+    basis: IndexBasis
     glm: Glm
 
     @classmethod
@@ -74,7 +74,7 @@ class IndexModel:
     @property
     def free(self) -> Array:
         """(R, k) a new array of the coefficients that are to be estimated."""
-        return np.broadcast_to(self.basis.kept.T, (self.data.R, self.basis.k)).copy()
+        return np.broadcast_to(self.basis.is_independent.T, (self.data.R, self.basis.k)).copy()
 
     def on_all_clusters(self, free: Array) -> Problems:
         return Problems(np.arange(self.data.R), np.full(self.data.R, -1), free)

@@ -122,7 +122,7 @@ class Imputation(Staggered):
             return self._on_rows(data, rows._replace(y=y))
 
         if null is None:
-            residuals = imputed.own_residuals()
+            residuals = imputed.unrestricted_residuals()
         else:
             residuals = rows.restricted_residuals(null) if self.lead is None else self.lead_residuals(rows, null, refit)
         if isinstance(data, Panel):

@@ -28,11 +28,11 @@ def checked(data: Observations, adds_effects: bool) -> Observations:
         data = replace(data, effects=data.effects | {"cluster": data.cluster, "period": data.period})
     unit = finest_effect(data)
     starts_of_rows(data, data.cluster if unit is None else unit)  # this refuses a treatment that does not last
-    is_kept = data.by_cluster(1 - data.x) > 0
-    if (is_kept != is_kept[:, :1]).any() or is_kept[:, 0].sum() < 2:
+    has_untreated = data.by_cluster(1 - data.x) > 0
+    if (has_untreated != has_untreated[:, :1]).any() or has_untreated[:, 0].sum() < 2:
         raise InputError("too few clusters are seen before the treatment. Include earlier periods.")
     rows = np.argsort(data.cluster if unit is None else unit, kind="stable")
-    rows = rows[is_kept[data.cluster[rows], 0]]
+    rows = rows[has_untreated[data.cluster[rows], 0]]
     return data.take(rows, bounds_of(data.cluster[rows]))
 
 
@@ -173,7 +173,7 @@ class Imputed:
         variance = np.einsum("gr,gr->r", self.shares, self.shares)
         return np.where(variance > 1e-24 * (self.rows.y**2).mean(1), variance, np.nan)
 
-    def own_residuals(self) -> Array:
+    def unrestricted_residuals(self) -> Array:
         """On treated rows, y − ŷ less what the variance takes for their effect; 0 where there is no ŷ."""
         rows = self.rows
         is_treated = rows.period >= rows.starts

@@ -51,15 +51,17 @@ class Totals:
         return generalized_inverse(np.ascontiguousarray(self.VV[Z, Z]), np.ascontiguousarray(self.scale[Z]))
 
     @cached_property
-    def kept(self) -> Array:
+    def is_independent(self) -> Array:
         """(q, R) the instruments that are not collinear."""
         return diagonal(self.ZZ_inverse) > 0
 
     @cached_property
     def ZZ_root(self) -> Array:
         """(q, q, R) L with LL′ = (Z′Z)⁻¹, so that the columns of ZL are orthonormal, or zero if they are not kept."""
-        kept = self.kept.T[:, None]
-        root = np.linalg.cholesky(self.ZZ_inverse.T + np.eye(len(self.kept)) * ~kept) * kept
+        is_independent = self.is_independent.T[:, None]
+        root = (
+            np.linalg.cholesky(self.ZZ_inverse.T + np.eye(len(self.is_independent)) * ~is_independent) * is_independent
+        )
         return np.ascontiguousarray(root.transpose(1, 2, 0))
 
     def rotated(self, products: Array) -> Array:
@@ -266,7 +268,7 @@ def cross_products(
 
     on_tested = None
     if tests_a_control:
-        on_tested = np.where(controls.kept[-1], stacked([fit.coefficients[-1] for fit in fits]), np.nan)
+        on_tested = np.where(controls.is_independent[-1], stacked([fit.coefficients[-1] for fit in fits]), np.nan)
     return CrossProducts(
         totals=Totals(VV.sum(0), stacked(squares), on_tested),
         VV=VV,

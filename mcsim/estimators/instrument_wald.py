@@ -13,15 +13,15 @@ from mcsim.sample.controls import diagonal
 from mcsim.sample.matrices import generalized_inverse
 
 
-def quadratic_forms(d: Array, V: Array, kept: Array, floor: Array | float = 0.0) -> Array:
+def quadratic_forms(d: Array, V: Array, is_independent: Array, floor: Array | float = 0.0) -> Array:
     """(n) d′V⁻¹d/q for d (q, n) and V (q, q, n), in the q elements that are `kept` (q, n or 1).
 
     It is nan where V is singular, or a variance is no more than its `floor` (q, n).
     """
-    scale = np.where(kept, np.maximum(diagonal(V), np.divide(floor, COLLINEAR)), np.inf)
+    scale = np.where(is_independent, np.maximum(diagonal(V), np.divide(floor, COLLINEAR)), np.inf)
     inverse = generalized_inverse(np.ascontiguousarray(V), scale)
-    is_regular = ((diagonal(inverse) > 0) == kept).all(0) & kept.any(0)
-    return np.einsum("in,ijn,jn->n", d, inverse, d) / np.where(is_regular, kept.sum(0), np.nan)
+    is_regular = ((diagonal(inverse) > 0) == is_independent).all(0) & is_independent.any(0)
+    return np.einsum("in,ijn,jn->n", d, inverse, d) / np.where(is_regular, is_independent.sum(0), np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class OnInstruments:
     @cached_property
     def raw_F(self) -> Array:
         """(R) the Wald statistic over q, without a small-sample factor; nan if the scores' variance is singular."""
-        return quadratic_forms(self.moments, self.score_products, self.data.totals.kept, self.rounding)
+        return quadratic_forms(self.moments, self.score_products, self.data.totals.is_independent, self.rounding)
 
     @property
     def raw_effective_F(self) -> Array:
@@ -96,11 +96,11 @@ def nulls_with_statistic(data: CrossProducts, F: float, centre: float, unit: flo
     At β₀ = centre + unit·t, the moments m and the scores s_g are linear in t. The statistic is F where
     q·F·Σ s_g·s_g′ − m·m′ is singular, which is a quadratic eigenvalue problem. Complex roots give their real parts.
     """
-    totals, kept = data.totals, data.totals.kept[:, 0]
+    totals, is_independent = data.totals, data.totals.is_independent[:, 0]
     parts = OnInstruments(data, -centre, 1.0), OnInstruments(data, -unit, 0.0)
-    scores = np.hstack([totals.rotated(part.scores)[:, kept, 0] for part in parts])
-    moments = np.hstack([totals.rotated(part.moments[None])[0, kept, 0] for part in parts])
-    q = int(kept.sum())
+    scores = np.hstack([totals.rotated(part.scores)[:, is_independent, 0] for part in parts])
+    moments = np.hstack([totals.rotated(part.moments[None])[0, is_independent, 0] for part in parts])
+    q = int(is_independent.sum())
     M = q * F * scores.T @ scores - np.outer(moments, moments)
     M /= np.abs(M).max()
     constant, linear, quadratic = M[:q, :q], M[:q, q:] + M[q:, :q], M[q:, q:]

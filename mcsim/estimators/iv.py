@@ -53,7 +53,7 @@ def _two_stages(totals: Totals) -> _Stages:
     pi = np.einsum("ijr,jr->ir", totals.ZZ_inverse, VV[Z, X])
     explained = np.einsum("ir,ir->r", pi, VV[Z, X])
     failures = {
-        _NO_INSTRUMENT: ~totals.kept.any(0),
+        _NO_INSTRUMENT: ~totals.is_independent.any(0),
         _NO_REGRESSOR: VV[X, X] <= COLLINEAR * totals.scale[X],
         _NO_RELEVANCE: explained <= COLLINEAR**2 * totals.scale[X],
     }
@@ -101,7 +101,7 @@ class IvFit(Fit):
     @property
     def instruments(self) -> Array:
         """(R) how many are not collinear."""
-        return self.data.totals.kept.sum(0)
+        return self.data.totals.is_independent.sum(0)
 
     @property
     def effective_clusters(self) -> Array:
@@ -151,7 +151,7 @@ class Iv(Estimator):
         shares, rounding = _shares(data, stages)
         variance = np.einsum("gr,gr->r", shares, shares)
         first_stage = OnInstruments(data, 1.0, 0.0)
-        first_factor = np.where(np.isnan(stages.estimate), np.nan, data.factor(data.totals.kept.sum(0)))
+        first_factor = np.where(np.isnan(stages.estimate), np.nan, data.factor(data.totals.is_independent.sum(0)))
         return IvFit(
             stages.estimate,
             shares,
@@ -177,7 +177,11 @@ class Iv(Estimator):
         return {"effective_clusters": float(fit.effective_clusters[0])}
 
     def notes(self, data: CrossProducts, fit: Fit) -> Iterator[str]:
-        if dropped := [name for name, kept in zip(data.instruments, data.totals.kept[:, 0], strict=True) if not kept]:
+        if dropped := [
+            name
+            for name, is_independent in zip(data.instruments, data.totals.is_independent[:, 0], strict=True)
+            if not is_independent
+        ]:
             yield f"Dropped as collinear with the controls and the other instruments: {', '.join(dropped)}."
         if np.isnan(fit.diagnostics["first_stage_f"][0]) and not np.isnan(fit.estimate[0]):
             yield "The first stage has no F: it fits exactly, or there are too few clusters for its instruments."

@@ -28,7 +28,7 @@ def _efficient_first_stage(data: CrossProducts, null: Array) -> Array:
 def restricted_fit(data: CrossProducts, null: Array) -> Restricted:
     """Both equations with x's coefficient held at the null (R), for instruments that are made orthonormal."""
     totals, (G, k, _, R) = data.totals, data.WV.shape
-    q, root, rotated = len(totals.kept), totals.ZZ_root, totals.rotated
+    q, root, rotated = len(totals.is_independent), totals.ZZ_root, totals.rotated
     pi = _efficient_first_stage(data, null)
     ZZ, ZW = data.VV[:, Z, Z], data.WV[:, :, Z]
     fitted = np.einsum("gijr,jr->gir", ZZ, pi)
@@ -46,7 +46,7 @@ def reduced_form(data: CrossProducts, null: Array) -> ReducedForm:
     sums = np.concatenate([totals.rotated(u.Zu), u.Wu], axis=1)
     loadings = np.concatenate([np.einsum("ijr,gikr->gjkr", totals.ZZ_root, data.VV[:, Z, Z]), data.loadings], axis=1)
     loadings = np.einsum("ijr,gkir->rjgk", totals.ZZ_root, loadings).reshape(data.R, -1, sums.shape[1])
-    return ReducedForm(*map(np.ascontiguousarray, (sums.T, loadings, totals.kept.T)))
+    return ReducedForm(*map(np.ascontiguousarray, (sums.T, loadings, totals.is_independent.T)))
 
 
 def raw_statistics(restricted: Restricted, r: int, v: Array) -> Array:

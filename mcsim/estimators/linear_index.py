@@ -43,7 +43,7 @@ def _relative_rounding(values: Array) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class IndexBasis:
     """X = QT with Q′Q = N·I, for X the constant, the effects' dummies, the controls and the tested regressor.
 
     The replications' axis has length 1 if X is the same in all. Collinear columns are zero in Q, with T_jj = 0.
@@ -71,7 +71,7 @@ class Basis:
         return np.einsum("jjr->jr", self.triangle)
 
     @property
-    def kept(self) -> Array:
+    def is_independent(self) -> Array:
         """(k, R) which columns of X are not collinear."""
         return self.lengths[: self.k] > 0
 
@@ -94,7 +94,7 @@ class Basis:
         """The reasons for which there is no estimate, whatever the model."""
         return {
             "a variable is not finite": np.isnan(self.lengths).any(0),
-            f"'{data.tested}' does not vary, or is collinear with the other regressors": ~self.kept[-1],
+            f"'{data.tested}' does not vary, or is collinear with the other regressors": ~self.is_independent[-1],
             "the regressors fit the outcome exactly": self.lengths[-1] == 0,
         }
 
@@ -108,21 +108,21 @@ def _effect_columns(data: Observations) -> tuple[list[Array], int]:
     return inner + outer, len(inner) if nested else 0
 
 
-def count_between(data: Observations, basis: Basis) -> Array:
+def count_between(data: Observations, basis: IndexBasis) -> Array:
     """(R) how many columns of X, collinear ones aside, are constant within clusters."""
     X = (np.require(x, np.float64, ["C", "W"]) for x in (*_effect_columns(data)[0], *data.regressors.values()))
     is_between = np.broadcast_arrays(*(kernels.constant_in_clusters(x, data.bounds) for x in X))
-    return np.broadcast_to((basis.kept & is_between).sum(0), data.R)
+    return np.broadcast_to((basis.is_independent & is_between).sum(0), data.R)
 
 
-def basis_of(data: Observations, with_outcome: bool = False) -> Basis:
+def basis_of(data: Observations, with_outcome: bool = False) -> IndexBasis:
     """For a linear model, ask for the outcome too: the basis then has its least-squares residuals, standardized."""
     effects, nested = _effect_columns(data)
     variables = [*data.regressors.values(), *([data.y] if with_outcome else [])]
     rounding = np.array([DOUBLE] * len(effects) + [_relative_rounding(values) for values in variables])
     columns, k = by_replication(effects + variables), len(effects) + len(data.regressors)
     triangles = kernels.gram_schmidt(columns, data.N, len(effects), rounding, MARGIN, LEAST)
-    return Basis(columns, np.moveaxis(triangles, 0, -1), k, nested)
+    return IndexBasis(columns, np.moveaxis(triangles, 0, -1), k, nested)
 
 
 def nested_effects(data: Observations) -> list[str]:

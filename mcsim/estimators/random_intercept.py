@@ -15,7 +15,7 @@ import numpy as np
 
 from mcsim.estimators.base import Estimator, Fit, Need
 from mcsim.estimators.draw import Draw
-from mcsim.estimators.linear_index import Basis, basis_of, check_correlation_model, count_columns
+from mcsim.estimators.linear_index import IndexBasis, basis_of, check_correlation_model, count_columns
 from mcsim.estimators.strata import ReducedRows, has_reduced_rows, strata_of_observations
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import COLLINEAR
@@ -105,17 +105,19 @@ class RandomInterceptFit(Fit):
             gram, sums, s = rows @ rows.mT, rows.sum(2, keepdims=True), np.searchsorted(strata.sizes, n)
             between = sums @ sums.mT / n
             inverse = leave_out_inverses(np.ascontiguousarray(np.moveaxis(gram, 0, -1)[None]), whole, scale)[0]
-            is_kept = np.einsum("jjr->rj", inverse) > 0  # the last is the outcome, which may now be fitted exactly
+            is_independent = (
+                np.einsum("jjr->rj", inverse) > 0
+            )  # the last is the outcome, which may now be fitted exactly
             products, dimensions = strata.products.copy(), strata.dimensions.copy()
             products[:, 0] -= gram - between
             products[:, s] -= between
-            products *= is_kept[:, None, :, None] & is_kept[:, None, None, :]
+            products *= is_independent[:, None, :, None] & is_independent[:, None, None, :]
             dimensions[[0, s]] -= n - 1, 1
             used = np.append(True, dimensions[1:] > 0)
             rest = Strata(np.ascontiguousarray(products[:, used]), strata.sizes[used], dimensions[used])
-            gamma = variance_ratios(rest, np.ascontiguousarray(is_kept[:, :-1]))
-            gls = _gls(rest, np.nan_to_num(gamma), data.N - n - is_kept[:, :-1].sum(1))
-            exists = is_kept[:, -2:].all(1) & ~np.isnan(gamma) & _is_identified(gls, _expected_information(gls))
+            gamma = variance_ratios(rest, np.ascontiguousarray(is_independent[:, :-1]))
+            gls = _gls(rest, np.nan_to_num(gamma), data.N - n - is_independent[:, :-1].sum(1))
+            exists = is_independent[:, -2:].all(1) & ~np.isnan(gamma) & _is_identified(gls, _expected_information(gls))
             estimates[g] = np.where(exists, basis.coefficient(gls.beta[-1]), np.nan)
         return estimates
 
@@ -149,20 +151,25 @@ class RandomIntercept(Estimator):
         if isinstance(data, ReducedRows):
             if found := data.basis_and_strata():
                 basis, strata = found
-                gamma = variance_ratios(strata, np.ascontiguousarray(basis.kept.T))
+                gamma = variance_ratios(strata, np.ascontiguousarray(basis.is_independent.T))
                 if (gamma < _LARGEST_ON_ROWS).all():
                     return self._fit_at(gamma, basis, strata, data, {})
             data = data.observations
         basis = basis_of(data, with_outcome=True)
         strata = strata_of_observations(basis.columns, data.bounds)
-        gamma = variance_ratios(strata, np.ascontiguousarray(basis.kept.T))
+        gamma = variance_ratios(strata, np.ascontiguousarray(basis.is_independent.T))
         return self._fit_at(gamma, basis, strata, data, basis.failures(data))
 
     def _fit_at(
-        self, gamma: Array, basis: Basis, strata: Strata, data: Observations | ReducedRows, failures: dict[str, Array]
+        self,
+        gamma: Array,
+        basis: IndexBasis,
+        strata: Strata,
+        data: Observations | ReducedRows,
+        failures: dict[str, Array],
     ) -> RandomInterceptFit:
         """Given the ratios τ²/σ² (R)."""
-        residual_df = strata.dimensions.sum() - basis.kept.sum(0)
+        residual_df = strata.dimensions.sum() - basis.is_independent.sum(0)
         gls = _gls(strata, np.nan_to_num(gamma), residual_df)
         E = _expected_information(gls)
         W = _inverse(E if self.variance == "kenward_roger" else _observed_information(gls, E))

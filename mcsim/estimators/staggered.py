@@ -80,7 +80,7 @@ class LinearFit(Fit):
 class Staggered(Estimator):
     """An estimator that compares cohorts with clusters that are not treated at the time.
 
-    A subclass overrides `fit`, which returns a `LinearFit`, and `own_residuals`.
+    A subclass overrides `fit`, which returns a `LinearFit`, and `unrestricted_residuals`.
     """
 
     provides: ClassVar[frozenset[Need]] = frozenset(
@@ -101,7 +101,7 @@ class Staggered(Estimator):
         refuse_combination(draw)
         return draw.panel
 
-    def own_residuals(self, panel: Panel) -> Array:
+    def unrestricted_residuals(self, panel: Panel) -> Array:
         """(1, U, T) of the estimator's own model, for one sample: what the unrestricted wild bootstrap multiplies."""
         raise NotImplementedError
 
@@ -113,7 +113,7 @@ class Staggered(Estimator):
         bump = 1.0 * ((rows.period - rows.starts == self.lead) & (rows.starts < rows.T))
         response = refit(bump).estimate[0] if null else 1.0
         height = null / response if abs(response) > 1e-10 else np.nan
-        return Imputed(rows._replace(y=rows.y - height * bump), None, True).own_residuals()
+        return Imputed(rows._replace(y=rows.y - height * bump), None, True).unrestricted_residuals()
 
     def restricted_residuals(self, panel: Panel, null: float) -> Array:
         """(1, U, T) of both sets of effects, with this null imposed."""
@@ -125,7 +125,7 @@ class Staggered(Estimator):
 
     def wild_model(self, data: Any, null: float | None) -> WildModel:
         """For one sample: the two-way fit with this null imposed, or if there is none the estimator's own."""
-        residuals = self.own_residuals(data) if null is None else self.restricted_residuals(data, null)
+        residuals = self.unrestricted_residuals(data) if null is None else self.restricted_residuals(data, null)
         return WildModel(
             data.means - residuals, residuals, data.cluster[:, None], lambda means: self.fit(replace(data, means=means))
         )

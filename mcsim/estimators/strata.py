@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsim.estimators.draw import Draw
-from mcsim.estimators.linear_index import MOST_EFFECTS, Basis, by_replication, dummies_of
+from mcsim.estimators.linear_index import MOST_EFFECTS, IndexBasis, by_replication, dummies_of
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear_index import gram_schmidt, within_and_between
 from mcsim.kernels.reml import Strata
@@ -81,7 +81,7 @@ class ReducedRows:
     def replication(self, r: int) -> Observations:
         return self.observations.replication(r)
 
-    def basis_and_strata(self) -> tuple[Basis, Strata] | None:
+    def basis_and_strata(self) -> tuple[IndexBasis, Strata] | None:
         """None if, in some replication, a regressor or the outcome is close to a combination of the others."""
         sample = self.draw.sample
         layout, controls = sample.layout, sample.controls
@@ -97,7 +97,7 @@ class ReducedRows:
         y = with_last_row(np.broadcast_to(sample.y, (layout.C, sample.R)), np.sqrt(sample.hidden_squares.sum(0)))
         columns = by_replication([*map(with_last_row, X), y])
         triangles = gram_schmidt(columns, layout.C + 1, 0, np.zeros(len(X) + 1), 0.0, _LEAST_PART)
-        basis = Basis(columns, np.moveaxis(triangles, 0, -1), len(X), 0)
+        basis = IndexBasis(columns, np.moveaxis(triangles, 0, -1), len(X), 0)
         if not (basis.lengths > 0).all():
             return None
         return basis, _strata(columns, with_last_row(layout.root), layout.bounds, layout.sizes[:, 0].copy())

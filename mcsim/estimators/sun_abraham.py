@@ -116,7 +116,7 @@ class SunAbraham(Staggered):
         found = averaged.without_each_unit(panel, regressions.paths, *regressions.without(panel))
         return with_refits(self, panel, *found)
 
-    def own_residuals(self, panel: Panel) -> Array:
+    def unrestricted_residuals(self, panel: Panel) -> Array:
         return within(panel.means - panel.cohorts.for_units(_Regressions.of(panel).paths.levels), panel.weights)
 
     def footprint(self, data: Panel) -> int:

@@ -74,11 +74,15 @@ class WildAndersonRubin(WildWeights, AndersonRubin):
 
     def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         fit, plan = _fit(fitted), self.plan(fitted.sample, "wild cluster", cutoff, UPPER)
-        raw, factor, kept = fit.anderson_rubin(null), self.variance_factor(fit), self.room(fitted.sample, keep)
-        tallies = fit.anderson_rubin_tallies(null, raw, plan, kept)
+        raw, factor, resampled = (
+            fit.anderson_rubin(null),
+            self.variance_factor(fit),
+            self.allocate_resampled(fitted.sample, keep),
+        )
+        tallies = fit.anderson_rubin_tallies(null, raw, plan, resampled)
         p = np.where(np.isnan(raw / factor), np.nan, tallies[:, ABOVE] / plan.B)
         with_ties, draws = p + tallies[:, TIED] / plan.B, np.full(1, plan.B)
-        return Outcome(p, raw / factor, p_other=with_ties, draws=draws, kept=kept / factor[:, None])
+        return Outcome(p, raw / factor, p_other=with_ties, draws=draws, resampled=resampled / factor[:, None])
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

@@ -17,6 +17,10 @@ from mcsim.sample import Sample
 from mcsim.sample.labels import has_labels
 from mcsim.sample.sample import Failure
 
+# Reasons for a refusal to which `infer` adds the flag that would mend them.
+NO_TREATMENT = "it needs a 0/1 treatment that is constant within clusters or, given the period, stays on once it starts"
+SINGLE_PERIOD = "there is a single period"
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -30,7 +34,7 @@ class Outcome:
     estimate: Array | None = None  # if the test has its own estimator
     p_other: Array | None = None  # the P value under the opposite rule for ties
     draws: Array | None = None  # how many statistics P is based on
-    kept: Array | None = None  # (R, draws) those statistics, on request
+    resampled: Array | None = None  # (R, draws) the resampled statistics, on request
     diagnostics: dict[str, Array] = field(default_factory=dict)
     error: Failure | None = None  # the first replication where a user's function raised, and what
 
@@ -145,8 +149,8 @@ class Test(Settings):
         """The size that theory gives the test when clusters are exchangeable; nan if it gives none."""
         return np.nan
 
-    def correction(self, sample: Sample) -> str:
-        """A word, if version 1.0 got this test wrong on such samples. Its stored blocks then go unused."""
+    def cache_tag(self, sample: Sample) -> str:
+        """Added to the store key on such samples, so that results from before a fix are computed again."""
         return ""
 
     def identity(self) -> str:
@@ -224,10 +228,9 @@ class MomentTest(SumsTest):
 
 def no_treatment(sample: Sample) -> str:
     """The refusal of a test that needs a treatment, where the sample has none."""
-    usual = "it needs a 0/1 treatment that is constant within clusters or, given the period, stays on once it starts"
     if sample.moving and not sample.unmovable:
         return "it needs the treatment itself as the tested regressor"
-    return sample.unmovable or usual
+    return sample.unmovable or NO_TREATMENT
 
 
 def missing_column(test: Test, sample: Sample) -> str | None:
@@ -236,7 +239,7 @@ def missing_column(test: Test, sample: Sample) -> str | None:
         if not name:
             return "it needs a second dimension of clusters: --cluster a,b with data, or cluster2 in dgp"
         if not has_labels(sample, name):
-            lack = "there is a single period" if name == "period" else "this design has no such column"
+            lack = SINGLE_PERIOD if name == "period" else "this design has no such column"
             return f"it groups the observations by {name}, and {lack}"
     return None
 

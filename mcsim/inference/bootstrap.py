@@ -53,7 +53,7 @@ class Resampling(Test):
         B, streams = self.planned_draws(sample), sample.streams
         return Plan(B, most_exceedances(cutoff, B), tail, self.kind(sample), streams.key(purpose), streams.first)
 
-    def room(self, sample: Sample, keep: bool) -> Array:
+    def allocate_resampled(self, sample: Sample, keep: bool) -> Array:
         """(R, draws) for a kernel to keep its statistics in; (R, 0) if it should not."""
         return np.full((sample.R, self.planned_draws(sample) if keep else 0), np.nan)
 
@@ -66,10 +66,10 @@ class Bootstrap(Resampling, Sided):
     def tail(self) -> int:
         return EQUAL_TAIL if self.alternative == "two_sided" and self.p_value == "equal_tail" else super().tail
 
-    def outcome(self, sample: Sample, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
-        return self.outcome_of(self.planned_draws(sample), tallies, statistic, kept, cutoff)
+    def outcome(self, sample: Sample, tallies: Array, statistic: Array, resampled: Array, cutoff: float) -> Outcome:
+        return self.outcome_of(self.planned_draws(sample), tallies, statistic, resampled, cutoff)
 
-    def outcome_of(self, B: int, tallies: Array, statistic: Array, kept: Array, cutoff: float) -> Outcome:
+    def outcome_of(self, B: int, tallies: Array, statistic: Array, resampled: Array, cutoff: float) -> Outcome:
         """Of B draws. Ties do not count as exceeding. A test that stopped early has a P value above the cutoff."""
         count = tallies[:, ABOVE]
         per_draw = 1
@@ -78,7 +78,7 @@ class Bootstrap(Resampling, Sided):
         gave_up = (tallies[:, DRAWN] < B) & (per_draw * count <= most_exceedances(cutoff, B))
         p = np.where(np.isnan(statistic) | gave_up, np.nan, per_draw * count / B)
         with_ties = np.minimum(p + per_draw * tallies[:, TIED] / B, 1)
-        return Outcome(p, statistic, p_other=with_ties, draws=np.full(1, B), kept=kept)
+        return Outcome(p, statistic, p_other=with_ties, draws=np.full(1, B), resampled=resampled)
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

@@ -10,7 +10,7 @@ from mcsim import limits
 from mcsim.inference.satterthwaite import Covariances
 from mcsim.kernels.jit import Array
 from mcsim.sample import Regressors
-from mcsim.sample.controls import own
+from mcsim.sample.controls import of_replication
 from mcsim.sample.layout import codes_of
 
 _MOST_EFFECTS = 200  # absorbed in one cluster
@@ -27,10 +27,12 @@ def sampling_refusal(regressors: Regressors) -> str | None:
 
 def _unweighted(regressors: Regressors, r: int) -> Array:
     """(N, k) [X z], net of the absorbed effects."""
-    controls, root = regressors.controls, own(regressors.layout.root, r)
-    X = np.column_stack([controls.matrix(r).toarray(), own(regressors.z, r)]) / root[:, None]
+    controls, root = regressors.controls, of_replication(regressors.layout.root, r)
+    X = np.column_stack([controls.matrix(r).toarray(), of_replication(regressors.z, r)]) / root[:, None]
     if controls.absorbed:
-        X[:, :-1] -= (own(controls.group_sums, r) / own(controls.group_weights, r)[:, None])[codes_of(controls.groups)]
+        X[:, :-1] -= (of_replication(controls.group_sums, r) / of_replication(controls.group_weights, r)[:, None])[
+            codes_of(controls.groups)
+        ]
     return X
 
 
@@ -55,9 +57,9 @@ def _adjusted(X: Array, D: Array, w: Array, inverse: Array, middle: Array, direc
 def _one_replication(regressors: Regressors, directions: Array, r: int) -> tuple[Array, Covariances]:
     layout = regressors.layout
     controls = regressors.controls
-    inverse = np.nan_to_num(own(regressors.inverse, r))
+    inverse = np.nan_to_num(of_replication(regressors.inverse, r))
     X = _unweighted(regressors, r)
-    w = own(layout.root, r) ** 2
+    w = of_replication(layout.root, r) ** 2
     effect = codes_of(controls.groups)
     middle, (q, k) = X.T @ (w[:, None] ** 2 * X), directions.shape
     loads, squares = np.empty((layout.C, q)), np.empty((layout.G, q, q))
@@ -77,6 +79,8 @@ def _one_replication(regressors: Regressors, directions: Array, r: int) -> tuple
 def sampling_adjustment(regressors: Regressors, directions: Array) -> tuple[Array, Covariances]:
     """For restrictions (q, k, R) and rows that are observations: what multiplies each row's residual in its
     cluster's adjusted scores (N, q, R), and the covariances of those."""
-    found = [_one_replication(regressors, np.nan_to_num(own(directions, r)), r) for r in range(len(regressors.zz))]
+    found = [
+        _one_replication(regressors, np.nan_to_num(of_replication(directions, r)), r) for r in range(len(regressors.zz))
+    ]
     covariances = Covariances(*map(np.stack, zip(*(each for _, each in found), strict=True)))
     return np.stack([loads for loads, _ in found], -1), covariances

@@ -43,15 +43,15 @@ def run_test(test: Test, fitted: Fitted, null: float | Array = 0.0, cutoff: floa
 
     With `keep`, a test that resamples also returns its resampled statistics.
     """
-    sample, kept = fitted.sample, {"keep": True} if keep else {}
+    sample, keywords = fitted.sample, {"keep": True} if keep else {}
     if not reads_sample(test, fitted.estimator):
-        outcome = test.on_fit(fitted, np.broadcast_to(np.asarray(null, float), fitted.R), cutoff, **kept)
+        outcome = test.on_fit(fitted, np.broadcast_to(np.asarray(null, float), fitted.R), cutoff, **keywords)
         lacks_se = fitted.se_failure if Need.STANDARD_ERROR in test.needs else None
         return replace(outcome, estimate=fitted.fit.estimate, error=fitted.failure or lacks_se or outcome.error)
     if isinstance(null, np.ndarray):  # testing y − null·x for 0 is the same
-        outcome = test.run(test.view(Shifted(sample, -null)), cutoff, **kept)
+        outcome = test.run(test.view(Shifted(sample, -null)), cutoff, **keywords)
         return replace(outcome, estimate=sample.estimate if outcome.estimate is None else outcome.estimate + null)
-    outcome = test.run(test.view(sample if null == sample.null else sample.with_null(null)), cutoff, **kept)
+    outcome = test.run(test.view(sample if null == sample.null else sample.with_null(null)), cutoff, **keywords)
     return replace(outcome, estimate=outcome.estimate_or(sample))
 
 

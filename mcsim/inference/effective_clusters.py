@@ -79,10 +79,10 @@ class EffectiveT(Cv1Test):
     collinear: Literal["drop_regressor", "drop_dummy"] = "drop_regressor"
     """What the regression for ρ gives up when x is constant within clusters."""
 
-    def correction(self, sample: Sample) -> str:
+    def cache_tag(self, sample: Sample) -> str:
         """Earlier releases let the estimate of ρ depend on the scale of the weights."""
         is_scaled = not sample.controls.absorbed and not np.allclose(sample.layout.mean_weight, 1, 1e-9, 0)
-        return super().correction(sample) + ("weights" if is_scaled and self.rho is None else "")
+        return super().cache_tag(sample) + ("weights" if is_scaled and self.rho is None else "")
 
     def view(self, sample: Sample) -> Sample:
         return sample.as_rows(sample.by_period)

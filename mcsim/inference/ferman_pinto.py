@@ -92,10 +92,12 @@ class ResidualBootstrap(Bootstrap, PanelTest):
         if self.name != "residual_boot":
             sd = np.sqrt(_fitted_variances(W, _contrasts(contrast**2, self.cell_variances(layout)), comparison.weight))
             W, coefficients = W / sd, coefficients * sd
-        kept = self.room(sample, keep)
+        resampled = self.allocate_resampled(sample, keep)
         plan = self.plan(sample, "residual bootstrap", cutoff, self.tail)
-        tallies = bootstrap_pool(np.ascontiguousarray(W), np.ascontiguousarray(coefficients), statistic, plan, kept)
-        return replace(self.outcome(sample, tallies, statistic, kept, cutoff), estimate=statistic + sample.null)
+        tallies = bootstrap_pool(
+            np.ascontiguousarray(W), np.ascontiguousarray(coefficients), statistic, plan, resampled
+        )
+        return replace(self.outcome(sample, tallies, statistic, resampled, cutoff), estimate=statistic + sample.null)
 
 
 def estimate_ar(means: Array, use: Array) -> Array:
@@ -159,18 +161,18 @@ class ConleyTaber(Resampling, PanelTest):
         pool = np.take_along_axis(W, controls[None], axis=1)
         statistic = sample.estimate - sample.null
         if treatment.G1 == 1:
-            kept = pool[0].T
+            resampled = pool[0].T
             count = self.is_as_extreme(pool[0], statistic).sum(0)
         else:
             coefficients = np.take_along_axis(comparison.treated, treatment.clusters[None], axis=1)
-            kept = self.room(sample, keep)
+            resampled = self.allocate_resampled(sample, keep)
             plan = self.plan(sample, "conley taber", cutoff, self.tail)
             tallies = bootstrap_pool(
-                np.ascontiguousarray(pool), np.ascontiguousarray(coefficients), statistic, plan, kept
+                np.ascontiguousarray(pool), np.ascontiguousarray(coefficients), statistic, plan, resampled
             )
             count = tallies[:, ABOVE] + tallies[:, TIED]
         p = np.where(np.isnan(statistic), np.nan, (1 + count) / (S + 1))
-        return Outcome(p, statistic, draws=np.full(1, S), kept=kept)
+        return Outcome(p, statistic, draws=np.full(1, S), resampled=resampled)
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

@@ -40,10 +40,10 @@ def _leave_out_regressions(regressors: Regressors) -> tuple[Array, Array]:
     return regressors.memo.keep("leave out", compute)
 
 
-def absorbed_correction(sample: Sample) -> str:
+def absorbed_tag(sample: Sample) -> str:
     """For the store key of a jackknife: earlier releases took the rounding error of an absorbed control for data."""
     controls = sample.controls
-    return "absorbed" if (~controls.kept & (controls.within_squares < FAINT * controls.squares)).any() else ""
+    return "absorbed" if (~controls.is_independent & (controls.within_squares < FAINT * controls.squares)).any() else ""
 
 
 def leave_out_scores(sample: Sample, restricted: bool) -> Array:
@@ -102,8 +102,8 @@ class Cv3T(Sided, LeverageTest):
     def allows_empty_rows(self) -> bool:
         return True
 
-    def correction(self, sample: Sample) -> str:
-        return absorbed_correction(sample)
+    def cache_tag(self, sample: Sample) -> str:
+        return absorbed_tag(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         se = cv3_se(sample, 0.0, self.center == "mean")
@@ -152,8 +152,8 @@ class HansenT(Sided, LeverageTest):
     df: Df | None = None
     """In place of K, and with a = 1: normal, clusters for G − 1, or a number."""
 
-    def correction(self, sample: Sample) -> str:
-        return absorbed_correction(sample)
+    def cache_tag(self, sample: Sample) -> str:
+        return absorbed_tag(sample)
 
     def run(self, sample: Sample, cutoff: float = 1.0) -> Outcome:
         se = cv3_se(sample, 0.0) * np.sqrt(sample.G / (sample.G - 1))

@@ -29,6 +29,6 @@ class Multiplier(Wild):
         se = np.sqrt(fit.variance)
         t = (fit.estimate - null) / se
         plan = self.cluster_plan(fitted.data.G, fitted.streams, "multiplier", cutoff)
-        kept = np.full((fitted.R, plan.B if keep else 0), np.nan)
-        tallies = bootstrap_shares(np.ascontiguousarray((fit.shares / se).T), t, plan, kept)
-        return replace(self.outcome_of(plan.B, tallies, t, kept, cutoff), se=se)
+        resampled = np.full((fitted.R, plan.B if keep else 0), np.nan)
+        tallies = bootstrap_shares(np.ascontiguousarray((fit.shares / se).T), t, plan, resampled)
+        return replace(self.outcome_of(plan.B, tallies, t, resampled, cutoff), se=se)

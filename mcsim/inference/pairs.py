@@ -30,7 +30,7 @@ def clusters_of(sample: Sample) -> Clusters:
     reach = np.array([*(row.argmax() for row in linked), 0])
     absorbed = np.diff(np.searchsorted(controls.groups[:-1], layout.bounds)).astype(np.float64)[:, None]
     squares = np.empty((controls.k + 1, sample.regressors.z.shape[1]))
-    squares[:-1] = np.where(controls.kept, np.einsum("giir->ir", grams), np.inf)
+    squares[:-1] = np.where(controls.is_independent, np.einsum("giir->ir", grams), np.inf)
     squares[-1] = sample.regressors.z_products[:, -1].sum(0)
     Z, S = sample.regressors.z_products, sample.scores(sample.estimate)
     return Clusters(grams, Z, S, layout.sizes, absorbed, reach, squares)
@@ -47,20 +47,20 @@ class Pairs(Bootstrap, MomentTest):
     def _from_base(self, sample: Shifted) -> Outcome:
         """The resampled statistics do not depend on the effect, so all effects share them."""
         base = sample.base.memo.keep(self.identity(), lambda: self.run(sample.base, keep=True))
-        assert base.se is not None and base.kept is not None
+        assert base.se is not None and base.resampled is not None
         t = (sample.estimate - sample.null) / base.se
         tallies = np.zeros((sample.R, 4), np.int64)
-        count_draws(tallies, base.kept, t, self.tail)
-        tallies[:, DRAWN] -= np.isnan(base.kept).sum(1)
-        return replace(self.outcome(sample, tallies, t, base.kept, 1.0), se=base.se)
+        count_draws(tallies, base.resampled, t, self.tail)
+        tallies[:, DRAWN] -= np.isnan(base.resampled).sum(1)
+        return replace(self.outcome(sample, tallies, t, base.resampled, 1.0), se=base.se)
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         if isinstance(sample, Shifted) and sample.R * self.bootstraps <= _MOST_KEPT:
             return self._from_base(sample)
-        se, clusters, kept = cv1_se(sample), clusters_of(sample), self.room(sample, keep)
+        se, clusters, resampled = cv1_se(sample), clusters_of(sample), self.allocate_resampled(sample, keep)
         t = (sample.estimate - sample.null) / se
-        tallies = bootstrap_pairs(clusters, se**2, t, self.plan(sample, "pairs", cutoff, self.tail), kept)
-        return replace(self.outcome(sample, tallies, t, kept, cutoff), se=se)
+        tallies = bootstrap_pairs(clusters, se**2, t, self.plan(sample, "pairs", cutoff, self.tail), resampled)
+        return replace(self.outcome(sample, tallies, t, resampled, cutoff), se=se)
 
     @property
     def needs(self) -> frozenset[Need]:
@@ -69,6 +69,6 @@ class Pairs(Bootstrap, MomentTest):
     def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         B, se = self.bootstraps, fitted.fit.se
         t = (fitted.fit.estimate - null) / se
-        kept = np.full((fitted.R, B if keep else 0), np.nan)
-        tallies = pairs_tallies(fitted, t, Stopping(B, most_exceedances(cutoff, B), self.tail), kept)
-        return replace(self.outcome_of(B, tallies, t, kept, cutoff), se=se)
+        resampled = np.full((fitted.R, B if keep else 0), np.nan)
+        tallies = pairs_tallies(fitted, t, Stopping(B, most_exceedances(cutoff, B), self.tail), resampled)
+        return replace(self.outcome_of(B, tallies, t, resampled, cutoff), se=se)

@@ -32,11 +32,11 @@ from mcsim.inference.wild_groups import count_draws
 from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, Plan
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
-from mcsim.kernels.randomization import Assignments, Sums, randomize
+from mcsim.kernels.randomization import Assignments, TreatmentSums, randomize
 from mcsim.kernels.weights import draw_weights
 from mcsim.kernels.wild_randomization import randomize_wild_samples
 from mcsim.sample import Controls, Sample, Treatment
-from mcsim.sample.controls import own
+from mcsim.sample.controls import of_replication
 from mcsim.sample.labels import labels_of
 from mcsim.sample.layout import is_nested
 from mcsim.sample.regressors import without_large_mean
@@ -44,7 +44,7 @@ from mcsim.sample.regressors import without_large_mean
 _WILD_SAMPLES = 448  # at a time, where the kernels do not apply
 
 
-def _sums(sample: Sample, y: Array) -> tuple[Sums, Array]:
+def _sums(sample: Sample, y: Array) -> tuple[TreatmentSums, Array]:
     """What the kernels need of an outcome, and which entries of the clusters' X′X are among it."""
     assert sample.treatment
     layout, controls, dates = sample.layout, sample.controls.unmoved, sample.treatment.cohorts.dates
@@ -59,13 +59,13 @@ def _sums(sample: Sample, y: Array) -> tuple[Sums, Array]:
     features = np.empty((G, k + pairs.shape[1], R))
     features[:, :k] = controls.products(y, y)[:, :-1]
     features[:, k:] = controls.cluster_grams[:, pairs[0], pairs[1]]
-    return Sums(pieces, features, controls.inverse), pairs
+    return TreatmentSums(pieces, features, controls.inverse), pairs
 
 
-def _outcome_sums(sample: Sample) -> tuple[Sums, Array]:
+def _outcome_sums(sample: Sample) -> tuple[TreatmentSums, Array]:
     """The sums of y, with the null imposed and the controls that do not move partialled out."""
 
-    def compute() -> tuple[Sums, Array]:
+    def compute() -> tuple[TreatmentSums, Array]:
         if sample.controls.unmoved is sample.controls:
             return _sums(sample, sample.residuals(sample.null))
         y = sample.y - sample.null * sample.regressors.x if sample.null else sample.y
@@ -97,7 +97,7 @@ class _Randomization(Resampling, Sided, MomentTest):
         starts = treatment.window.last - treatment.window.first + 1 if treatment and treatment.staggered else 1
         return super().footprint(sample) * (starts + 1 if is_general else 1)
 
-    def correction(self, sample: Sample) -> str:
+    def cache_tag(self, sample: Sample) -> str:
         tag = "moving" if sample.moving else ""
         if sample.moving and not sample.unmovable and conditioned_statuses(controls_by_status(sample.moving)):
             tag += " basis"
@@ -124,14 +124,14 @@ class _Randomization(Resampling, Sided, MomentTest):
         strata = labels_of(sample.layout, self.strata).codes[sample.layout.bounds[:-1]] if self.strata else None
         if sample.arms is None:
             return strata
-        return np.where(own(sample.arms.clusters, r), 0, 1 if strata is None else 1 + strata)
+        return np.where(of_replication(sample.arms.clusters, r), 0, 1 if strata is None else 1 + strata)
 
     def other_sets(self, sample: Sample, r: int = 0) -> int:
         treatment, strata = treatment_of(sample), self.strata_of(sample, r)
         assert treatment
         if strata is None:
             return comb(sample.G, treatment.G1) - 1
-        return count_assignments(own(treatment.treated, r), strata) - 1
+        return count_assignments(of_replication(treatment.treated, r), strata) - 1
 
     def assignments(self, sample: Sample, S: int) -> Assignments:
         assert sample.treatment
@@ -159,7 +159,7 @@ class _Randomization(Resampling, Sided, MomentTest):
             others = other_statuses(moving.treatment, self.strata_of(sample, r), S, sample.streams, r) if S else None
             actual = actual_statuses(moving.treatment, r)[None]
             assignments = actual if others is None else np.vstack([actual, others])
-            products = own(outcome, r)[..., None], own(residuals, r)[..., None]
+            products = of_replication(outcome, r)[..., None], of_replication(residuals, r)[..., None]
             yield _Replication(r, Regressions.of(statuses, r), assignments, *products)
 
 
@@ -192,11 +192,11 @@ class _Replication(NamedTuple):
     residuals: Array  # and of the restricted residuals
 
 
-def _tally(tallies: Array, kept: Array, r: int, values: Array, actual: float, tail: int) -> None:
+def _tally(tallies: Array, resampled: Array, r: int, values: Array, actual: float, tail: int) -> None:
     """Count the statistics that are defined, after those that have been counted."""
     values = values[~np.isnan(values)]
-    room = kept[r, tallies[r, DRAWN] :][: len(values)]
-    room[:] = values[: len(room)]
+    unfilled = resampled[r, tallies[r, DRAWN] :][: len(values)]
+    unfilled[:] = values[: len(unfilled)]
     count_draws(tallies[r], values, actual, tail)
 
 
@@ -226,35 +226,37 @@ class Randomization(_Randomization):
             return (most_exceedances(level, S) + 1) / (S + 1)
         return most_exceedances(level, S + 1) / (S + 1)
 
-    def _general_tallies(self, sample: Sample, kept: Array) -> Array:
+    def _general_tallies(self, sample: Sample, resampled: Array) -> Array:
         tallies = np.zeros((sample.R, 4), np.int64)
         for each in self.replications(sample, self.bootstraps):
             found = each.regressions.statistics(each.assignments, each.outcome, self.name == "ri_t")
             values = np.concatenate(list(found))[:, 0]
-            _tally(tallies, kept, each.r, values[1:], values[0], self.tail)
+            _tally(tallies, resampled, each.r, values[1:], values[0], self.tail)
             if self.unidentified == "count":
                 tallies[each.r, DRAWN] = len(values) - 1
         return tallies
 
-    def _kernel_tallies(self, sample: Sample, cutoff: float, kept: Array) -> Array:
+    def _kernel_tallies(self, sample: Sample, cutoff: float, resampled: Array) -> Array:
         """Tests that differ only in their rule for the P value share them."""
         plan = self.plan(sample, "randomization", cutoff, self.tail)
 
         def compute() -> Array:
-            return randomize(*_outcome_sums(sample), self.assignments(sample, plan.B), self.name == "ri_t", plan, kept)
+            return randomize(
+                *_outcome_sums(sample), self.assignments(sample, plan.B), self.name == "ri_t", plan, resampled
+            )
 
-        return compute() if kept.size else sample.memo.keep((self.name, plan.B, plan.limit, plan.tail), compute)
+        return compute() if resampled.size else sample.memo.keep((self.name, plan.B, plan.limit, plan.tail), compute)
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        studentized, kept = self.name == "ri_t", self.room(sample, keep)
+        studentized, resampled = self.name == "ri_t", self.allocate_resampled(sample, keep)
         if self.is_general(sample) or self.unidentified == "count":
-            tallies = self._general_tallies(sample, kept)
+            tallies = self._general_tallies(sample, resampled)
         else:
-            tallies = self._kernel_tallies(sample, cutoff, kept)
-            kept = kept / np.sqrt(cv1_factor(sample))[:, None] if studentized else kept
+            tallies = self._kernel_tallies(sample, cutoff, resampled)
+            resampled = resampled / np.sqrt(cv1_factor(sample))[:, None] if studentized else resampled
         se = cv1_se(sample) if studentized else None
         statistic = (sample.estimate - sample.null) / (1 if se is None else se)
-        return self._outcome(tallies, statistic, se, kept)
+        return self._outcome(tallies, statistic, se, resampled)
 
     @property
     def needs(self) -> frozenset[Need]:
@@ -279,28 +281,34 @@ class Randomization(_Randomization):
         if not fitted.estimator.is_linear:
             statistic = np.where(null == 0, statistic, np.nan)
         B = self.bootstraps
-        kept, stopping = (
+        resampled, stopping = (
             np.full((fitted.R, B if keep else 0), np.nan),
             Stopping(B, most_exceedances(cutoff, B), self.tail),
         )
         assignments = partial(self._other_starts, fitted)
-        tallies, tried = randomization_tallies(fitted, null, statistic, se is not None, assignments, stopping, kept)
+        tallies, tried = randomization_tallies(
+            fitted, null, statistic, se is not None, assignments, stopping, resampled
+        )
         if self.unidentified == "count":
             tallies[:, DRAWN] = tried
-        return self._outcome(tallies, statistic, se, kept)
+        return self._outcome(tallies, statistic, se, resampled)
 
-    def _outcome(self, tallies: Array, statistic: Array, se: Array | None, kept: Array) -> Outcome:
+    def _outcome(self, tallies: Array, statistic: Array, se: Array | None, resampled: Array) -> Outcome:
         extra = 1 if self.p_value == "plus_one" else 0
         draws = np.where(np.isnan(statistic) | (tallies[:, DRAWN] == 0), np.nan, tallies[:, DRAWN])
         strict = (tallies[:, ABOVE] + extra) / (draws + extra)
         p = (tallies[:, ABOVE] + tallies[:, TIED] + extra) / (draws + extra)
-        return Outcome(p, statistic, se, p_other=strict, draws=tallies[:, DRAWN], kept=kept)
+        return Outcome(p, statistic, se, p_other=strict, draws=tallies[:, DRAWN], resampled=resampled)
 
     def _with_actual(self, name: str, samples: list[Sample]) -> Array:
         """(samples, 1 + S) the actual statistic of that test, then the others, then nan for those left out."""
         outcomes = [self.model_copy(update={"name": name}).run(sample, keep=True) for sample in samples]
         return np.array(
-            [[*outcome.statistic, *np.ravel(outcome.kept)] for outcome in outcomes if outcome.kept is not None]
+            [
+                [*outcome.statistic, *np.ravel(outcome.resampled)]
+                for outcome in outcomes
+                if outcome.resampled is not None
+            ]
         )
 
     def p_by_null(self, sample: Sample, unit: float) -> Callable[[float], float] | None:
@@ -310,7 +318,8 @@ class Randomization(_Randomization):
         samples = [sample.with_null(estimate + unit * step) for step in steps]
         betas = self._with_actual("ri_beta", samples)
         with np.errstate(all="ignore"):
-            variances = (betas / self._with_actual("ri_t", samples)) ** 2 if self.name == "ri_t" else 1 + 0 * betas
+            ones = np.where(np.isfinite(betas), 1.0, np.nan)  # ri_beta is not studentized
+            variances = (betas / self._with_actual("ri_t", samples)) ** 2 if self.name == "ri_t" else ones
         is_known = np.isfinite(variances).all(0)
         if (is_known != np.isfinite(betas).any(0)).any():
             return None
@@ -353,7 +362,7 @@ class WildRandomization(_Randomization, WildWeights):
             )
         return reason
 
-    def _general_tallies(self, sample: Sample, plan: Plan, kept: Array) -> Array:
+    def _general_tallies(self, sample: Sample, plan: Plan, resampled: Array) -> Array:
         tallies = np.zeros((sample.R, 4), np.int64)
         B = self.wild_samples(sample)
         for r, regressions, assignments, outcome, residuals in self.replications(sample, limits.BOOTSTRAPS):
@@ -361,28 +370,30 @@ class WildRandomization(_Randomization, WildWeights):
             for start in range(0, B, _WILD_SAMPLES):
                 v = draw_weights(sample.G, start, min(start + _WILD_SAMPLES, B), plan.kind, plan.key, plan.first + r)
                 found = regressions.statistics(assignments, outcome + (v[:, None] - 1) * residuals, True)
-                _tally(tallies, kept, r, np.concatenate(list(found)).T.ravel(), actual, plan.tail)
+                _tally(tallies, resampled, r, np.concatenate(list(found)).T.ravel(), actual, plan.tail)
         return tallies
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         plan = self.plan(sample, "wild cluster", cutoff, self.tail)
-        kept = self.room(sample, keep)
+        resampled = self.allocate_resampled(sample, keep)
         if self.is_general(sample):
-            tallies = self._general_tallies(sample, plan, kept)
+            tallies = self._general_tallies(sample, plan, resampled)
         else:
             sums, pairs = _outcome_sums(sample)
             residual_sums, _ = _sums(sample, sample.residuals(sample.null))
             assignments = self.assignments(sample, self.other_sets(sample))
             if has_few_directions(sums, assignments):
                 grams = sample.controls.unmoved.cluster_grams
-                tallies = tallies_by_directions(sums, residual_sums, grams, assignments, plan, kept)
+                tallies = tallies_by_directions(sums, residual_sums, grams, assignments, plan, resampled)
             else:
-                tallies = randomize_wild_samples(sums, residual_sums, pairs, assignments, plan, kept)
-            kept = kept / np.sqrt(cv1_factor(sample))[:, None]
+                tallies = randomize_wild_samples(sums, residual_sums, pairs, assignments, plan, resampled)
+            resampled = resampled / np.sqrt(cv1_factor(sample))[:, None]
         se = cv1_se(sample)
         draws = np.where(np.isnan(se) | (tallies[:, DRAWN] == 0), np.nan, tallies[:, DRAWN])
         p, strict = (tallies[:, ABOVE] + tallies[:, TIED]) / draws, tallies[:, ABOVE] / draws
-        return Outcome(p, (sample.estimate - sample.null) / se, se, p_other=strict, draws=tallies[:, DRAWN], kept=kept)
+        return Outcome(
+            p, (sample.estimate - sample.null) / se, se, p_other=strict, draws=tallies[:, DRAWN], resampled=resampled
+        )
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

@@ -61,14 +61,14 @@ class Rearrangement(Sided):
         q = sample.treatment.G0
         x = cluster_changes(sample)
         x = x - (x * ~treated).sum(0) / q
-        own = (x * treated).sum(0)
-        farthest = np.where(treated, 0, x * np.sign(own)).max(0)  # on the treated cluster's side
-        size = self.extremity(own)
+        change = (x * treated).sum(0)
+        farthest = np.where(treated, 0, x * np.sign(change)).max(0)  # on the treated cluster's side
+        size = self.extremity(change)
         w = np.maximum(1 - farthest / np.where(size > 0, size, np.nan), 0)
         level = np.interp(w, WEIGHTS, size_bounds(q, self.max_ratio)) * (2 if self.alternative == "two_sided" else 1)
         p = np.where(w > 0, np.minimum(level, 1), 1.0)
         is_defined = np.abs(np.where(treated, 0, x)).max(0) > 0
-        return Outcome(np.where(is_defined, p, np.nan), np.nan_to_num(w), estimate=own + sample.null)
+        return Outcome(np.where(is_defined, p, np.nan), np.nan_to_num(w), estimate=change + sample.null)
 
     def reference(self, outcome: Outcome) -> str:
         return f"ratio up to {self.max_ratio:g}"

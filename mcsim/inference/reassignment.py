@@ -17,7 +17,7 @@ from mcsim.kernels.jit import Array
 from mcsim.kernels.small_matrices import generalized_inverse
 from mcsim.regression.rules import FAINT, Column, Conditioned
 from mcsim.sample import Controls, Layout, Sample, Streams, Treatment
-from mcsim.sample.controls import EVER_TREATED, diagonal, own
+from mcsim.sample.controls import EVER_TREATED, diagonal, of_replication
 from mcsim.sample.moving import Moving, with_columns
 
 _ROUNDING = 1e-18  # a variance this small, beside the terms that cancel in it, is zero
@@ -33,7 +33,7 @@ def count_assignments(treated: Array, strata: Array) -> int:
 
 def actual_statuses(treatment: Treatment, r: int) -> Array:
     statuses = np.zeros(len(treatment.starts), np.int64)
-    statuses[own(treatment.clusters, r)] = 1 + own(treatment.cohorts.of_cluster, r)
+    statuses[of_replication(treatment.clusters, r)] = 1 + of_replication(treatment.cohorts.of_cluster, r)
     return statuses
 
 
@@ -66,7 +66,7 @@ def other_statuses(treatment: Treatment, strata: Array | None, S: int, streams: 
     if strata is not None:
         return _within_strata(actual, strata, S, streams.generator("randomization", r))
     G = len(actual)
-    clusters = own(treatment.clusters, r).astype(np.uint32)
+    clusters = of_replication(treatment.clusters, r).astype(np.uint32)
     enumerated = S + 1 == math.comb(G, len(clusters))
     shuffled = len(treatment.cohorts.dates) > 1
     sets = list_assignments(G, clusters, S, enumerated, shuffled, streams.key("randomization"), streams.first + r)
@@ -137,11 +137,11 @@ def conditioned_statuses(statuses: list[Controls]) -> list[Controls] | None:
     effects, columns = _stacked(statuses)
     tested, x = columns.popitem()
     conditioned = Conditioned(effects, columns)
-    part = conditioned.own_part(x)
-    rank = len(effects.columns) + (conditioned.basis.own > 0).sum(1) + (part.own[:, 0] > 0)
+    part = conditioned.net_part(x)
+    rank = len(effects.columns) + (conditioned.basis.net > 0).sum(1) + (part.net[:, 0] > 0)
     if not is_faint and (rank == (inflation > 0).sum(0)).all():
         return None
-    stacked = conditioned.controls({tested: np.ascontiguousarray(part.own[:, 0] * part.columns[:, 0].T)}).columns
+    stacked = conditioned.controls({tested: np.ascontiguousarray(part.net[:, 0] * part.columns[:, 0].T)}).columns
     split = {name: np.split(values, len(statuses)) for name, values in stacked.items()}
     return [replace(first, columns={name: each[i] for name, each in split.items()}) for i in range(len(statuses))]
 
@@ -162,9 +162,9 @@ class Regressions(NamedTuple):
 
     @classmethod
     def of(cls, statuses: list[Controls], r: int) -> "Regressions":
-        grams = np.stack([own(controls.cluster_grams, r) for controls in statuses])
-        squares = np.stack([own(controls.cluster_squares, r) for controls in statuses])
-        N = float(own(statuses[0].layout.N, r))
+        grams = np.stack([of_replication(controls.cluster_grams, r) for controls in statuses])
+        squares = np.stack([of_replication(controls.cluster_squares, r) for controls in statuses])
+        N = float(of_replication(statuses[0].layout.N, r))
         return cls(grams, squares, N - statuses[0].absorbed, N)
 
     def _fit(self, assignments: Array, products: Array, studentized: bool) -> Array:

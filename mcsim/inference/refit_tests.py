@@ -46,9 +46,9 @@ def _exceedances(tally: Array, tail: int) -> int:
     return 2 * min(tally[ABOVE], tally[BELOW]) if tail == EQUAL_TAIL else tally[ABOVE]
 
 
-def _record(tally: Array, kept: Array, values: Array, actual: float, tail: int) -> None:
-    room = kept[tally[DRAWN] :][: len(values)]
-    room[:] = values[: len(room)]
+def _record(tally: Array, resampled: Array, values: Array, actual: float, tail: int) -> None:
+    unfilled = resampled[tally[DRAWN] :][: len(values)]
+    unfilled[:] = values[: len(unfilled)]
     count_draws(tally, values, actual, tail)
 
 
@@ -56,15 +56,15 @@ def _defined(statistics: Array) -> list[int]:
     return np.flatnonzero(~np.isnan(statistics)).tolist()
 
 
-def wild_tallies(fitted: Fitted, name: str, null: Array, t: Array, plan: Plan, kept: Array) -> Array:
+def wild_tallies(fitted: Fitted, name: str, null: Array, t: Array, plan: Plan, resampled: Array) -> Array:
     """(R, 4) for the wild bootstrap of that name, and the actual statistics t (R)."""
-    if not kept.size and (tallies := fitted.fit.wild_tallies(name, null, plan)) is not None:
+    if not resampled.size and (tallies := fitted.fit.wild_tallies(name, null, plan)) is not None:
         return tallies
     tallies, statistics = np.zeros((fitted.R, 4), np.int64), fitted.fit.wild_statistics(name, null)
     for r in _defined(t):
         for start, stop in _steps(plan.B, plan.limit):
             weights = draw_weights(fitted.data.G, start, stop, plan.kind, plan.key, plan.first + r)
-            _record(tallies[r], kept[r], statistics(r, weights), t[r], plan.tail)
+            _record(tallies[r], resampled[r], statistics(r, weights), t[r], plan.tail)
             if _exceedances(tallies[r], plan.tail) > plan.limit:
                 break
     return tallies
@@ -94,7 +94,7 @@ def defined_draws(draw: Callable[[int], Array], B: int, limit: int) -> Iterator[
             yield values
 
 
-def pairs_tallies(fitted: Fitted, t: Array, plan: Stopping, kept: Array) -> Array:
+def pairs_tallies(fitted: Fitted, t: Array, plan: Stopping, resampled: Array) -> Array:
     """(R, 4) for (estimate* − estimate)/se*. A resample on which that is undefined is drawn again."""
     tallies = np.zeros((fitted.R, 4), np.int64)
     for r in _defined(t):
@@ -107,7 +107,7 @@ def pairs_tallies(fitted: Fitted, t: Array, plan: Stopping, kept: Array) -> Arra
             return (estimates - centre) / errors
 
         for values in defined_draws(statistics, plan.B, plan.limit):
-            _record(tallies[r], kept[r], values, t[r], plan.tail)
+            _record(tallies[r], resampled[r], values, t[r], plan.tail)
             if _exceedances(tallies[r], plan.tail) > plan.limit:
                 break
     return tallies
@@ -149,7 +149,7 @@ def randomization_tallies(
     studentized: bool,
     assignments: Callable[[int], Array],
     plan: Stopping,
-    kept: Array,
+    resampled: Array,
 ) -> tuple[Array, Array]:
     """(R, 4) tallies of the statistics that are defined, and (R) how many assignments were tried."""
     tallies, tried = np.zeros((fitted.R, 4), np.int64), np.zeros(fitted.R, np.int64)
@@ -159,7 +159,7 @@ def randomization_tallies(
         for start, stop in _steps(len(others), plan.limit):
             estimates, errors = on_assignments(fitted.estimator, sample, others[start:stop], float(null[r]))
             values = estimates / errors if studentized else estimates
-            _record(tallies[r], kept[r], values[~np.isnan(values)], actual[r], plan.tail)
+            _record(tallies[r], resampled[r], values[~np.isnan(values)], actual[r], plan.tail)
             tried[r] = stop
             if tallies[r, ABOVE] + tallies[r, TIED] > plan.limit + 1:
                 break

@@ -62,16 +62,16 @@ class SignChanges(Resampling, Sided, MomentTest):
         length = np.sqrt((b**2).sum(0))
         actual = b.sum(0) / np.where(length > 0, length, np.nan)  # it rises with t, as the length stays the same
         plan = self.plan(sample, "sign changes", cutoff, self.tail)
-        kept = self.room(sample, keep)
+        resampled = self.allocate_resampled(sample, keep)
         tallies = bootstrap_clusters(
-            Scores(b[:, None], b, np.zeros((G, 1, 1)), actual), plan, np.arange(sample.R), kept
+            Scores(b[:, None], b, np.zeros((G, 1, 1)), actual), plan, np.arange(sample.R), resampled
         )
         own = 0 if plan.kind == weights.ENUMERATED else 1
         p = np.where(np.isnan(actual), np.nan, (tallies[:, ABOVE] + tallies[:, TIED] + own) / (plan.B + own))
-        t, others = (each * np.sqrt((G - 1) / np.maximum(G - each**2, 1e-300)) for each in (actual, kept))
+        t, others = (each * np.sqrt((G - 1) / np.maximum(G - each**2, 1e-300)) for each in (actual, resampled))
         se = b.std(0, ddof=1) / np.sqrt(G)
         estimate = b.mean(0) + sample.null
-        return Outcome(p, t, se, estimate=estimate, draws=np.full(1, plan.B), kept=others)
+        return Outcome(p, t, se, estimate=estimate, draws=np.full(1, plan.B), resampled=others)
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

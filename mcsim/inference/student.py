@@ -63,7 +63,7 @@ class ChoosesFactor(CountsNested):
 
 
 class Cv1Test(CountsNested, Sided, SumsTest):
-    def correction(self, sample: Sample) -> str:
+    def cache_tag(self, sample: Sample) -> str:
         controls = sample.controls
         return "nested" if not self.count_nested and 0 < controls.absorbed < controls.nested_rank else ""
 

@@ -12,7 +12,7 @@ from pydantic import PrivateAttr
 from mcsim import limits
 from mcsim.inference.base import Outcome, Sided
 from mcsim.inference.bootstrap import Wild
-from mcsim.inference.jackknife import absorbed_correction, cv3_se
+from mcsim.inference.jackknife import absorbed_tag, cv3_se
 from mcsim.inference.student import ChoosesFactor, factor_for_coefficients
 from mcsim.inference.wild_groups import Scheme, Variance, add_variances, bootstrap_groups, footprint_of
 from mcsim.kernels.blocks import ABOVE, BELOW, DRAWN, EQUAL_TAIL, TIED
@@ -100,8 +100,8 @@ class TwoWayT(TwoWay):
 
     variance: Literal["cv1", "cv3"] = "cv1"
 
-    def correction(self, sample: Sample) -> str:
-        return super().correction(sample) + (absorbed_correction(sample) if self.variance == "cv3" else "")
+    def cache_tag(self, sample: Sample) -> str:
+        return super().cache_tag(sample) + (absorbed_tag(sample) if self.variance == "cv3" else "")
 
     def footprint(self, sample: Sample) -> int:
         k = sample.regressors.k + sample.controls.absorbed
@@ -150,9 +150,9 @@ class WildTwoWay(Wild, TwoWay):
         actual = (sample.estimate - sample.null) * zz / spread
         residuals = sample.residuals(sample.null)
         plan = self.plan(sample, "wild two-way", cutoff, self.tail)
-        kept = self.room(sample, keep)
+        resampled = self.allocate_resampled(sample, keep)
         scheme = Scheme(self.units(sample), self.terms(sample), self.max_se)
-        tallies = bootstrap_groups(sample, [sample.regressors.z], residuals, scheme, actual, plan, kept)
+        tallies = bootstrap_groups(sample, [sample.regressors.z], residuals, scheme, actual, plan, resampled)
         above, below, tied = tallies[:, ABOVE], tallies[:, BELOW], tallies[:, TIED]
         usable = above + below + tied
         count, tied = (2 * np.minimum(above, below), 2 * tied) if self.tail == EQUAL_TAIL else (above, tied)
@@ -163,7 +163,7 @@ class WildTwoWay(Wild, TwoWay):
             spread * root / zz,
             p_other=np.minimum(p + tied / np.maximum(usable, 1), 1),
             draws=usable,
-            kept=kept / root[:, None],
+            resampled=resampled / root[:, None],
             diagnostics={"left_out": tallies[:, DRAWN] - usable},
         )
 

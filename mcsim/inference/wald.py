@@ -131,7 +131,7 @@ class Cv1Wald(TakesSecond, Wald):
     def clusters(self, sample: Sample) -> int:
         return min(sample.G, labels_of(sample.layout, self._second).count) if self._second else sample.G
 
-    def correction(self, sample: Sample) -> str:
+    def cache_tag(self, sample: Sample) -> str:
         return "two-way" if self._second else ""
 
     def statistic_and_factor(self, sample: Sample) -> tuple[Array, Array]:
@@ -187,7 +187,7 @@ class WildWald(WildWeights, Cv1Wald):
         by_cell = footprint_of(sample, self._scheme(sample), len(sample.controls.joint) + 1) if self._second else 0
         return max(super().footprint(sample), min(by_cell, limits.MOMENTS))
 
-    def _tallies(self, sample: Sample, F: Array, plan: Plan, kept: Array) -> Array:
+    def _tallies(self, sample: Sample, F: Array, plan: Plan, resampled: Array) -> Array:
         """With one dimension, the clusters' products are all that it takes."""
         regressors, scheme = sample.regressors, self._scheme(sample)
         rows, distances = _restrictions(sample)
@@ -195,27 +195,29 @@ class WildWald(WildWeights, Cv1Wald):
         change = _restricted_change(influence, rows, distances if self.name == "wald_wcr" else 0 * distances)
         if self._second:
             residuals = sample.residuals(sample.estimate) + _fitted(sample, change)
-            return bootstrap_groups(sample, _influence(sample, rows), residuals, scheme, F, plan, kept)
+            return bootstrap_groups(sample, _influence(sample, rows), residuals, scheme, F, plan, resampled)
         S = sample.scores(sample.estimate) + regressors.times_grams(change[None])
         direct = np.stack([inner(S, each) for each in influence], 1)
         forms = forms_of(
             regressors.solve(S), direct, [regressors.times_grams(each[None]) for each in influence], direct
         )
         clusters = np.arange(sample.G)
-        return tally_forms(forms, Pieces(clusters, clusters, clusters[:0]), scheme, F, plan, kept)
+        return tally_forms(forms, Pieces(clusters, clusters, clusters[:0]), scheme, F, plan, resampled)
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         plan = self.plan(sample, "wild two-way" if self._second else "wild cluster", cutoff, UPPER)
-        kept = self.room(sample, keep)
+        resampled = self.allocate_resampled(sample, keep)
         F, factor = self.statistic_and_factor(sample)
-        tallies = self._tallies(sample, F, plan, kept)
+        tallies = self._tallies(sample, F, plan, resampled)
         undefined = tallies[:, DRAWN] - tallies[:, [ABOVE, BELOW, TIED]].sum(1)
         left_out = undefined if self._second else np.zeros_like(undefined)
         usable = plan.B - left_out
         out_of = np.where(np.isnan(F) | (usable == 0), np.nan, usable)
         p, tied = tallies[:, ABOVE] / out_of, tallies[:, TIED] / out_of
-        kept = kept / factor[:, None]
-        return Outcome(p, F / factor, p_other=p + tied, draws=usable, kept=kept, diagnostics={"left_out": left_out})
+        resampled = resampled / factor[:, None]
+        return Outcome(
+            p, F / factor, p_other=p + tied, draws=usable, resampled=resampled, diagnostics={"left_out": left_out}
+        )
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

@@ -15,7 +15,7 @@ from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import Outcome, SumsTest
 from mcsim.inference.bootstrap import Wild
 from mcsim.inference.cv2 import LeverageTest
-from mcsim.inference.jackknife import absorbed_correction, cv3_se, cv3_terms, leave_out_scores
+from mcsim.inference.jackknife import absorbed_tag, cv3_se, cv3_terms, leave_out_scores
 from mcsim.inference.refit_tests import wild_tallies
 from mcsim.inference.student import cv1_factor, cv1_se
 from mcsim.inference.wild_groups import Scheme, Variance, bootstrap_groups, count_draws, footprint_of
@@ -34,7 +34,7 @@ from mcsim.sample.shifted import Shifted
 _MOST_KEPT = 4_000_000  # draws of a batch whose parts are kept for its other effects
 
 
-def _room_for_parts(R: int, B: int) -> Parts:
+def _allocate_parts(R: int, B: int) -> Parts:
     return Parts(np.empty((R, -(-B // WIDTH), 2, WIDTH), np.float32), np.empty(R))
 
 
@@ -108,7 +108,7 @@ class ByCluster(Wild, SumsTest):
         here, spread, _ = self._inputs(base)
         unit = float(np.median(np.nan_to_num(spread / base.regressors.zz))) or 1.0
         there = self._inputs(Shifted(base, unit)).scores
-        line = [_room_for_parts(base.R, plan.B) for _ in range(3)]
+        line = [_allocate_parts(base.R, plan.B) for _ in range(3)]
         for scores, parts in zip([here, _change(here, there), there], line, strict=True):
             screen_signs(scores, 1 / spread, plan._replace(limit=plan.B), parts)
         return line, unit
@@ -120,16 +120,18 @@ class ByCluster(Wild, SumsTest):
         if isinstance(sample, Shifted) and is_on_line and sample.R * plan.B <= _MOST_KEPT:
             (here, change, there), unit = sample.base.memo.keep(self.identity(), lambda: self._line(sample.base, plan))
             return screen_line(here, change, there, float(sample.effect) / unit, scores.actual, plan)
-        return screen_signs(scores, 1 / spread, plan, _room_for_parts(0, 0))
+        return screen_signs(scores, 1 / spread, plan, _allocate_parts(0, 0))
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         scores, spread, factor = self._inputs(sample)
         plan = self.plan(sample, "wild cluster", cutoff, self.tail)
-        kept = self.room(sample, keep)
+        resampled = self.allocate_resampled(sample, keep)
         screen = partial(self._screen, sample, scores, spread, plan) if plan.kind in (RADEMACHER, WEBB) else None
-        tallies = self.screened(sample, plan, screen, lambda chosen: bootstrap_clusters(scores, plan, chosen, kept))
+        tallies = self.screened(
+            sample, plan, screen, lambda chosen: bootstrap_clusters(scores, plan, chosen, resampled)
+        )
         root = np.sqrt(factor)
-        outcome = self.outcome(sample, tallies, scores.actual / root, kept / np.reshape(root, (-1, 1)), cutoff)
+        outcome = self.outcome(sample, tallies, scores.actual / root, resampled / np.reshape(root, (-1, 1)), cutoff)
         return replace(outcome, se=spread * root / sample.regressors.zz)
 
     def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0, keep: bool = False) -> Outcome:
@@ -137,9 +139,9 @@ class ByCluster(Wild, SumsTest):
         se = fitted.fit.se
         t = (fitted.fit.estimate - null) / se
         plan = self.cluster_plan(fitted.data.G, fitted.streams, "wild cluster", cutoff)
-        kept = np.full((fitted.R, plan.B if keep else 0), np.nan)
-        tallies = wild_tallies(fitted, self.name, null, t, plan, kept)
-        return replace(self.outcome_of(plan.B, tallies, t, kept, cutoff), se=se)
+        resampled = np.full((fitted.R, plan.B if keep else 0), np.nan)
+        tallies = wild_tallies(fitted, self.name, null, t, plan, resampled)
+        return replace(self.outcome_of(plan.B, tallies, t, resampled, cutoff), se=se)
 
 
 class WildCluster(ByCluster):
@@ -182,15 +184,15 @@ class WildCluster(ByCluster):
         if not self.subcluster:
             return super().run(sample, cutoff, keep)
         plan = self.plan(sample, "wild subcluster", cutoff, self.tail)
-        kept = self.room(sample, keep)
+        resampled = self.allocate_resampled(sample, keep)
         scheme = _by_subcluster(sample, self.subcluster)
         if scheme.units.count == sample.layout.C:
-            tallies = bootstrap_rows(self, sample, plan, kept, self.restricted, whole=True)
+            tallies = bootstrap_rows(self, sample, plan, resampled, self.restricted, whole=True)
         else:
             residuals = sample.residuals(sample.null if self.restricted else sample.estimate)
-            tallies = bootstrap_groups(sample, [sample.regressors.z], residuals, scheme, sample.raw_t, plan, kept)
+            tallies = bootstrap_groups(sample, [sample.regressors.z], residuals, scheme, sample.raw_t, plan, resampled)
         root = np.sqrt(cv1_factor(sample))
-        outcome = self.outcome(sample, tallies, sample.raw_t / root, kept / root[:, None], cutoff)
+        outcome = self.outcome(sample, tallies, sample.raw_t / root, resampled / root[:, None], cutoff)
         return replace(outcome, se=cv1_se(sample))
 
 
@@ -203,18 +205,28 @@ class JackknifeWildCluster(ByCluster, LeverageTest):
     def needs(self) -> frozenset[Need]:
         return frozenset({Need.WILD_JACKKNIFE if self.name in ("wcr_s", "wcu_s") else Need.LEAST_SQUARES})
 
-    def correction(self, sample: Sample) -> str:
-        return absorbed_correction(sample)
+    @property
+    def keeps_scores(self) -> bool:
+        """Whether the bootstrap samples are made from the usual scores, and not from jackknifed ones."""
+        return self.name in ("wcr_v", "wcu_v")
+
+    @property
+    def uses_cv3(self) -> bool:
+        """Whether the statistics have CV3 standard errors, and not CV1."""
+        return self.name not in ("wcr_s", "wcu_s")
+
+    def cache_tag(self, sample: Sample) -> str:
+        return absorbed_tag(sample)
 
     def scores(self, sample: Sample) -> Array:
-        return super().scores(sample) if self.name.endswith("_v") else leave_out_scores(sample, self.restricted)
+        return super().scores(sample) if self.keeps_scores else leave_out_scores(sample, self.restricted)
 
     def studentize(self, sample: Sample, S: Array) -> tuple[Array, Array, Array, Array | float]:
-        if self.name.endswith("_s"):
+        if not self.uses_cv3:
             return super().studentize(sample, S)
         J, W = cv3_terms(sample.regressors)
         factor = (sample.G - 1) / sample.G
         return inner(J, S), W, cv3_se(sample, sample.null) * sample.regressors.zz / np.sqrt(factor), factor
 
     def raw_statistic(self, sample: Sample) -> Array:
-        return sample.raw_t if self.name.endswith("_s") else self._inputs(sample).scores.actual
+        return self._inputs(sample).scores.actual if self.uses_cv3 else sample.raw_t

@@ -12,10 +12,10 @@ from mcsim.kernels.assignments import list_assignments
 from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, Plan
 from mcsim.kernels.jit import Array
 from mcsim.kernels.lanes import WIDTH
-from mcsim.kernels.randomization import Assignments, Sums
+from mcsim.kernels.randomization import Assignments, TreatmentSums
 from mcsim.kernels.weights import draw_weights
 from mcsim.kernels.wild_directions import Moments, WildSums, tally_assignments
-from mcsim.sample.controls import own
+from mcsim.sample.controls import of_replication
 from mcsim.sample.matrices import orthonormal_basis
 
 _LEAST_ASSIGNMENTS = 2000  # with fewer, finding the directions costs about what it saves
@@ -44,9 +44,9 @@ class _Replication(NamedTuple):
         return WildSums(*in_blocks, samples)  # type: ignore[call-arg]
 
 
-def _pieces(sums: Sums, assignments: Assignments, r: int) -> Array:
+def _pieces(sums: TreatmentSums, assignments: Assignments, r: int) -> Array:
     """(G1 + 1, G, k + 2) for each treated cluster's start date, then for the ever-treated dummy."""
-    return sums.pieces[[*own(assignments.cohorts, r), -1], :, :, r]
+    return sums.pieces[[*of_replication(assignments.cohorts, r), -1], :, :, r]
 
 
 def _directions(pieces: Array, inverse: Array) -> Array:
@@ -58,12 +58,14 @@ def _directions(pieces: Array, inverse: Array) -> Array:
     return basis @ vectors[lengths > _NEGLIGIBLE * lengths.max(initial=0)].T
 
 
-def _replication(sums: Sums, residual_sums: Sums, grams: Array, assignments: Assignments, r: int) -> _Replication:
-    inverse, gram = own(sums.inverse, r), own(grams, r)
+def _replication(
+    sums: TreatmentSums, residual_sums: TreatmentSums, grams: Array, assignments: Assignments, r: int
+) -> _Replication:
+    inverse, gram = of_replication(sums.inverse, r), of_replication(grams, r)
     pieces, k = _pieces(sums, assignments, r), len(inverse)
     B = _directions(pieces, inverse)
 
-    def by_cluster(of: Sums) -> Array:
+    def by_cluster(of: TreatmentSums) -> Array:
         return np.hstack([of.features[:, :k, r] @ B, _pieces(of, assignments, r)[..., -1].T])[..., None]
 
     moments = Moments(np.dstack([pieces[..., :k] @ B, pieces[..., k]]).copy(), np.ascontiguousarray(B.T @ gram @ B))
@@ -72,16 +74,21 @@ def _replication(sums: Sums, residual_sums: Sums, grams: Array, assignments: Ass
     return _Replication(moments, residual, by_cluster(sums) - residual, loadings, coefficients)
 
 
-def has_few_directions(sums: Sums, assignments: Assignments) -> bool:
+def has_few_directions(sums: TreatmentSums, assignments: Assignments) -> bool:
     """Whether the shortcut pays, judging by the batch's first replication. It is right in any case."""
     if assignments.others < _LEAST_ASSIGNMENTS:
         return False
-    (k, m), G = _directions(_pieces(sums, assignments, 0), own(sums.inverse, 0)).shape, sums.pieces.shape[1]
+    (k, m), G = _directions(_pieces(sums, assignments, 0), of_replication(sums.inverse, 0)).shape, sums.pieces.shape[1]
     return m <= 2 or 4 * m**3 <= G * k
 
 
 def tallies_by_directions(
-    sums: Sums, residual_sums: Sums, grams: Array, assignments: Assignments, plan: Plan, kept: Array
+    sums: TreatmentSums,
+    residual_sums: TreatmentSums,
+    grams: Array,
+    assignments: Assignments,
+    plan: Plan,
+    resampled: Array,
 ) -> Array:
     """Tallies (R, 4) as from `randomize_wild_samples`, given the controls' X′X by cluster (G, k, k, R)."""
     starts, G, _, R = sums.pieces.shape
@@ -89,14 +96,16 @@ def tallies_by_directions(
     tallies = np.zeros((R, 4), np.int64)
     for r, tally in enumerate(tallies):
         replication = _replication(sums, residual_sums, grams, assignments, r)
-        treated = own(assignments.treated, r).astype(np.uint32)
+        treated = of_replication(assignments.treated, r).astype(np.uint32)
         others = list_assignments(G, treated, assignments.others, True, starts > 2, assignments.key, plan.first + r)
         every = np.ascontiguousarray(np.vstack([treated, others.T]))
         actual, itself = np.full(1, np.nan), replication.wild_sums(np.ones((G, 1)))
         tally_assignments(np.zeros(4, np.int64), actual, replication.moments, itself, every[:1], 0.0, plan)
         for start in range(0, samples, _WILD_SAMPLES):
             v = draw_weights(G, start, min(start + _WILD_SAMPLES, samples), plan.kind, plan.key, plan.first + r)
-            tally_assignments(tally, kept[r], replication.moments, replication.wild_sums(v), every, actual[0], plan)
+            tally_assignments(
+                tally, resampled[r], replication.moments, replication.wild_sums(v), every, actual[0], plan
+            )
             if tally[ABOVE] + tally[TIED] > plan.limit:
                 tally[DRAWN] = plan.B
                 break

@@ -22,7 +22,7 @@ from mcsim.kernels.wild_groups import (
     subtract_effects,
 )
 from mcsim.sample import Sample
-from mcsim.sample.controls import own
+from mcsim.sample.controls import of_replication
 from mcsim.sample.labels import Groups
 from mcsim.sample.layout import codes_of
 
@@ -97,7 +97,13 @@ def footprint_of(sample: Sample, scheme: Scheme, q: int = 1) -> int:
 
 
 def bootstrap_groups(
-    sample: Sample, influence: Sequence[Array], residuals: Array, scheme: Scheme, actual: Array, plan: Plan, kept: Array
+    sample: Sample,
+    influence: Sequence[Array],
+    residuals: Array,
+    scheme: Scheme,
+    actual: Array,
+    plan: Plan,
+    resampled: Array,
 ) -> Array:
     """Tallies (R, 4), for q estimates whose errors are a′u. `influence` has each a (C, R), in the span of [X z]."""
     controls, regressors = sample.controls, sample.regressors
@@ -121,7 +127,7 @@ def bootstrap_groups(
     if controls.absorbed:
         shares = totals / controls.group_weights[pieces.effect, None]
         forms = forms._replace(on_means=np.concatenate(on_means, 1), means=shares)
-    return tally_forms(forms, pieces, scheme, actual, plan, kept)
+    return tally_forms(forms, pieces, scheme, actual, plan, resampled)
 
 
 def forms_of(coefficients: Array, estimates: Array, loadings: Sequence[Array], direct: Array) -> Forms:
@@ -149,7 +155,7 @@ def _condensed(forms: Forms, pieces: Pieces, groups: Sequence[Array], r: int) ->
 
     They are the rows of a triangular factor. Also returns which cells belong to each term.
     """
-    sums, loadings, direct, on_means, means = (own(array, r) for array in forms)
+    sums, loadings, direct, on_means, means = (of_replication(array, r) for array in forms)
     q, units, cells = direct.shape[1], sums.shape[1], len(groups[0])
     scores = (-loadings @ sums[:-q]).reshape(cells, q, units)
     np.add.at(scores.swapaxes(1, 2), (pieces.cell, pieces.unit), direct)
@@ -175,16 +181,16 @@ def _is_worth_condensing(forms: Forms, groups: Sequence[Array], plan: Plan) -> b
     return bool(units <= _FEW_UNITS and draws * (each_draw - afterwards) > once)
 
 
-def tally_forms(forms: Forms, pieces: Pieces, scheme: Scheme, actual: Array, plan: Plan, kept: Array) -> Array:
+def tally_forms(forms: Forms, pieces: Pieces, scheme: Scheme, actual: Array, plan: Plan, resampled: Array) -> Array:
     """Tallies (R, 4). A draw without a statistic is neither above nor below the actual one, nor tied with it."""
     groups = [_coarser(scheme.cells, term.groups.codes) for term in scheme.terms]
     if not _is_worth_condensing(forms, groups, plan):
         statistic = _statistic(scheme, groups, [np.arange(scheme.cells.count)] * len(groups))
-        return bootstrap_forms(forms, pieces, statistic, actual, plan, kept)
+        return bootstrap_forms(forms, pieces, statistic, actual, plan, resampled)
     tallies, no_pieces = np.zeros((len(actual), 4), np.int64), Pieces(*np.empty((3, 0), np.int64))
     for r in np.flatnonzero(~np.isnan(actual)).tolist():
         condensed, members = _condensed(forms, pieces, groups, r)
         statistic = _statistic(scheme, [np.arange(len(cells)) for cells in members], members)
         one, own_plan = slice(r, r + 1), plan._replace(first=plan.first + r)
-        tallies[one] = bootstrap_forms(condensed, no_pieces, statistic, actual[one], own_plan, kept[one])
+        tallies[one] = bootstrap_forms(condensed, no_pieces, statistic, actual[one], own_plan, resampled[one])
     return tallies

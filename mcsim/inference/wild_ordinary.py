@@ -35,7 +35,7 @@ def _problem(sample: Sample, counts: Array, deviations: Array) -> Problem:
     return Problem(shape, terms, deviations, sample.raw_t)
 
 
-def bootstrap_rows(test: Wild, sample: Sample, plan: Plan, kept: Array, restricted: bool, whole: bool) -> Array:
+def bootstrap_rows(test: Wild, sample: Sample, plan: Plan, resampled: Array, restricted: bool, whole: bool) -> Array:
     """Tallies (R, 4) with a weight for each observation or, if `whole`, for each row."""
 
     def problem() -> Problem:
@@ -57,7 +57,7 @@ def bootstrap_rows(test: Wild, sample: Sample, plan: Plan, kept: Array, restrict
         sample,
         plan,
         screen if plan.kind == RADEMACHER else None,
-        lambda chosen: bootstrap_observations(inputs, which, plan, chosen, kept),
+        lambda chosen: bootstrap_observations(inputs, which, plan, chosen, resampled),
     )
 
 
@@ -77,8 +77,8 @@ class WildOrdinary(Wild):
 
     def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
         plan = self.plan(sample, "wild ordinary", cutoff, self.tail)
-        kept = self.room(sample, keep)
-        tallies = bootstrap_rows(self, sample, plan, kept, restricted=self.name == "wr", whole=False)
+        resampled = self.allocate_resampled(sample, keep)
+        tallies = bootstrap_rows(self, sample, plan, resampled, restricted=self.name == "wr", whole=False)
         root = np.sqrt(cv1_factor(sample))
-        outcome = self.outcome(sample, tallies, sample.raw_t / root, kept / root[:, None], cutoff)
+        outcome = self.outcome(sample, tallies, sample.raw_t / root, resampled / root[:, None], cutoff)
         return replace(outcome, se=cv1_se(sample))

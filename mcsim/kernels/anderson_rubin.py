@@ -25,7 +25,7 @@ class ReducedForm(NamedTuple):
 
     sums: Array  # (R, q + k, G) the rows of [Z W]_g′ũ_g
     loadings: Array  # (R, q·G, q + k) [Z_g′Z_g, Z_g′W_g(W′W)⁻¹], by instrument and then by cluster
-    kept: Array  # (R, q) the instruments that are not collinear
+    is_independent: Array  # (R, q) the instruments that are not collinear
 
 
 class _Workspace(NamedTuple):
@@ -51,9 +51,9 @@ def _product(scores: Array, i: int, j: int, G: int) -> Lanes:
 
 
 @subroutine
-def _statistic(work: _Workspace, sums: Array, loadings: Array, kept: Array) -> Lanes:
+def _statistic(work: _Workspace, sums: Array, loadings: Array, resampled: Array) -> Lanes:
     """By Gram–Schmidt on the scores, with the same steps on a. It is nan where their variance is singular."""
-    G, q, scores, a = len(work.v), len(kept), work.scores, work.totals
+    G, q, scores, a = len(work.v), len(resampled), work.scores, work.totals
     combine(a, sums, work.v)
     combine(scores, loadings, a)
     for i in range(q):
@@ -62,7 +62,7 @@ def _statistic(work: _Workspace, sums: Array, loadings: Array, kept: Array) -> L
         store(work.squares, i, _product(scores, i, i, G))
     wald, restrictions = splat(0, np.float64), 0.0
     for i in range(q):
-        if not kept[i]:
+        if not resampled[i]:
             continue
         squares = _product(scores, i, i, G) if i else load(work.squares, i)
         squares = where(squares > load(work.squares, i) * _SINGULAR, squares, splat(np.nan, np.float64))
@@ -82,13 +82,13 @@ def bootstrap_anderson_rubin(model: ReducedForm, actual: Array, plan: Plan, stat
     The draws' statistics are written to `statistics` (R, B), unless that is (R, 0).
     """
     R, n, G = model.sums.shape
-    work, words = _allocate(G, model.kept.shape[1], n), word_buffer(G)
+    work, words = _allocate(G, model.is_independent.shape[1], n), word_buffer(G)
     tallies = np.zeros((R, 4), np.int64)
     for r in range(R):
-        sums, loadings, kept = model.sums[r], model.loadings[r], model.kept[r]
+        sums, loadings, resampled = model.sums[r], model.loadings[r], model.is_independent[r]
         block = 0
         while not np.isnan(actual[r]) and undecided(tallies[r], plan):
             fill_weights(work.v, words, plan.kind, plan.key, plan.first + r, block)
-            record_block(tallies[r], statistics[r], _statistic(work, sums, loadings, kept), actual[r], plan, False)
+            record_block(tallies[r], statistics[r], _statistic(work, sums, loadings, resampled), actual[r], plan, False)
             block += 1
     return tallies

@@ -32,12 +32,12 @@ def new_dealer(G: int, S: int, enumerated: bool, shuffled: bool, key: Array) -> 
         z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
         z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         codes[g] = z ^ (z >> np.uint64(31))
-    room = 4
-    while room < 4 * (S + 1):
-        room *= 2
+    workspace = 4
+    while workspace < 4 * (S + 1):
+        workspace *= 2
     words, state = word_buffer(4), np.zeros(5, np.int64)
     state[_ENUMERATED], state[_SHUFFLED] = enumerated, shuffled
-    return Dealer(np.empty(G, np.int64), codes, np.empty(room, np.uint64), words, words.ravel(), key, state)
+    return Dealer(np.empty(G, np.int64), codes, np.empty(workspace, np.uint64), words, words.ravel(), key, state)
 
 
 @helper

@@ -76,10 +76,10 @@ def _gaps(values: Lanes, actual: float, tail: int) -> Lanes:
 
 
 @subroutine
-def record_block(tally: Array, kept: Array, values: Lanes, actual: float, plan: Plan, redraw: bool) -> None:
+def record_block(tally: Array, resampled: Array, values: Lanes, actual: float, plan: Plan, redraw: bool) -> None:
     """Count sixteen statistics, up to B in all, and keep them if `kept` has room. With `redraw`, a nan is no draw."""
     gaps, margin = _gaps(values, actual, plan.tail), TIE * abs(actual)
-    if not len(kept) and tally[DRAWN] + WIDTH <= plan.B:
+    if not len(resampled) and tally[DRAWN] + WIDTH <= plan.B:
         tally[DRAWN] += count(values == values) if redraw else WIDTH
         tally[ABOVE] += count(gaps > margin)
         tally[BELOW] += count(gaps < -margin)
@@ -89,8 +89,8 @@ def record_block(tally: Array, kept: Array, values: Lanes, actual: float, plan: 
         value, gap = extract(values, lane), extract(gaps, lane)
         if tally[DRAWN] == plan.B or (redraw and np.isnan(value)):
             continue
-        if tally[DRAWN] < len(kept):
-            kept[tally[DRAWN]] = value
+        if tally[DRAWN] < len(resampled):
+            resampled[tally[DRAWN]] = value
         tally[DRAWN] += 1
         tally[ABOVE] += gap > margin
         tally[BELOW] += gap < -margin

@@ -73,7 +73,7 @@ def deal_out(out: Array, row: int, tile: Array) -> None:
 
 
 @allocator
-def room_for_sixteen(k: Any, n: Any) -> Array:
+def allocate_sixteen(k: Any, n: Any) -> Array:
     """(16, k, n) in single precision, with n rounded up to whole lanes."""
     padded = (n + WIDTH - 1) // WIDTH * WIDTH
     return buffer(k * padded, np.float32).reshape(WIDTH, k, padded)

@@ -11,7 +11,7 @@ from mcsim.kernels.glm import (
     NOT_CONVERGED,
     Glm,
     Problems,
-    Sums,
+    ScoreSums,
     add_observations,
     add_up,
     allocate_sums,
@@ -29,7 +29,7 @@ _ROUNDING = 1e-18  # Σr² over Σw, where the residuals are only rounding
 
 
 @subroutine
-def _add_cluster(sums: Sums, totals: Array, glm: Glm, r: int, beta: Array, g: int) -> None:
+def _add_cluster(sums: ScoreSums, totals: Array, glm: Glm, r: int, beta: Array, g: int) -> None:
     """Add to the lanes, and set totals (k + 2) to the cluster's D′ι, ι′r and r′r."""
     add_observations(sums, glm, r, beta, glm.bounds[g], glm.bounds[g + 1], True)
     for i in range(len(totals)):
@@ -37,7 +37,7 @@ def _add_cluster(sums: Sums, totals: Array, glm: Glm, r: int, beta: Array, g: in
 
 
 @subroutine
-def _take_out_correlation(sums: Sums, totals: Array, alpha: float, n: int) -> None:
+def _take_out_correlation(sums: ScoreSums, totals: Array, alpha: float, n: int) -> None:
     k, c = len(sums.score), alpha / (1 + (n - 1) * alpha)
     for i in range(k):
         sums.score[i] -= c * totals[i] * totals[k]
@@ -52,7 +52,7 @@ def _size(glm: Glm, g: int) -> int:
 
 @subroutine
 def _evaluate(
-    sums: Sums, totals: Array, glm: Glm, r: int, left_out: int, beta: Array, rank: int
+    sums: ScoreSums, totals: Array, glm: Glm, r: int, left_out: int, beta: Array, rank: int
 ) -> tuple[int, float, float]:
     """Set the sums to ΣU_g and ΣJ_g. Returns a status, which is NOT_CONVERGED if all is well, then α and φ."""
     k, N, largest = len(beta), 0, 0

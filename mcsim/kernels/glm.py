@@ -42,7 +42,7 @@ class Problems(NamedTuple):
     free: Array  # (P, k) which coefficients are estimated. The rest keep their starting values
 
 
-class Sums(NamedTuple):
+class ScoreSums(NamedTuple):
     """Over some observations. The first three are lanes, still to be added up."""
 
     score_lanes: Array  # (k)
@@ -53,9 +53,9 @@ class Sums(NamedTuple):
 
 
 @allocator
-def allocate_sums(k: int) -> Sums:
+def allocate_sums(k: int) -> ScoreSums:
     information_lanes = buffer(k * (k + 1) // 2, np.float64)
-    return Sums(buffer(k, np.float64), information_lanes, buffer(k + 2, np.float64), np.empty(k), np.empty((k, k)))
+    return ScoreSums(buffer(k, np.float64), information_lanes, buffer(k + 2, np.float64), np.empty(k), np.empty((k, k)))
 
 
 @helper
@@ -85,7 +85,7 @@ def _add(lanes: Array, i: int, a: Lanes, b: Lanes) -> None:
 
 
 @subroutine
-def add_observations(sums: Sums, glm: Glm, r: int, beta: Array, start: int, stop: int, pearson: bool) -> None:
+def add_observations(sums: ScoreSums, glm: Glm, r: int, beta: Array, start: int, stop: int, pearson: bool) -> None:
     """Add the terms of sample r's observations from start to stop to the lanes."""
     X, y, weights, k = glm.X[place_of(glm.X, r)], glm.y[r], glm.weights[place_of(glm.weights, r)], len(beta)
     for block in blocks_of(start, stop):
@@ -118,7 +118,7 @@ def take_total(lanes: Array, i: int) -> float:
 
 
 @subroutine
-def add_up(sums: Sums) -> None:
+def add_up(sums: ScoreSums) -> None:
     """Move the lanes' totals to the score and the information."""
     entry = 0
     for i in range(len(sums.score)):
@@ -129,7 +129,7 @@ def add_up(sums: Sums) -> None:
 
 
 @subroutine
-def solve_for_step(step: Array, inverse: Array, sums: Sums, free: Array) -> float:
+def solve_for_step(step: Array, inverse: Array, sums: ScoreSums, free: Array) -> float:
     """Set the step to J⁻¹s, and return its length. If J is singular, leave it alone and return nan."""
     if not invert(inverse, sums.information, free):
         return np.nan
@@ -149,7 +149,7 @@ def _gap(glm: Glm, left_out: int) -> tuple[int, int]:
 
 
 @subroutine
-def _evaluate(sums: Sums, glm: Glm, r: int, left_out: int, beta: Array) -> None:
+def _evaluate(sums: ScoreSums, glm: Glm, r: int, left_out: int, beta: Array) -> None:
     start, stop = _gap(glm, left_out)
     add_observations(sums, glm, r, beta, 0, start, False)
     add_observations(sums, glm, r, beta, stop, glm.bounds[-1], False)
@@ -183,7 +183,7 @@ def _separates(glm: Glm, r: int, left_out: int, step: Array) -> bool:
 
 
 @subroutine
-def _take_step(sums: Sums, glm: Glm, r: int, left_out: int, beta: Array, step: Array, origin: Array) -> None:
+def _take_step(sums: ScoreSums, glm: Glm, r: int, left_out: int, beta: Array, step: Array, origin: Array) -> None:
     """Move β along the step, halving it until the likelihood is sure to have risen. The sums are then those at β.
 
     It has risen if it is still rising, since it is concave, or if the step is short.
@@ -238,7 +238,7 @@ def maximize_likelihood(glm: Glm, problems: Problems, betas: Array) -> Array:
 
 
 @subroutine
-def store_sums(scores: Array, information: Array, sums: Sums, g: int, r: int) -> None:
+def store_sums(scores: Array, information: Array, sums: ScoreSums, g: int, r: int) -> None:
     """As cluster g's in replication r. The information is stored only if there is room for it."""
     for i in range(len(sums.score)):
         scores[g, i, r] = sums.score[i]

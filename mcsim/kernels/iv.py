@@ -72,13 +72,15 @@ def bootstrap_iv(restricted: Restricted, actual: Array, plan: Plan) -> Array:
     """Tallies (R, 4) against the samples' own statistics (R), which have no small-sample factor either."""
     R, q, G = restricted.fitted.shape
     work = _allocate(G, q, restricted.loadings.shape[2])
-    words, none_kept = word_buffer(G), np.empty(0)
+    words, none_resampled = word_buffer(G), np.empty(0)
     tallies = np.zeros((R, 4), np.int64)
     for r in range(R):
         sums, loadings, fitted, pi = restricted.sums[r], restricted.loadings[r], restricted.fitted[r], restricted.pi[r]
         block = 0
         while not np.isnan(actual[r]) and undecided(tallies[r], plan):
             fill_weights(work.v, words, plan.kind, plan.key, plan.first + r, block)
-            record_block(tallies[r], none_kept, _statistic(work, sums, loadings, fitted, pi), actual[r], plan, False)
+            record_block(
+                tallies[r], none_resampled, _statistic(work, sums, loadings, fitted, pi), actual[r], plan, False
+            )
             block += 1
     return tallies

@@ -355,6 +355,6 @@ def popcount(typing: Any, words: Any) -> Any:
 @allocator
 def buffer(rows: Any, dtype: Any) -> Array:
     """Zeroed room for `rows` lanes, (rows, 16), starting on a cache line so that no load straddles two."""
-    room = np.zeros((rows + 1) * WIDTH, dtype)
-    skip = (64 - np.int64(room.ctypes.data) % 64) % 64 // room.itemsize
-    return room[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+    workspace = np.zeros((rows + 1) * WIDTH, dtype)
+    skip = (64 - np.int64(workspace.ctypes.data) % 64) % 64 // workspace.itemsize
+    return workspace[skip : skip + rows * WIDTH].reshape(rows, WIDTH)

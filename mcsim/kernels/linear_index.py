@@ -139,11 +139,11 @@ def gram_schmidt(columns: Array, N: int, effects: int, rounding: Array, margin: 
             squares = (rounding[j] * whole) ** 2
             for i in range(j):
                 squares += (T[i, j] * blur[i]) ** 2
-            is_kept = own > max(margin * np.sqrt(squares), least * (whole if j < effects else within))
-            T[j, j] = own if is_kept else 0.0 * whole
-            blur[j] = min(rounding[j] * whole / own, 1e-6) if is_kept else 0.0
+            is_independent = own > max(margin * np.sqrt(squares), least * (whole if j < effects else within))
+            T[j, j] = own if is_independent else 0.0 * whole
+            blur[j] = min(rounding[j] * whole / own, 1e-6) if is_independent else 0.0
             for block in blocks_of(0, N):
-                store(Q[j], block, load(Q[j], block) * (1 / own if is_kept else 0.0))
+                store(Q[j], block, load(Q[j], block) * (1 / own if is_independent else 0.0))
     return triangles
 
 

@@ -9,7 +9,7 @@ from mcsim.kernels.weights import fill_weights, word_buffer
 
 
 @kernel
-def bootstrap_shares(shares: Array, actual: Array, plan: Plan, kept: Array) -> Array:
+def bootstrap_shares(shares: Array, actual: Array, plan: Plan, resampled: Array) -> Array:
     """Tallies (R, 4) of Σ_g v_g·ψ_g against the actual statistics (R), for wild weights v and shares ψ (R, G)."""
     R, G = shares.shape
     v, words = buffer(G, np.float64), word_buffer(G)
@@ -21,6 +21,6 @@ def bootstrap_shares(shares: Array, actual: Array, plan: Plan, kept: Array) -> A
             total = splat(0, np.float64)
             for g in range(G):
                 total = fma(shares[r, g], load(v, g), total)
-            record_block(tallies[r], kept[r], total, actual[r], plan, False)
+            record_block(tallies[r], resampled[r], total, actual[r], plan, False)
             block += 1
     return tallies

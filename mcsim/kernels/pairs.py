@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.kernels.blocks import SYMMETRIC, Plan, combine, record_block, take, undecided
-from mcsim.kernels.columns import room_for_sixteen, take_sixteen
+from mcsim.kernels.columns import allocate_sixteen, take_sixteen
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, convert, count, fma, load, splat, sqrt, store, where
 from mcsim.kernels.linear import COLLINEAR, at
@@ -37,7 +37,7 @@ class _Skyline(NamedTuple):
     begin: Array
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """One replication's moments and the space to work in, in single or in double precision."""
 
     moments: Array  # (entries + k + 2, G), padded: the skyline of X_g′X_g, X_g′û_g, N_g and its absorbed effects
@@ -51,48 +51,48 @@ class _Room(NamedTuple):
 
 
 @allocator
-def _allocate(G: int, k: int, entries: Any, dtype: Any) -> _Room:
+def _allocate(G: int, k: int, entries: Any, dtype: Any) -> _Workspace:
     lanes = buffer(2 * G + 2 * entries + 4 * k + 2, dtype)
     counts, scores, inverse, last = lanes[:G], lanes[G : 2 * G], lanes[2 * G :][:k], lanes[2 * G + k :][:k]
     terms, sums = lanes[2 * G + 2 * k :][: entries + k], lanes[2 * G + 3 * k + entries :]
     rows = (G + WIDTH - 1) // WIDTH
     moments = buffer((entries + k + 2) * rows, dtype).reshape(entries + k + 2, rows * WIDTH)
-    return _Room(moments, np.zeros(k, dtype), counts, sums, inverse, last, terms, scores)
+    return _Workspace(moments, np.zeros(k, dtype), counts, sums, inverse, last, terms, scores)
 
 
 @subroutine
-def _take_controls(room: _Room, clusters: Clusters, r: int, least: float) -> None:
+def _take_controls(workspace: _Workspace, clusters: Clusters, r: int, least: float) -> None:
     """All but Z and S. A pivot must keep the `least` share of its regressor's squares."""
     grams, reach, entry = clusters.grams, clusters.reach, 0
     if at(grams, r) == r:  # fixed ones are there already
         for j in range(len(reach) - 1):
             for i in range(reach[j], j + 1):
-                take(room.moments[entry], grams[:, j, i], r)
+                take(workspace.moments[entry], grams[:, j, i], r)
                 entry += 1
-    take(room.moments[-2], clusters.sizes, r)
-    take(room.moments[-1], clusters.absorbed, r)
+    take(workspace.moments[-2], clusters.sizes, r)
+    take(workspace.moments[-1], clusters.absorbed, r)
     for j in range(len(reach)):
-        room.floor[j] = least * clusters.squares[j, at(clusters.squares, r)]
+        workspace.floor[j] = least * clusters.squares[j, at(clusters.squares, r)]
 
 
 @helper
-def _take_double(room: _Room, clusters: Clusters, r: int) -> None:
+def _take_double(workspace: _Workspace, clusters: Clusters, r: int) -> None:
     k = len(clusters.reach)
-    _take_controls(room, clusters, r, COLLINEAR)
+    _take_controls(workspace, clusters, r, COLLINEAR)
     for j in range(k):
-        take(room.moments[j - 2 * k - 2], clusters.Z[:, j], r)
-        take(room.moments[j - k - 2], clusters.S[:, j], r)
+        take(workspace.moments[j - 2 * k - 2], clusters.Z[:, j], r)
+        take(workspace.moments[j - k - 2], clusters.S[:, j], r)
 
 
 @helper
-def _take_single(room: _Room, clusters: Clusters, r: int, sixteen: Array, tile: Array) -> None:
+def _take_single(workspace: _Workspace, clusters: Clusters, r: int, sixteen: Array, tile: Array) -> None:
     """Single precision trusts only pivots that are far from zero. `sixteen` is room for Z and for S."""
-    k, lanes = len(clusters.reach), room.moments.shape[1] // WIDTH
-    _take_controls(room, clusters, r, _SAFE)
+    k, lanes = len(clusters.reach), workspace.moments.shape[1] // WIDTH
+    _take_controls(workspace, clusters, r, _SAFE)
     for i, products in enumerate((clusters.Z, clusters.S)):
         if at(products, r) == r:
             take_sixteen(sixteen[i], products, r, splat(1, np.float64), tile)
-            own, place = sixteen[i, r % WIDTH], room.moments[(i - 2) * k - 2 :]
+            own, place = sixteen[i, r % WIDTH], workspace.moments[(i - 2) * k - 2 :]
             for row in range(k * lanes):
                 store(place, row, load(own, row))
 
@@ -165,20 +165,20 @@ def _score_terms(out: Array, reach: Array, begin: Array, delta: Array, last: Arr
 
 
 @subroutine
-def _resample(room: _Room, skyline: _Skyline, hits: Array) -> tuple[Lanes, Lanes, Lanes]:
+def _resample(workspace: _Workspace, skyline: _Skyline, hits: Array) -> tuple[Lanes, Lanes, Lanes]:
     """β̂* − β̂, se*² and the rank of the regressors, for the resamples with these counts."""
-    (reach, begin), G, sums = skyline, len(hits), room.sums
-    k, delta = len(reach), room.sums[begin[-1] :]
+    (reach, begin), G, sums = skyline, len(hits), workspace.sums
+    k, delta = len(reach), workspace.sums[begin[-1] :]
     for g in range(G):
-        store(room.counts, g, convert(load(hits, g), sums.dtype))
-    combine(sums, room.moments, room.counts)
-    rank = _factor(sums, reach, begin, room.floor, room.inverse)
-    _solve(sums, reach, begin, room.inverse, delta, room.last)
-    _score_terms(room.terms, reach, begin, delta, room.last)
-    combine(room.scores, room.moments.T, room.terms)
+        store(workspace.counts, g, convert(load(hits, g), sums.dtype))
+    combine(sums, workspace.moments, workspace.counts)
+    rank = _factor(sums, reach, begin, workspace.floor, workspace.inverse)
+    _solve(sums, reach, begin, workspace.inverse, delta, workspace.last)
+    _score_terms(workspace.terms, reach, begin, delta, workspace.last)
+    combine(workspace.scores, workspace.moments.T, workspace.terms)
     squares = splat(0, sums.dtype)
     for g in range(G):
-        squares = fma(load(room.scores, g) * load(room.counts, g), load(room.scores, g), squares)
+        squares = fma(load(workspace.scores, g) * load(workspace.counts, g), load(workspace.scores, g), squares)
     N = load(delta, k)
     spare = N - rank - load(delta, k + 1)
     return load(delta, k - 1), where(spare > 0, squares * (G / (G - 1)) * ((N - 1) / spare), 0), rank
@@ -202,7 +202,7 @@ def _count_finite(values: Array) -> int:
 
 
 @kernel
-def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Plan, kept: Array) -> Array:
+def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Plan, resampled: Array) -> Array:
     """Tallies (R, 4) of t* = (β̂* − β̂)/se*.
 
     A resample is redrawn if it leaves β unidentified, or if se*² is rounding error beside `variance` (R).
@@ -219,10 +219,10 @@ def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Pl
     hits = buffer(G, np.uint32)
     indices = buffer(G, np.uint32)
     words = word_buffer(G)
-    sixteen = room_for_sixteen(2 * k, G).reshape(2, WIDTH, k, -1)
+    sixteen = allocate_sixteen(2 * k, G).reshape(2, WIDTH, k, -1)
     tile = buffer(WIDTH, np.float32)
     _take_double(double, clusters, 0)
-    screens, setbacks = plan.tail == SYMMETRIC and kept.shape[1] == 0, 0
+    screens, setbacks = plan.tail == SYMMETRIC and resampled.shape[1] == 0, 0
     for r in range(R):
         if screens:
             _take_single(single, clusters, r, sixteen, tile)
@@ -247,7 +247,7 @@ def bootstrap_pairs(clusters: Clusters, variance: Array, actual: Array, plan: Pl
                 exact_change, exact_se2, _ = _resample(double, skyline, hits)
                 values = where(exact_se2 > 1e-16 * variance[r], exact_change / sqrt(exact_se2), np.nan)
             setbacks = max(setbacks - 1, 0)
-            record_block(tallies[r], kept[r], values, t, plan, True)
+            record_block(tallies[r], resampled[r], values, t, plan, True)
             if not undecided(tallies[r], plan):
                 break
     return tallies
@@ -263,14 +263,14 @@ def bootstrap_spread(clusters: Clusters, plan: Plan) -> Array:
     begin = np.zeros(k + 1, np.int64)
     for j in range(k):
         begin[j + 1] = begin[j] + j - reach[j] + 1
-    room = _allocate(G, k, begin[k], np.float64)
-    delta = room.sums[begin[k] :]
+    workspace = _allocate(G, k, begin[k], np.float64)
+    delta = workspace.sums[begin[k] :]
     hits = buffer(G, np.uint32)
     indices = buffer(G, np.uint32)
     words = word_buffer(G)
     spread = np.full(R, np.nan)
     for r in range(R):
-        _take_double(room, clusters, r)
+        _take_double(workspace, clusters, r)
         if not np.isfinite(clusters.S[0, k - 1, r]):
             continue
         n, total, squares = 0, 0.0, 0.0
@@ -278,13 +278,13 @@ def bootstrap_spread(clusters: Clusters, plan: Plan) -> Array:
             fill_indices(indices, words, G, plan.key, plan.first + r, block)
             _count_clusters(hits, indices)
             for g in range(G):
-                store(room.counts, g, convert(load(hits, g), np.float64))
-            combine(room.sums, room.moments, room.counts)
-            _factor(room.sums, reach, begin, room.floor, room.inverse)
-            _forward(room.sums, reach, begin, delta)  # the last coefficient needs no back substitution
+                store(workspace.counts, g, convert(load(hits, g), np.float64))
+            combine(workspace.sums, workspace.moments, workspace.counts)
+            _factor(workspace.sums, reach, begin, workspace.floor, workspace.inverse)
+            _forward(workspace.sums, reach, begin, delta)  # the last coefficient needs no back substitution
             for lane in range(WIDTH):
-                if room.inverse[k - 1, lane] > 0 and n < plan.B:
-                    change = delta[k - 1, lane] * room.inverse[k - 1, lane]
+                if workspace.inverse[k - 1, lane] > 0 and n < plan.B:
+                    change = delta[k - 1, lane] * workspace.inverse[k - 1, lane]
                     n, total, squares = n + 1, total + change, squares + change * change
             if n == plan.B:
                 spread[r] = np.sqrt((squares - total * total / n) / (n - 1)) if n > 1 else np.nan

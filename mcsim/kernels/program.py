@@ -8,7 +8,7 @@ from mcsim.kernels.columns import get
 from mcsim.kernels.instructions import Machine, Tile, execute
 from mcsim.kernels.jit import Array, kernel
 from mcsim.kernels.lanes import WIDTH, store
-from mcsim.kernels.moments import Reduced, Reduction, allocate_room, reduce_tile
+from mcsim.kernels.moments import Reduced, Reduction, allocate_workspace, reduce_tile
 from mcsim.kernels.normals import allocate_scratch
 
 INSTRUCTION = np.dtype([("operation", np.int64), ("detail", np.int64)])
@@ -28,7 +28,7 @@ def run_program(code: Code, machine: Machine, inputs: Array, reduction: Reductio
 
     If the reduction has cells, it is applied to the rows of the last stage.
     """
-    room = allocate_room(reduction, machine.memory)
+    workspace = allocate_workspace(reduction, machine.memory)
     scratch = allocate_scratch(code.tile)
     for column in range(0, inputs.shape[1], WIDTH):
         for entry in range(len(inputs)):
@@ -42,4 +42,4 @@ def run_program(code: Code, machine: Machine, inputs: Array, reduction: Reductio
                     instruction = code.instructions[i]
                     execute(machine, instruction.operation, instruction.detail, code.operands[i:], tile, scratch)
                 if reduces:
-                    cell = reduce_tile(reduction, room, out, tile, cell)
+                    cell = reduce_tile(reduction, workspace, out, tile, cell)

@@ -30,7 +30,7 @@ from mcsim.kernels.lanes import (
 from mcsim.kernels.linear import COLLINEAR
 
 
-class Sums(NamedTuple):
+class TreatmentSums(NamedTuple):
     """A batch's sums, with the replication last; or one replication's, without that axis."""
 
     pieces: Array  # (starts + 1, G, k + 2): X_g′d, then d′d and d′y
@@ -48,7 +48,7 @@ class Assignments(NamedTuple):
     key: Array  # of their random stream
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     pairs: Array  # (2, n) the entries i ≤ j of X_g′X_g that can differ from zero
     cohorts: Array  # (G1) the index of each treated cluster's start date
     own: Array  # (G1, 2, k + 2, 16) the treated clusters' pieces of D and of E
@@ -59,21 +59,25 @@ class _Room(NamedTuple):
 
 
 @allocator
-def one_replication(sums: Sums) -> Sums:
-    return Sums(np.empty(sums.pieces.shape[:3]), np.empty(sums.features.shape[:2]), np.empty(sums.inverse.shape[:2]))
+def one_replication(sums: TreatmentSums) -> TreatmentSums:
+    return TreatmentSums(
+        np.empty(sums.pieces.shape[:3]), np.empty(sums.features.shape[:2]), np.empty(sums.inverse.shape[:2])
+    )
 
 
 @allocator
-def _allocate(sums: Sums, pairs: Array, G1: int) -> _Room:
+def _allocate(sums: TreatmentSums, pairs: Array, G1: int) -> _Workspace:
     (G, features), k = sums.features.shape[:2], len(sums.inverse)
     own = buffer(G1 * 2 * (k + 2), np.float64).reshape(G1, 2, k + 2, WIDTH)
     totals = buffer(2 * (k + 2), np.float64).reshape(2, k + 2, WIDTH)
     pi = buffer(2 * k, np.float64).reshape(2, k, WIDTH)
-    return _Room(pairs, np.empty(G1, np.int64), own, totals, pi, buffer(features, np.float64), buffer(G, np.float64))
+    return _Workspace(
+        pairs, np.empty(G1, np.int64), own, totals, pi, buffer(features, np.float64), buffer(G, np.float64)
+    )
 
 
 @subroutine
-def take_sums(local: Sums, sums: Sums, r: int) -> None:
+def take_sums(local: TreatmentSums, sums: TreatmentSums, r: int) -> None:
     for g in range(len(local.features)):
         take(local.features[g], sums.features[g], r)
         for s in range(len(local.pieces)):
@@ -83,28 +87,28 @@ def take_sums(local: Sums, sums: Sums, r: int) -> None:
 
 
 @helper
-def _add_pieces(room: _Room, pieces: Array, chosen: Array) -> None:
+def _add_pieces(workspace: _Workspace, pieces: Array, chosen: Array) -> None:
     width = pieces.shape[2]
     for column in range(2):
         for j in range(width):
             total = splat(0, np.float64)
             for i in range(len(chosen)):
-                date = len(pieces) - 1 if column else room.cohorts[i]
+                date = len(pieces) - 1 if column else workspace.cohorts[i]
                 piece = gather(pieces[date], load(chosen, i) * width + j)
-                store(room.own[i, column], j, piece)
+                store(workspace.own[i, column], j, piece)
                 total += piece
-            store(room.totals[column], j, total)
+            store(workspace.totals[column], j, total)
 
 
 @helper
-def _estimate(room: _Room, inverse: Array) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _estimate(workspace: _Workspace, inverse: Array) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """β̂, the coefficient of y on E, that of D on E, and z′z, where z is D net of X and E."""
-    k, D, E = len(inverse), room.totals[0], room.totals[1]
-    combine(room.pi[0], inverse, D)
-    combine(room.pi[1], inverse, E)
+    k, D, E = len(inverse), workspace.totals[0], workspace.totals[1]
+    combine(workspace.pi[0], inverse, D)
+    combine(workspace.pi[1], inverse, E)
     DD, DE, EE = load(D, k), load(D, k), load(E, k)
     for j in range(k):
-        on_D, on_E = load(room.pi[0], j), load(room.pi[1], j)
+        on_D, on_E = load(workspace.pi[0], j), load(workspace.pi[1], j)
         DD = DD - on_D * load(D, j)
         DE = DE - on_E * load(D, j)
         EE = EE - on_E * load(E, j)
@@ -116,76 +120,84 @@ def _estimate(room: _Room, inverse: Array) -> tuple[Lanes, Lanes, Lanes, Lanes]:
 
 
 @helper
-def _score_squares(room: _Room, features: Array, chosen: Array, beta: Lanes, gamma: Lanes, slope: Lanes) -> Lanes:
+def _score_squares(
+    workspace: _Workspace, features: Array, chosen: Array, beta: Lanes, gamma: Lanes, slope: Lanes
+) -> Lanes:
     """Σ_g (z_g′û_g)², for z = D − slope·E − X·π_z and û = y − β·D − γ·E + X·π_f."""
-    k, pi_z, pi_f = room.pi.shape[1], room.pi[0], room.pi[1]
+    k, pi_z, pi_f = workspace.pi.shape[1], workspace.pi[0], workspace.pi[1]
     for j in range(k):
         on_D, on_E = load(pi_z, j), load(pi_f, j)
         store(pi_z, j, on_D - slope * on_E)
         store(pi_f, j, beta * on_D + gamma * on_E)
-        store(room.terms, j, load(pi_z, j))
-    for p in range(room.pairs.shape[1]):
-        i, j = room.pairs[0, p], room.pairs[1, p]
+        store(workspace.terms, j, load(pi_z, j))
+    for p in range(workspace.pairs.shape[1]):
+        i, j = workspace.pairs[0, p], workspace.pairs[1, p]
         term = load(pi_z, i) * load(pi_f, j)
-        store(room.terms, k + p, term if i == j else fma(load(pi_z, j), load(pi_f, i), term))
-    combine(room.scores, features, room.terms)  # minus each cluster's score, were it untreated
+        store(workspace.terms, k + p, term if i == j else fma(load(pi_z, j), load(pi_f, i), term))
+    combine(workspace.scores, features, workspace.terms)  # minus each cluster's score, were it untreated
     squares = splat(0, np.float64)
     for g in range(len(features)):
-        squares = fma(load(room.scores, g), load(room.scores, g), squares)
+        squares = fma(load(workspace.scores, g), load(workspace.scores, g), squares)
     for i in range(len(chosen)):
-        d, e = room.own[i, 0], room.own[i, 1]
+        d, e = workspace.own[i, 0], workspace.own[i, 1]
         own = (
             load(d, k + 1) - (beta + gamma - slope * beta) * load(d, k) - slope * (load(e, k + 1) - gamma * load(e, k))
         )
         for j in range(k):
             own += load(pi_f, j) * (load(d, j) - slope * load(e, j))
             own += load(pi_z, j) * (beta * load(d, j) + gamma * load(e, j))
-        squares += own * (own - gather(room.scores, load(chosen, i) * WIDTH + lane_numbers()) * 2)
+        squares += own * (own - gather(workspace.scores, load(chosen, i) * WIDTH + lane_numbers()) * 2)
     return where(squares < 0, 0, squares)
 
 
 @subroutine
-def _statistics(room: _Room, sums: Sums, chosen: Array, studentized: bool) -> Lanes:
+def _statistics(workspace: _Workspace, sums: TreatmentSums, chosen: Array, studentized: bool) -> Lanes:
     """β̂, or the cluster-robust t without its small-sample factor, for each lane of chosen (G1, 16)."""
-    _add_pieces(room, sums.pieces, chosen)
-    beta, gamma, slope, zz = _estimate(room, sums.inverse)
-    return beta * zz / sqrt(_score_squares(room, sums.features, chosen, beta, gamma, slope)) if studentized else beta
+    _add_pieces(workspace, sums.pieces, chosen)
+    beta, gamma, slope, zz = _estimate(workspace, sums.inverse)
+    return (
+        beta * zz / sqrt(_score_squares(workspace, sums.features, chosen, beta, gamma, slope)) if studentized else beta
+    )
 
 
 @helper
-def _assign_actual(room: _Room, chosen: Array, assignments: Assignments, r: int) -> None:
+def _assign_actual(workspace: _Workspace, chosen: Array, assignments: Assignments, r: int) -> None:
     """Put the actual assignment in every lane."""
-    take(room.cohorts, assignments.cohorts, r)
+    take(workspace.cohorts, assignments.cohorts, r)
     for lane in range(WIDTH):
         take(chosen[:, lane], assignments.treated, r)
 
 
 @helper
-def _is_settled(tally: Array, kept: Array, values: Lanes, left: int, actual: float, plan: Plan) -> bool:
+def _is_settled(tally: Array, resampled: Array, values: Lanes, left: int, actual: float, plan: Plan) -> bool:
     """Count the first `left` lanes, and say whether the test can no longer reject."""
-    record_block(tally, kept, where(lane_numbers() < left, values, np.nan), actual, plan, True)
+    record_block(tally, resampled, where(lane_numbers() < left, values, np.nan), actual, plan, True)
     return tally[ABOVE] + tally[TIED] > plan.limit
 
 
 @kernel
-def randomize(sums: Sums, pairs: Array, assignments: Assignments, studentized: bool, plan: Plan, kept: Array) -> Array:
+def randomize(
+    sums: TreatmentSums, pairs: Array, assignments: Assignments, studentized: bool, plan: Plan, resampled: Array
+) -> Array:
     """Tallies (R, 4) over the other assignments; those that cannot be estimated are left out."""
     starts, G, _, R = sums.pieces.shape
     G1 = len(assignments.treated)
     S = assignments.others
     local = one_replication(sums)
-    room = _allocate(sums, pairs, G1)
+    workspace = _allocate(sums, pairs, G1)
     chosen = buffer(G1, np.uint32)
     dealer = new_dealer(G, S, assignments.enumerated, starts > 2, assignments.key)
     tallies = np.zeros((R, 4), np.int64)
     for r in range(R):
         take_sums(local, sums, r)
-        _assign_actual(room, chosen, assignments, r)
-        actual = extract(_statistics(room, local, chosen, studentized), 0)
+        _assign_actual(workspace, chosen, assignments, r)
+        actual = extract(_statistics(workspace, local, chosen, studentized), 0)
         restart(dealer, chosen[:, 0], plan.first + r)
         for left in range(S, 0, -WIDTH):
             deal(dealer, chosen, 0, min(left, WIDTH))
-            if _is_settled(tallies[r], kept[r], _statistics(room, local, chosen, studentized), left, actual, plan):
+            if _is_settled(
+                tallies[r], resampled[r], _statistics(workspace, local, chosen, studentized), left, actual, plan
+            ):
                 tallies[r, DRAWN] = S
                 break
     return tallies

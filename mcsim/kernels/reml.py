@@ -28,9 +28,9 @@ class Strata(NamedTuple):
 
 
 @subroutine
-def _criterion(M: Array, strata: Strata, r: int, kept: Array, gamma: float) -> tuple[float, float]:
+def _criterion(M: Array, strata: Strata, r: int, is_independent: Array, gamma: float) -> tuple[float, float]:
     """Its value, and its derivative in γ times 1 + n·γ for the largest n, which is close to linear in 1/(1 + n·γ)."""
-    C, k = strata.products[r], len(kept)
+    C, k = strata.products[r], len(is_independent)
     value = slope = df = 0.0
     for i in range(k + 1):
         for j in range(k + 1):
@@ -44,7 +44,7 @@ def _criterion(M: Array, strata: Strata, r: int, kept: Array, gamma: float) -> t
             for j in range(k + 1):
                 M[i, j] += C[s, i, j] * (1 / eigenvalue)
     for p in range(k):
-        if kept[p]:
+        if is_independent[p]:
             value += np.log(M[p, p])
             df -= 1
             sweep(M, p)
@@ -62,14 +62,14 @@ def _criterion(M: Array, strata: Strata, r: int, kept: Array, gamma: float) -> t
 
 @subroutine
 def _minimum(
-    M: Array, strata: Strata, r: int, kept: Array, a: float, slope_a: float, b: float, slope_b: float
+    M: Array, strata: Strata, r: int, is_independent: Array, a: float, slope_a: float, b: float, slope_b: float
 ) -> tuple[float, float]:
     """γ and the criterion where its slope is zero, between a and b, by the Illinois variant of false position."""
     value, origin = np.nan, 1 / strata.sizes[-1]
     for _ in range(_MOST_STEPS):
         weight_a, weight_b = slope_b / (a + origin), -slope_a / (b + origin)
         gamma = (weight_a * a + weight_b * b) / (weight_a + weight_b)
-        value, slope = _criterion(M, strata, r, kept, gamma)
+        value, slope = _criterion(M, strata, r, is_independent, gamma)
         if abs(gamma - b) <= _TOLERANCE * (gamma + origin):
             return gamma, value
         a, slope_a = (b, slope_b) if (slope < 0) != (slope_b < 0) else (a, slope_a / 2)
@@ -78,21 +78,21 @@ def _minimum(
 
 
 @kernel
-def variance_ratios(strata: Strata, kept: Array) -> Array:
+def variance_ratios(strata: Strata, is_independent: Array) -> Array:
     """(R) the best of the local optima γ ≥ 0, given which columns (R, k) of X count; nan if γ grows without end."""
-    R, k = kept.shape
+    R, k = is_independent.shape
     ratios, M = np.zeros(R), np.empty((k + 1, k + 1))
     for r in range(R):
         low, high = 0.0, _FIRST / strata.sizes[-1]
-        value, slope_low = _criterion(M, strata, r, kept[r], low)
+        value, slope_low = _criterion(M, strata, r, is_independent[r], low)
         best = value if slope_low >= 0 else np.inf
         while not (slope_low >= 0 and low * strata.sizes[1] >= _ENOUGH):
             if high > _LARGEST:
                 ratios[r] = np.nan
                 break
-            slope_high = _criterion(M, strata, r, kept[r], high)[1]
+            slope_high = _criterion(M, strata, r, is_independent[r], high)[1]
             if slope_low < 0 <= slope_high:
-                gamma, value = _minimum(M, strata, r, kept[r], low, slope_low, high, slope_high)
+                gamma, value = _minimum(M, strata, r, is_independent[r], low, slope_low, high, slope_high)
                 if value < best:
                     ratios[r], best = gamma, value
             low, slope_low, high = high, slope_high, high * _RATIO

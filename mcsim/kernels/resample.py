@@ -9,7 +9,7 @@ from mcsim.kernels.weights import fill_indices, word_buffer
 
 
 @kernel
-def bootstrap_pool(pool: Array, coefficients: Array, actual: Array, plan: Plan, kept: Array) -> Array:
+def bootstrap_pool(pool: Array, coefficients: Array, actual: Array, plan: Plan, resampled: Array) -> Array:
     """Tallies (R, 4) of Σ_k Σ_j coefficients[k, j]·pool[k, i_j], with each i_j drawn uniformly.
 
     pool is (K, n, R) and coefficients is (K, m, R): K cohorts share each draw of the m indices.
@@ -31,6 +31,6 @@ def bootstrap_pool(pool: Array, coefficients: Array, actual: Array, plan: Plan, 
             for k in range(K):
                 for j in range(m):
                     estimate = fma(gather(values[k], load(indices, j)), factors[k, j], estimate)
-            record_block(tallies[r], kept[r], estimate, actual[r], plan, False)
+            record_block(tallies[r], resampled[r], estimate, actual[r], plan, False)
             block += 1
     return tallies

@@ -94,10 +94,10 @@ def _take_out(w: Array, v: Array, squares: Lanes, n: int) -> Lanes:
 @kernel
 def bartlett_influence(counts: Array, rows: BartlettRows, keys: Array, first: int) -> Array:
     """Σ_i (z_i·û_i)² for each replication, with the rows turned back into observations along two random directions."""
-    R, room = rows.z.shape[1], counts.max() + 12
+    R, workspace = rows.z.shape[1], counts.max() + 12
     out = np.empty((1, R))
-    directions = buffer(2 * room, np.float64).reshape(2, room, WIDTH)
-    scratch = allocate_scratch(room // 4 * 4)
+    directions = buffer(2 * workspace, np.float64).reshape(2, workspace, WIDTH)
+    scratch = allocate_scratch(workspace // 4 * 4)
     for column in range(0, R, WIDTH):
         total, start = splat(0, np.float64), 0
         for g, n in enumerate(counts):

@@ -9,7 +9,7 @@ from numba import boolean, float32, float64, int64, types, uint32, uint64
 
 from mcsim.kernels.blocks import Plan
 from mcsim.kernels.pairs import Clusters, bootstrap_pairs
-from mcsim.kernels.randomization import Assignments, Sums, randomize
+from mcsim.kernels.randomization import Assignments, TreatmentSums, randomize
 from mcsim.kernels.wild_cluster import Scores, bootstrap_clusters
 from mcsim.kernels.wild_ordinary import Problem, Shape, Terms, bootstrap_observations, screen_observations
 from mcsim.kernels.wild_randomization import randomize_wild_samples
@@ -30,7 +30,7 @@ _scores = _named(Scores, _array(3), _array(2), _array(3), _array(1))
 _shape = _named(Shape, *[_array(1, uint64)] * 3, _array(2, uint32))
 _problem = _named(Problem, _shape, _named(Terms, *[_array(2)] * 6), _array(3, float32), _array(1))
 _clusters = _named(Clusters, _array(4), _array(3), _array(3), _array(2), _array(2), _array(1, int64), _array(2))
-_sums = _named(Sums, _array(4), _array(3), _array(3))
+_sums = _named(TreatmentSums, _array(4), _array(3), _array(3))
 _assignments = _named(Assignments, _array(2, int64), _array(2, int64), int64, boolean, _key)
 
 SIGNATURES: dict[Any, tuple[Any, ...]] = {

@@ -15,9 +15,9 @@ def sums_by_code(codes: Array, values: Array, counts: Array) -> Array:
     for i in range(len(codes)):
         state[codes[i], 0] = max(state[codes[i], 0], abs(values[i]))
     for c in range(len(counts)):
-        room = 2.0 ** np.ceil(np.log2(2 * counts[c]))
-        state[c, 0] = room * 2.0 ** np.ceil(np.log2(state[c, 0]))
-        state[c, 1] = room * 2.0**-53 * state[c, 0]
+        workspace = 2.0 ** np.ceil(np.log2(2 * counts[c]))
+        state[c, 0] = workspace * 2.0 ** np.ceil(np.log2(state[c, 0]))
+        state[c, 1] = workspace * 2.0**-53 * state[c, 0]
     for i in range(len(codes)):
         c = codes[i]
         high = (values[i] + state[c, 0]) - state[c, 0]

@@ -23,7 +23,7 @@ class Scores(NamedTuple):
     actual: Array  # (R) the sample's own statistic
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """One replication's S′, a and W, and lanes to work in."""
 
     sums: Array
@@ -35,46 +35,46 @@ class _Room(NamedTuple):
 
 
 @allocator
-def _allocate(G: int, k: int) -> _Room:
+def _allocate(G: int, k: int) -> _Workspace:
     lanes = buffer(2 * G + k, np.float64)
-    return _Room(np.empty((k, G)), np.empty(G), np.empty((G, k)), lanes[:G], lanes[2 * G :], lanes[G : 2 * G])
+    return _Workspace(np.empty((k, G)), np.empty(G), np.empty((G, k)), lanes[:G], lanes[2 * G :], lanes[G : 2 * G])
 
 
 @subroutine
-def _take_scores(room: _Room, scores: Scores, r: int) -> None:
-    for g in range(len(room.own)):
-        room.own[g] = scores.a[g, r] if len(scores.a) else scores.S[g, -1, r]
-        for j in range(len(room.sums)):
-            room.sums[j, g] = scores.S[g, j, r]
-            room.loadings[g, j] = scores.W[g, j, at(scores.W, r)]
+def _take_scores(workspace: _Workspace, scores: Scores, r: int) -> None:
+    for g in range(len(workspace.own)):
+        workspace.own[g] = scores.a[g, r] if len(scores.a) else scores.S[g, -1, r]
+        for j in range(len(workspace.sums)):
+            workspace.sums[j, g] = scores.S[g, j, r]
+            workspace.loadings[g, j] = scores.W[g, j, at(scores.W, r)]
 
 
 @subroutine
-def _statistic(room: _Room) -> tuple[Lanes, Lanes]:
+def _statistic(workspace: _Workspace) -> tuple[Lanes, Lanes]:
     """The numerator and the sum of squared scores."""
-    combine(room.c, room.sums, room.v)
-    combine(room.fitted, room.loadings, room.c)
+    combine(workspace.c, workspace.sums, workspace.v)
+    combine(workspace.fitted, workspace.loadings, workspace.c)
     squares = splat(0, np.float64)
-    for g in range(len(room.own)):
-        score = load(room.v, g) * room.own[g] - load(room.fitted, g)
+    for g in range(len(workspace.own)):
+        score = load(workspace.v, g) * workspace.own[g] - load(workspace.fitted, g)
         squares = fma(score, score, squares)
-    return load(room.c, len(room.c) - 1), squares
+    return load(workspace.c, len(workspace.c) - 1), squares
 
 
 @kernel
-def bootstrap_clusters(scores: Scores, plan: Plan, chosen: Array, kept: Array) -> Array:
+def bootstrap_clusters(scores: Scores, plan: Plan, chosen: Array, resampled: Array) -> Array:
     """Tallies (n, 4) for the n `chosen` replications, in double precision and with any weights."""
     G, k = scores.S.shape[:2]
-    room = _allocate(G, k)
+    workspace = _allocate(G, k)
     words = word_buffer(G)
     tallies = np.zeros((len(chosen), 4), np.int64)
     for i, r in enumerate(chosen):
-        _take_scores(room, scores, r)
+        _take_scores(workspace, scores, r)
         block = 0
         while undecided(tallies[i], plan):
-            fill_weights(room.v, words, plan.kind, plan.key, plan.first + r, block)
-            numerator, squares = _statistic(room)
-            record_block(tallies[i], kept[i], numerator / sqrt(squares), scores.actual[r], plan, False)
+            fill_weights(workspace.v, words, plan.kind, plan.key, plan.first + r, block)
+            numerator, squares = _statistic(workspace)
+            record_block(tallies[i], resampled[i], numerator / sqrt(squares), scores.actual[r], plan, False)
             block += 1
     return tallies
 
@@ -83,13 +83,13 @@ def bootstrap_clusters(scores: Scores, plan: Plan, chosen: Array, kept: Array) -
 def numerators_and_squares(scores: Scores, plan: Plan) -> Array:
     """(2, B) the parts of the first replication's bootstrap statistics."""
     (G, k), blocks = scores.S.shape[:2], (plan.B + WIDTH - 1) // WIDTH
-    room = _allocate(G, k)
+    workspace = _allocate(G, k)
     words = word_buffer(G)
     parts = np.empty((2, blocks * WIDTH))
-    _take_scores(room, scores, 0)
+    _take_scores(workspace, scores, 0)
     for block in range(blocks):
-        fill_weights(room.v, words, plan.kind, plan.key, plan.first, block)
-        numerator, squares = _statistic(room)
+        fill_weights(workspace.v, words, plan.kind, plan.key, plan.first, block)
+        numerator, squares = _statistic(workspace)
         store(parts[0], block, numerator)
         store(parts[1], block, squares)
     return parts[:, : plan.B]

@@ -141,7 +141,7 @@ def _statistics(terms: _Terms, scalars: _Scalars, chosen: Array, wild: WildSums,
 
 @kernel
 def tally_assignments(
-    tally: Array, kept: Array, moments: Moments, wild: WildSums, assignments: Array, actual: float, plan: Plan
+    tally: Array, resampled: Array, moments: Moments, wild: WildSums, assignments: Array, actual: float, plan: Plan
 ) -> None:
     """Add to a `tally` (4) each of the assignments (n, G1) on each wild sample, until the test cannot reject."""
     G, m = moments.H.shape[:2]
@@ -153,4 +153,4 @@ def tally_assignments(
         for block in range(len(wild.by_cluster)):
             values = _statistics(terms, scalars, assignments[a], wild, block)
             is_drawn = lane_numbers() < wild.samples - block * WIDTH
-            record_block(tally, kept, where(is_drawn, values, np.nan), actual, plan, True)
+            record_block(tally, resampled, where(is_drawn, values, np.nan), actual, plan, True)

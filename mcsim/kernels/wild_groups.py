@@ -193,7 +193,7 @@ def _statistics(work: _Workspace, forms: Forms, pieces: Pieces, statistic: Stati
 
 @kernel
 def bootstrap_forms(
-    batch: Forms, pieces: Pieces, statistic: Statistic, actual: Array, plan: Plan, kept: Array
+    batch: Forms, pieces: Pieces, statistic: Statistic, actual: Array, plan: Plan, resampled: Array
 ) -> Array:
     """Tallies (R, 4) against the `actual` statistics (R). A draw without a statistic is neither above nor below."""
     forms = Forms(
@@ -217,6 +217,6 @@ def bootstrap_forms(
         block = 0
         while undecided(tallies[r], plan):
             fill_weights(work.v, words, plan.kind, plan.key, plan.first + r, block)
-            record_block(tallies[r], kept[r], _statistics(work, forms, pieces, statistic), actual[r], plan, False)
+            record_block(tallies[r], resampled[r], _statistics(work, forms, pieces, statistic), actual[r], plan, False)
             block += 1
     return tallies

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.kernels.blocks import Bounds, Plan, combine_like, record_block, take, undecided
-from mcsim.kernels.columns import deal_out, room_for_sixteen, take_sixteen
+from mcsim.kernels.columns import allocate_sixteen, deal_out, take_sixteen
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import (
     WIDTH,
@@ -68,7 +68,7 @@ class Problem(NamedTuple):
     actual: Array  # (R) the sample's own statistic
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     products: Array  # (2, k, 16) [X z]′e for the two tests
     scores: Array  # (2, G, 16) z_g′e_g
     fitted: Array
@@ -130,7 +130,7 @@ def _vector(n: Any, dtype: Any) -> Array:
 
 
 @allocator
-def _allocate(shape: Shape, terms: Terms, dtype: Any, blocks: Any) -> tuple[Terms, _Room]:
+def _allocate(shape: Shape, terms: Terms, dtype: Any, blocks: Any) -> tuple[Terms, _Workspace]:
     C, G = len(terms.z), np.int64(shape.owners[-1]) + 1
     k = len(terms.loadings) // G
     values = _vector(len(terms.values), dtype)
@@ -139,7 +139,7 @@ def _allocate(shape: Shape, terms: Terms, dtype: Any, blocks: Any) -> tuple[Term
     products = buffer(2 * k * blocks, dtype).reshape(2, k, blocks * WIDTH)
     scores = buffer(2 * G * blocks, dtype).reshape(2, G, blocks * WIDTH)
     local = Terms(values, unit, _vector(C, dtype), loadings, _vector(C, dtype), _vector(C, dtype))
-    return local, _Room(products, scores, buffer(G * blocks, dtype), loadings.reshape(G, k))
+    return local, _Workspace(products, scores, buffer(G * blocks, dtype), loadings.reshape(G, k))
 
 
 @subroutine
@@ -171,8 +171,8 @@ def _accumulator(row_sums: Callable[..., tuple[Lanes, Lanes]]) -> Callable[..., 
     """The pass from the weights to both tests' products and scores, given a way to find D and K."""
 
     @subroutine
-    def accumulate(room: _Room, shape: Shape, terms: Terms, source: Any, zero: Lanes) -> None:
-        products, scores = room.products, room.scores
+    def accumulate(workspace: _Workspace, shape: Shape, terms: Terms, source: Any, zero: Lanes) -> None:
+        products, scores = workspace.products, workspace.scores
         G = scores.shape[1]
         for j in range(2 * products.shape[1]):
             store(products, j, zero)
@@ -201,16 +201,16 @@ def _accumulator(row_sums: Callable[..., tuple[Lanes, Lanes]]) -> Callable[..., 
 
 
 @subroutine
-def _statistic(room: _Room, test: int, zero: Lanes) -> tuple[Lanes, Lanes]:
+def _statistic(workspace: _Workspace, test: int, zero: Lanes) -> tuple[Lanes, Lanes]:
     """The numerator and the sum of squared scores."""
-    products, scores = room.products[test], room.scores[test]
+    products, scores = workspace.products[test], workspace.scores[test]
     numerator = squares = zero
     for g in range(len(scores)):
         numerator += load_like(scores, g, zero)
     store(products, len(products) - 1, numerator)
-    combine_like(room.fitted, room.loadings, products, zero)
+    combine_like(workspace.fitted, workspace.loadings, products, zero)
     for g in range(len(scores)):
-        score = load_like(scores, g, zero) - load_like(room.fitted, g, zero)
+        score = load_like(scores, g, zero) - load_like(workspace.fitted, g, zero)
         squares = fma(score, score, squares)
     return numerator, squares
 
@@ -258,11 +258,11 @@ _accumulate_weights, _accumulate_signs = _accumulator(_from_weights), _accumulat
 
 
 @kernel
-def bootstrap_observations(problem: Problem, test: int, plan: Plan, chosen: Array, kept: Array) -> Array:
+def bootstrap_observations(problem: Problem, test: int, plan: Plan, chosen: Array, resampled: Array) -> Array:
     """Tallies (n, 4) for the n `chosen` replications: restricted for test 0, unrestricted for test 1."""
     shape, terms, deviations, actual = problem
     N = np.int64(shape.starts[-1])
-    local, room = _allocate(shape, terms, np.float64, 1)
+    local, workspace = _allocate(shape, terms, np.float64, 1)
     zero = splat(0, np.float64)
     v = buffer(N, np.float64)
     words = word_buffer(0 if plan.kind == RADEMACHER else N)
@@ -273,9 +273,9 @@ def bootstrap_observations(problem: Problem, test: int, plan: Plan, chosen: Arra
         block = 0
         while undecided(tallies[i], plan):
             fill_row_weights(v, words, signs, plan.kind, plan.key, plan.first + r, block)
-            _accumulate_weights(room, shape, local, (shape.starts, v, deviations[r // WIDTH, :, r % WIDTH]), zero)
-            numerator, squares = _statistic(room, test, zero)
-            record_block(tallies[i], kept[i], numerator / sqrt(squares), actual[r], plan, False)
+            _accumulate_weights(workspace, shape, local, (shape.starts, v, deviations[r // WIDTH, :, r % WIDTH]), zero)
+            numerator, squares = _statistic(workspace, test, zero)
+            record_block(tallies[i], resampled[i], numerator / sqrt(squares), actual[r], plan, False)
             block += 1
     return tallies
 
@@ -311,7 +311,7 @@ def _take_single(local: Terms, sixteen: Terms, terms: Terms, r: int, tile: Array
 def _by_sixteen(terms: Terms) -> tuple[Terms, Terms]:
     """The terms as `take_sixteen` reads them, and room for what it writes."""
     a, b, c, d, e, f = [each.reshape(len(each), 1, each.shape[1]) for each in terms]
-    rooms = [room_for_sixteen(1, len(each)) for each in terms]
+    rooms = [allocate_sixteen(1, len(each)) for each in terms]
     return Terms(a, b, c, d, e, f), Terms(rooms[0], rooms[1], rooms[2], rooms[3], rooms[4], rooms[5])
 
 
@@ -322,12 +322,12 @@ def screen_observations(problem: Problem, scale: Array, plan: Plan) -> Bounds:
     `scale` (R) brings the scores near 1. A draw that rounding could decide counts in the upper bound.
     """
     shape, terms, deviations, actual = problem
-    local, room = _allocate(shape, terms, np.float32, 2)
+    local, workspace = _allocate(shape, terms, np.float32, 2)
     signs = deal_signs(shape.starts, True)
     batch, sixteen = _by_sixteen(terms)
     tile = buffer(WIDTH, np.float32)
     B = plan.B
-    own_deviations = room_for_sixteen(1, 8 * len(signs.masks))
+    own_deviations = allocate_sixteen(1, 8 * len(signs.masks))
     patterns = sign_patterns(min(B, 1))
     fewest = np.zeros((2, len(actual)), np.int64)
     most = np.zeros((2, len(actual)), np.int64)
@@ -342,10 +342,10 @@ def screen_observations(problem: Problem, scale: Array, plan: Plan) -> Bounds:
             fill_words(signs.words, plan.key, plan.first + r, block)
             fill_words(signs.next_words, plan.key, plan.first + r, block + 1)
             zero = join(splat(0, np.float32), splat(0, np.float32))
-            _accumulate_signs(room, shape, local, signs, zero)
+            _accumulate_signs(workspace, shape, local, signs, zero)
             wanted = join(lane_numbers(), lane_numbers() + WIDTH) < B - block * WIDTH
             for test in range(2):
-                numerator, squares = _statistic(room, test, zero)
+                numerator, squares = _statistic(workspace, test, zero)
                 numerator, squares = numerator * scale[r], squares * scale[r] * scale[r]
                 gap = numerator * numerator - squares * (t * t)
                 margin = fma(numerator, numerator, squares * (1 + t * t)) * ROUNDING + ROUNDING**2 * (1 + t * t)

@@ -17,7 +17,7 @@ from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, Plan, combine, record_block
 from mcsim.kernels.jit import Array, allocator, helper, kernel, subroutine
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, extract, fma, lane_numbers, load, splat, sqrt, store, where
 from mcsim.kernels.linear import COLLINEAR
-from mcsim.kernels.randomization import Assignments, Sums, one_replication, take_sums
+from mcsim.kernels.randomization import Assignments, TreatmentSums, one_replication, take_sums
 from mcsim.kernels.weights import fill_weights, word_buffer
 
 _HELD = 2048  # clusters times blocks of weights that are held at once
@@ -27,8 +27,8 @@ _SAME = 1e-14  # coefficients this close, in relative terms, differ only by roun
 class _Data(NamedTuple):
     """One replication's."""
 
-    outcome: Sums
-    residual: Sums  # the same, with ũ in the place of y
+    outcome: TreatmentSums
+    residual: TreatmentSums  # the same, with ũ in the place of y
     pairs: Array
     cohorts: Array  # (G1) the index of each treated cluster's start date
 
@@ -254,7 +254,12 @@ def _statistics(terms: _Terms, scalars: _Scalars, chosen: Array, wild: _Wild, bl
 
 @kernel
 def randomize_wild_samples(
-    sums: Sums, residual_sums: Sums, pairs: Array, assignments: Assignments, plan: Plan, kept: Array
+    sums: TreatmentSums,
+    residual_sums: TreatmentSums,
+    pairs: Array,
+    assignments: Assignments,
+    plan: Plan,
+    resampled: Array,
 ) -> Array:
     """Tallies (R, 4) over the actual assignment and all the others, on each wild cluster sample: B in all.
 
@@ -298,7 +303,7 @@ def randomize_wild_samples(
                 for block in range(count):
                     values = _statistics(terms, scalars, every[:, a], wild, block)
                     is_drawn = lane_numbers() < samples - (first + block) * WIDTH
-                    record_block(tally, kept[r], where(is_drawn, values, np.nan), actual, plan, True)
+                    record_block(tally, resampled[r], where(is_drawn, values, np.nan), actual, plan, True)
             if tally[ABOVE] + tally[TIED] > plan.limit:
                 tally[DRAWN] = plan.B
                 break

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.blocks import Bounds, Plan, combine
-from mcsim.kernels.columns import get, room_for_sixteen, take_sixteen
+from mcsim.kernels.columns import allocate_sixteen, get, take_sixteen
 from mcsim.kernels.jit import Array, allocator, helper, kernel
 from mcsim.kernels.lanes import WIDTH, Lanes, buffer, count, fma, halves, lane_numbers, load, splat, store, total, where
 from mcsim.kernels.linear import at
@@ -29,7 +29,7 @@ class Parts(NamedTuple):
     sizes: Array  # (R) of the terms that cancel in them
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """One replication's numbers, with the clusters last and padded to whole lanes."""
 
     forms: Array  # (2k, G) the rows of S′, then those of U′
@@ -45,7 +45,7 @@ class _Batch(NamedTuple):
     a: Array
     W: Array
     scale: Array  # (1, R)
-    sixteen: _Room  # with a first axis of 16, except for WW
+    sixteen: _Workspace  # with a first axis of 16, except for WW
     tile: Array
 
 
@@ -53,10 +53,10 @@ class _Batch(NamedTuple):
 def _allocate(scores: Scores, scale: Array) -> _Batch:
     G, k, R = scores.S.shape
     a = scores.a.reshape(len(scores.a), 1, R)
-    room = _Room(
-        room_for_sixteen(2 * k, G), room_for_sixteen(k, G), room_for_sixteen(1, G), np.empty((k, k), np.float32)
+    workspace = _Workspace(
+        allocate_sixteen(2 * k, G), allocate_sixteen(k, G), allocate_sixteen(1, G), np.empty((k, k), np.float32)
     )
-    return _Batch(scores.S, a, scores.W, scale.reshape(1, R), room, buffer(WIDTH, np.float32))
+    return _Batch(scores.S, a, scores.W, scale.reshape(1, R), workspace, buffer(WIDTH, np.float32))
 
 
 @helper
@@ -68,7 +68,7 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @helper
-def _replication(batch: _Batch, r: int) -> _Room:
+def _replication(batch: _Batch, r: int) -> _Workspace:
     """Ask for the replications in order, and only from a helper: a kernel would free the arrays that it is given."""
     forms, W, a, WW = batch.sixteen
     scale = get(batch.scale, 0, r - r % WIDTH)
@@ -78,24 +78,24 @@ def _replication(batch: _Batch, r: int) -> _Room:
     if at(batch.W, r) == r:
         take_sixteen(W, batch.W, r, splat(1, np.float64), batch.tile)
     own_a = a[r % WIDTH, 0] if len(batch.a) else forms[r % WIDTH, len(WW) - 1]
-    return _Room(forms[r % WIDTH], W[at(batch.W, r) % WIDTH], own_a, WW)
+    return _Workspace(forms[r % WIDTH], W[at(batch.W, r) % WIDTH], own_a, WW)
 
 
 @helper
-def _complete_forms(room: _Room, has_new_W: bool) -> float:
+def _complete_forms(workspace: _Workspace, has_new_W: bool) -> float:
     """Work out U. Returns the size of the terms that cancel."""
-    k, size = len(room.W), np.sqrt(_dot(room.a, room.a))
+    k, size = len(workspace.W), np.sqrt(_dot(workspace.a, workspace.a))
     if has_new_W:
         for j in range(k):
             for m in range(j + 1):
-                room.WW[j, m] = room.WW[m, j] = _dot(room.W[j], room.W[m])
+                workspace.WW[j, m] = workspace.WW[m, j] = _dot(workspace.W[j], workspace.W[m])
     for j in range(k):
-        for i in range(len(room.a) // WIDTH):
-            column = load(room.a, i) * load(room.W[j], i) * -2
+        for i in range(len(workspace.a) // WIDTH):
+            column = load(workspace.a, i) * load(workspace.W[j], i) * -2
             for m in range(k):
-                column = fma(room.WW[j, m], load(room.forms[m], i), column)
-            store(room.forms[k + j], i, column)
-        size += np.sqrt(room.WW[j, j] * _dot(room.forms[j], room.forms[j]))
+                column = fma(workspace.WW[j, m], load(workspace.forms[m], i), column)
+            store(workspace.forms[k + j], i, column)
+        size += np.sqrt(workspace.WW[j, j] * _dot(workspace.forms[j], workspace.forms[j]))
     return size
 
 
@@ -108,9 +108,9 @@ def _tabulate_form(tables: Array, form: int, u: Array, signs: Quad) -> None:
 
 
 @helper
-def _find_scores(out: Array, room: _Room) -> float:
+def _find_scores(out: Array, workspace: _Workspace) -> float:
     """Each cluster's score as a form: the rows of W·S′ − diag(a), four at a time. Returns their size."""
-    S, W, a = room.forms, room.W, room.a
+    S, W, a = workspace.forms, workspace.W, workspace.a
     for g in range(0, len(out), 4):
         for i in range(len(a) // WIDTH):
             own, lane = load(a, i) * -1, lane_numbers() + (i * WIDTH - g)
@@ -169,17 +169,17 @@ def _allocate_signs(G: int, k: int) -> _Signs:
 @helper
 def _tabulate_forms(signs: _Signs, batch: _Batch, r: int, patterns: Quad) -> tuple[float, float]:
     """Returns the size of the terms that cancel, and the part of the squared scores that no draw changes."""
-    room, tables = _replication(batch, r), signs.tables
-    k, last = len(room.W), 2 * len(tables) - 2
+    workspace, tables = _replication(batch, r), signs.tables
+    k, last = len(workspace.W), 2 * len(tables) - 2
     if len(signs.scores):
-        size = _find_scores(signs.scores, room)
+        size = _find_scores(signs.scores, workspace)
         for g in range(last + 1):
-            _tabulate_form(tables, g, signs.scores[g] if g < last else room.forms[k - 1], patterns)
+            _tabulate_form(tables, g, signs.scores[g] if g < last else workspace.forms[k - 1], patterns)
         return size, 0.0
-    size = _complete_forms(room, at(batch.W, r) == r)
+    size = _complete_forms(workspace, at(batch.W, r) == r)
     for form in range(2 * k):  # each S_j beside its U_j
-        _tabulate_form(tables, form, room.forms[(form >> 1) + k * (form & 1)], patterns)
-    return size, _dot(room.a, room.a)
+        _tabulate_form(tables, form, workspace.forms[(form >> 1) + k * (form & 1)], patterns)
+    return size, _dot(workspace.a, workspace.a)
 
 
 @helper
@@ -242,15 +242,15 @@ def screen_line(here: Parts, change: Parts, there: Parts, steps: float, actual: 
 
 
 @helper
-def _webb_statistic(room: _Room, words: Array, v: Array, forms: Array) -> tuple[Lanes, Lanes]:
+def _webb_statistic(workspace: _Workspace, words: Array, v: Array, forms: Array) -> tuple[Lanes, Lanes]:
     points, _ = halves(webb_weights(lane_numbers(), splat(1, np.float32)))
-    k = len(room.W)
+    k = len(workspace.W)
     squares = splat(0, np.float32)
     for g in range(len(v)):
         weight = lookup(points, webb_point(load(words, g)))
         store(v, g, weight)
-        squares = fma(weight * room.a[g], weight * room.a[g], squares)
-    combine(forms, room.forms, v)
+        squares = fma(weight * workspace.a[g], weight * workspace.a[g], squares)
+    combine(forms, workspace.forms, v)
     for j in range(k):
         squares = fma(load(forms, j), load(forms, k + j), squares)
     return load(forms, k - 1), squares
@@ -258,14 +258,14 @@ def _webb_statistic(room: _Room, words: Array, v: Array, forms: Array) -> tuple[
 
 @helper
 def _webb_bounds(batch: _Batch, r: int, t2: float, plan: Plan, spare: tuple[Array, Array, Array]) -> tuple[int, int]:
-    room, (words, v, forms) = _replication(batch, r), spare
-    size = _complete_forms(room, at(batch.W, r) == r)
+    workspace, (words, v, forms) = _replication(batch, r), spare
+    size = _complete_forms(workspace, at(batch.W, r) == r)
     fewest = 0
     most = 0
     margin = 1.5 * ROUNDING * size * size * (1 + t2)
     for block in range((plan.B + WIDTH - 1) // WIDTH):
         fill_words(words, plan.key, plan.first + r, block)
-        numerator, squares = _webb_statistic(room, words, v, forms)
+        numerator, squares = _webb_statistic(workspace, words, v, forms)
         surely, perhaps = _exceedances(numerator * numerator - squares * t2, margin, plan.B - block * WIDTH)
         fewest, most = fewest + surely, most + perhaps
         if fewest > plan.limit:

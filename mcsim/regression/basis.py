@@ -94,7 +94,7 @@ class Basis(NamedTuple):
     """For each of k regressors, in each of R replications."""
 
     columns: Array  # (R, k, C) its own part, of length 1; zero if it is collinear
-    own: Array  # (R, k) the length of that part; 0 if it is collinear
+    net: Array  # (R, k) the length of that part; 0 if it is collinear
     whole: Array  # its length to begin with
     error: Array  # the rounding error in its own part
     blur: Array  # the relative error that it passes on to later regressors
@@ -106,7 +106,7 @@ def orthonormal(columns: Array, rounding: Array, effects: Controls, earlier: Bas
     The fixed effects go first. An `earlier` basis, if there is one, goes next; it may have R = 1.
     """
     whole = _lengths(columns)
-    own, blur = np.zeros_like(whole), np.zeros_like(whole)
+    net, blur = np.zeros_like(whole), np.zeros_like(whole)
     rounded = np.hypot(rounding * _lengths(effects.layout.root.T)[:, None], DOUBLE * whole)
     _take_out_effects(columns, effects)
     within, squares = _lengths(columns), rounded**2
@@ -122,8 +122,8 @@ def orthonormal(columns: Array, rounding: Array, effects: Controls, earlier: Bas
             if start and (length < 1e-3 * within[:, j]).any():  # what went first has left traces that now matter
                 _project_out(column, columns[:, done], blur[:, done])
                 length = _lengths(column[:, 0])
-            is_kept = length > np.maximum(MARGIN * np.sqrt(squares[:, j]), LEAST * within[:, j])
-            divisor = np.where(is_kept, length, np.inf)
-            own[:, j], blur[:, j] = length * is_kept, np.minimum(rounded[:, j] / divisor, 1e-6)
+            is_independent = length > np.maximum(MARGIN * np.sqrt(squares[:, j]), LEAST * within[:, j])
+            divisor = np.where(is_independent, length, np.inf)
+            net[:, j], blur[:, j] = length * is_independent, np.minimum(rounded[:, j] / divisor, 1e-6)
             column /= divisor[:, None, None]
-    return Basis(columns, own, whole, np.sqrt(squares), blur)
+    return Basis(columns, net, whole, np.sqrt(squares), blur)

@@ -34,7 +34,7 @@ class Regression:
         assert self.x is not None
         regressors = Regressors(self.controls, self.x, self.treatment)
         controls, names = self.controls, list(self.variables.tested)
-        lost = [name for name in controls.joint if not controls.kept[controls.position(name), 0]]
+        lost = [name for name in controls.joint if not controls.is_independent[controls.position(name), 0]]
         if lost or np.isnan(regressors.zz[0]):
             raise InputError(
                 f"'{(lost or names)[-1]}' is collinear with the other regressors and fixed effects, so its coefficient "
@@ -136,7 +136,7 @@ def build_regression(variables: Variables) -> Regression:
 
 def _hides_regressor(conditioned: Conditioned, parts: list[Basis]) -> bool:
     """Whether an offset hides some regressor behind fixed effects or dummies that are not absorbed."""
-    is_faint = any(((each.own > 0) & (each.own < 1e-4 * each.whole)).any() for each in [conditioned.basis, *parts])
+    is_faint = any(((each.net > 0) & (each.net < 1e-4 * each.whole)).any() for each in [conditioned.basis, *parts])
     if conditioned.has_recovered:
         return True
     if conditioned.is_strained and conditioned.was_shifted and not conditioned.effects.absorbed:
@@ -165,13 +165,13 @@ def regression_on_rows(rows: Variables, layout: Layout, observed: Variables, mov
     warn_if_blurred(conditioned.names, conditioned.basis)
     tested, parts = {}, []
     for name, values in v.tested.items():
-        parts.append(conditioned.own_part(column(name, values)))
+        parts.append(conditioned.net_part(column(name, values)))
         warn_if_blurred([name], parts[-1])
         tested[name] = conditioned.tested(column(name, values), parts[-1])
-    parts += [conditioned.own_part(Column(values[:, None])) for values in further.values()]
+    parts += [conditioned.net_part(Column(values[:, None])) for values in further.values()]
     is_delicate = _hides_regressor(conditioned, parts)
     if further:
-        share = (parts[-1].own.item() / parts[-1].whole.item()) ** 2
+        share = (parts[-1].net.item() / parts[-1].whole.item()) ** 2
         # A trend of its own with a large offset, say, can hide the dummy. With variants, it moves in another way.
         is_hidden = share < 4e-10 and (share > 0 or any(map(has_large_offset, v.controls.values())))
         if is_hidden or (v.variants and 0 < share < FAINT):

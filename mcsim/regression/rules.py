@@ -19,7 +19,7 @@ from mcsim.errors import warn
 from mcsim.kernels.jit import Array
 from mcsim.regression.basis import DOUBLE, Basis, orthonormal, rounding_of, without_offset
 from mcsim.sample import Controls, Layout, Regressors
-from mcsim.sample.controls import diagonal, own
+from mcsim.sample.controls import diagonal, of_replication
 from mcsim.sample.layout import codes_of, is_nested
 from mcsim.sample.regressors import dot
 
@@ -90,9 +90,9 @@ class Conditioned:
         self.has_recovered = False  # whether a second try kept a control that the first one dropped
         self._offset_ratio = 1000.0
         self.basis = self._orthonormal([controls[name] for name in self.names])
-        own_lengths = self.basis.own
-        self.is_strained = bool(((own_lengths > 0) & (own_lengths < 1e-5 * self.basis.whole)).any())
-        if self.is_strained or (self.was_shifted and not own_lengths.all()):
+        net_lengths = self.basis.net
+        self.is_strained = bool(((net_lengths > 0) & (net_lengths < 1e-5 * self.basis.whole)).any())
+        if self.is_strained or (self.was_shifted and not net_lengths.all()):
             self._try_harder(controls)
 
     def _try_harder(self, controls: Mapping[str, Column]) -> None:
@@ -108,7 +108,7 @@ class Conditioned:
 
         names, usual_ratio, self._offset_ratio = sorted(controls, key=place), self._offset_ratio, 20.0
         basis = self._orthonormal([controls[name] for name in names])
-        self.has_recovered = bool(((basis.own > 0).sum(1) > (self.basis.own > 0).sum(1)).any())
+        self.has_recovered = bool(((basis.net > 0).sum(1) > (self.basis.net > 0).sum(1)).any())
         if self.is_strained or self.has_recovered:
             self.names, self.basis = names, basis
         else:
@@ -122,7 +122,7 @@ class Conditioned:
     @property
     def dropped(self) -> list[str]:
         """The controls that are collinear in the first replication."""
-        return [name for name, length in zip(self.names, self.basis.own[0], strict=True) if not length]
+        return [name for name, length in zip(self.names, self.basis.net[0], strict=True) if not length]
 
     def controls(self, further: Mapping[str, Array], joint: tuple[str, ...] = ()) -> Controls:
         """The effects, the basis, and some further weighted columns."""
@@ -134,14 +134,14 @@ class Conditioned:
             yield codes_of(self.effects.groups)
         yield from self.effects.dummies.values()
         if self.has_constant:
-            yield from (own(values, r).astype(np.int64) for values in self._dummies)
+            yield from (of_replication(values, r).astype(np.int64) for values in self._dummies)
 
     def _without_offset(self, column: Column, R: int) -> Column:
         values = column.values
         if column.is_rotated or values.dtype != np.float64 or values.all() or is_dummy(values):
             return column
         width = R if any(dummy.shape[1] > 1 for dummy in self._dummies) else 1
-        given = [own(values, r) for r in range(max(width, values.shape[1]))]
+        given = [of_replication(values, r) for r in range(max(width, values.shape[1]))]
         shifted = [without_offset(each, self._groupings(r), self._offset_ratio) for r, each in enumerate(given)]
         if all(after is before for after, before in zip(shifted, given, strict=True)):
             return column
@@ -149,38 +149,38 @@ class Conditioned:
         return Column(np.column_stack(shifted))
 
     def _orthonormal(self, columns: list[Column], earlier: Basis | None = None) -> Basis:
-        R = max(len(earlier.own) if earlier else 1, self.root.shape[1], *(each.values.shape[1] for each in columns))
+        R = max(len(earlier.net) if earlier else 1, self.root.shape[1], *(each.values.shape[1] for each in columns))
         stack, rounding = np.empty((R, len(columns), len(self.root))), np.empty((R, len(columns)))
         for j, column in enumerate(columns):
             stack[:, j] = weighted(self._without_offset(column, R), self.root, self.has_constant).T
             rounding[:, j] = column.rounding(self.root)
         return orthonormal(stack, rounding, self.effects, earlier)
 
-    def own_part(self, *columns: Column) -> Basis:
+    def net_part(self, *columns: Column) -> Basis:
         """What the effects, the controls and the earlier of them leave of some further columns, as a basis."""
         return self._orthonormal(list(columns), self.basis)
 
     def tested(self, column: Column, part: Basis | None = None) -> Array:
-        """(C, R) a weighted column with the same coefficient. `part` is its `own_part`, if that is known.
+        """(C, R) a weighted column with the same coefficient. `part` is its `net_part`, if that is known.
 
         A dummy stays as it is, unless the normal equations would lose it.
         """
-        part = part or self.own_part(column)
+        part = part or self.net_part(column)
         if column.is_rotated:
             has_mean = bool(np.any(1e4 * part.whole[:, 0] ** 2 < dot(column.values, column.values)))
         else:
             has_mean = has_large_mean(column.values[:, 0], self.root[:, 0] ** 2)
         values = weighted(column, self.root, self.has_constant and has_mean)
         least = 1e-9 if is_dummy(column.values) else 1e-6  # of its squares; below it, only its own part is accurate
-        is_faint = part.own[:, 0] ** 2 < least * dot(values, values)
+        is_faint = part.net[:, 0] ** 2 < least * dot(values, values)
         if not is_faint.any():
             return values
-        return np.ascontiguousarray(np.where(is_faint, part.own[:, 0] * part.columns[:, 0].T, values))
+        return np.ascontiguousarray(np.where(is_faint, part.net[:, 0] * part.columns[:, 0].T, values))
 
 
 def warn_if_blurred(names: list[str], basis: Basis) -> None:
     """Of the regressors whose own part, in the first replication, is little more than rounding error."""
-    for name, length, error in zip(names, basis.own[0], basis.error[0], strict=True):
+    for name, length, error in zip(names, basis.net[0], basis.error[0], strict=True):
         if 0 < length < 1000 * error:
             warn(
                 f"{name.strip()} is so nearly collinear with the other regressors that the results may have few "
@@ -188,7 +188,7 @@ def warn_if_blurred(names: list[str], basis: Basis) -> None:
             )
 
 
-def own_shares(regressors: Regressors) -> Array:
+def net_shares(regressors: Regressors) -> Array:
     """(columns + 1, R) the share of each column's squares that the other regressors leave, and then of x's.
 
     This is what the normal equations find, so it is 0 for a column that they drop.
@@ -213,7 +213,7 @@ def doubtful(regressors: Regressors) -> Doubts:
 
     To be faint in less than a quarter of the replications is chance, as in a sample with hardly any residuals.
     """
-    shares = own_shares(regressors)
+    shares = net_shares(regressors)
     return Doubts(((shares > 0) & (shares < FAINT)).mean(1) >= 0.25, np.any(shares == 0, axis=1))
 
 

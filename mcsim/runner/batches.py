@@ -29,13 +29,13 @@ class Tested(NamedTuple):
     outcome: Outcome
 
 
-def _has_own_rows(fitted: Fitted) -> bool:
+def _has_drawn_rows(fitted: Fitted) -> bool:
     return (fitted.draw.source or fitted.draw).sample.rows_are_drawn
 
 
 def _unless_refused(procedure: Procedure, part: Fitted | Failure) -> Fitted | Failure:
     """Where each replication has rows of its own, a test that suits the first may not suit another."""
-    if isinstance(part, Failure) or not _has_own_rows(part) or part.sample.error:
+    if isinstance(part, Failure) or not _has_drawn_rows(part) or part.sample.error:
         return part
     reason = why_not_on(procedure.test, part)
     return Failure(part.streams.first, f"the test cannot run on these rows: {reason}") if reason else part
@@ -43,7 +43,7 @@ def _unless_refused(procedure: Procedure, part: Fitted | Failure) -> Fitted | Fa
 
 def _needs_observations(procedure: Procedure, fitted: Fitted) -> bool:
     allows_empty_rows = procedure.reads_sample and not procedure.regrouping and procedure.test.allows_empty_rows
-    if _has_own_rows(fitted) and not allows_empty_rows:
+    if _has_drawn_rows(fitted) and not allows_empty_rows:
         return True
     if procedure.reads_sample and procedure.test.needs_observations(fitted.sample):
         return True

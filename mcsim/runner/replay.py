@@ -26,6 +26,6 @@ def bootstrap_at_quantile(cell: Cell, procedure: Procedure, actual: Histogram, s
             draw = procedure.draw(design, design.draw(Streams(cell.identity, part.streams.first + int(r))))
             has_many = procedure.reads_sample and test.planned_draws(test.view(draw.sample)) > test.bootstraps
             many = test if has_many else test.model_copy(update={"bootstraps": _DRAWS})
-            draws = run_test(many, Fitted(procedure.estimator, draw), keep=True).kept
+            draws = run_test(many, Fitted(procedure.estimator, draw), keep=True).resampled
             return None if draws is None else Histogram.of(draws[~np.isnan(draws)])
     return None

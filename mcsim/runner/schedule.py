@@ -77,7 +77,7 @@ class Keys:
         for name, procedure in cell.procedures.items():
             compared = [name, cell.rivals[name]] if name in cell.rivals else [name]
             tests = " against ".join(
-                self._procedure(cell.procedures[each]) + cell.corrections[each] for each in compared
+                self._procedure(cell.procedures[each]) + cell.cache_tags[each] for each in compared
             )
             parts = [ENGINE, cell.key, self._identity(design), tests, request.levels, request.tables]
             if request.needs_truth and procedure.design.truth is not None:

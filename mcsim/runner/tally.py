@@ -42,7 +42,7 @@ class Request:
         return 1.0 if "evidence" in self.tables else self.levels[-1]
 
 
-class Sums(NamedTuple):
+class KeyedSums(NamedTuple):
     keys: Array  # (n) rising
     rows: Array  # (n, m)
 
@@ -51,7 +51,7 @@ class Sums(NamedTuple):
 class Tally:
     """Named tables, each with a row of sums for every integer key that has occurred."""
 
-    tables: dict[str, Sums] = field(default_factory=dict)
+    tables: dict[str, KeyedSums] = field(default_factory=dict)
     error: Failure | None = None  # the first exception of a user's function
     seconds: float = 0.0  # of processor time
     axes: dict[str, Axis] = field(default_factory=dict)  # of the histograms that are not on the plain one
@@ -62,13 +62,13 @@ class Tally:
             keys, rows = np.zeros(1, np.int64), rows.sum(0, keepdims=True)
         if name in self.tables:
             if len(keys) == 1 and np.array_equal(keys, self.tables[name].keys):
-                self.tables[name] = Sums(keys, self.tables[name].rows + rows)
+                self.tables[name] = KeyedSums(keys, self.tables[name].rows + rows)
                 return
             keys = np.concatenate([self.tables[name].keys, keys])
             rows = np.vstack([self.tables[name].rows, rows])
         distinct, index = np.unique(keys, return_inverse=True)
         sums = [np.bincount(index, column, len(distinct)) for column in rows.T]
-        self.tables[name] = Sums(distinct, np.column_stack(sums))
+        self.tables[name] = KeyedSums(distinct, np.column_stack(sums))
 
     def merge(self, other: "Tally") -> None:
         for name, (keys, rows) in other.tables.items():
@@ -96,7 +96,7 @@ class Tally:
     @classmethod
     def from_json(cls, text: str) -> "Tally":
         saved = json.loads(text)
-        tables = {name: Sums(np.array(keys), np.array(rows)) for name, (keys, rows) in saved["tables"].items()}
+        tables = {name: KeyedSums(np.array(keys), np.array(rows)) for name, (keys, rows) in saved["tables"].items()}
         axes = {name: Axis(*axis) for name, axis in saved.get("axes", {}).items()}
         return cls(tables, saved["error"] and Failure(*saved["error"]), saved["seconds"], axes)
 
@@ -119,11 +119,11 @@ def count_failure(tally: Tally, request: Request, failure: Failure) -> None:
     tally.note(failure)
 
 
-def count_pairs(tally: Tally, request: Request, own: Array, other: Array) -> None:
+def count_pairs(tally: Tally, request: Request, p: Array, other: Array) -> None:
     """Where both tests are defined: how often that is, then for each level how often just one of them rejects."""
-    both = ~np.isnan(own + other)
+    both = ~np.isnan(p + other)
     levels = np.array(request.levels)[:, None]
-    first, second = both & (own <= levels), both & (other <= levels)
+    first, second = both & (p <= levels), both & (other <= levels)
     tally.add("paired", None, np.vstack([both, first & ~second, second & ~first]).T)
 
 

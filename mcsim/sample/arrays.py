@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.kernels.jit import Array
-from mcsim.sample.controls import diagonal, own
+from mcsim.sample.controls import diagonal, of_replication
 from mcsim.sample.layout import codes_of
 from mcsim.sample.matrices import generalized_inverse
 from mcsim.sample.observations import Observations
@@ -68,7 +68,7 @@ class _Columns(Mapping[str, Array]):
     def __getitem__(self, name: str) -> Array:
         if name not in self._of_batch():
             raise KeyError(f"there is no column {name} here. There are: {', '.join(self)}")
-        return own(self._of_batch()[name], self._r).copy()
+        return of_replication(self._of_batch()[name], self._r).copy()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._of_batch())
@@ -85,14 +85,14 @@ def data_of_observations(data: Observations, r: int) -> Data:
     """
     effects = list(data.effects.values()) or ([np.zeros(data.N, np.int64)] if data.has_constant else [])
     dummies = [codes[:, None] == np.arange(codes.max() + 1) for codes in effects]
-    matrix = np.column_stack([np.empty((data.N, 0)), *dummies, *(own(v, r) for v in data.controls.values())])
+    matrix = np.column_stack([np.empty((data.N, 0)), *dummies, *(of_replication(v, r) for v in data.controls.values())])
     if matrix.shape[1] > 1:
         net = matrix.copy()
         first = sum(each.shape[1] for each in dummies)
         net[:, first:] -= net[:, first:].mean(0) * data.has_constant
         gram = (net.T @ net)[..., None]
         matrix = matrix[:, diagonal(generalized_inverse(gram, diagonal(gram)))[:, 0] > 0]
-    y, x, weights = (own(values, r).copy() for values in (data.y, data.x, data.weights))
+    y, x, weights = (of_replication(values, r).copy() for values in (data.y, data.x, data.weights))
     return Data(y, x, matrix, data.cluster.copy(), data.period.copy(), weights, _Columns(data.columns, r))
 
 
@@ -131,7 +131,7 @@ def observations_of_sample(batch: Sample, originals: Mapping[str, Array] | None 
 
 def _plain(sample: Sample, v: Array, r: int) -> Array:
     """One replication of a variable, without its weights."""
-    return own(v, r) / own(sample.layout.root, r)
+    return of_replication(v, r) / of_replication(sample.layout.root, r)
 
 
 def _control_matrix(sample: Sample, r: int) -> Array:
@@ -142,7 +142,7 @@ def _control_matrix(sample: Sample, r: int) -> Array:
 
     parts = [np.empty((sample.layout.C, 0)), *map(indicators, controls.dummies.values())]
     explicit = np.column_stack([*parts, *(_plain(sample, v, r) for v in controls.columns.values())])
-    matrix = explicit[:, own(controls.kept, r)]
+    matrix = explicit[:, of_replication(controls.is_independent, r)]
     return np.column_stack([indicators(codes_of(controls.groups)), matrix]) if controls.absorbed else matrix
 
 
@@ -155,7 +155,7 @@ def as_data(batch: Sample, r: int) -> Data:
         matrix = _control_matrix(sample, r)
     layout, x = sample.layout, _plain(sample, sample.regressors.x, r)
     y = _plain(sample, sample.y, r) - batch.null * x
-    return Data(y, x, matrix, layout.cluster.copy(), layout.period.copy(), own(layout.root, r) ** 2)
+    return Data(y, x, matrix, layout.cluster.copy(), layout.period.copy(), of_replication(layout.root, r) ** 2)
 
 
 def as_frame(batch: Sample) -> pd.DataFrame:

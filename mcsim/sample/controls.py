@@ -46,7 +46,7 @@ def _stacked(array: Array, dimensions: int) -> Array:
     return array if array.ndim > dimensions else array[None]
 
 
-def own(array: Array, r: int) -> Array:
+def of_replication(array: Array, r: int) -> Array:
     """Replication r's part of an array, which may be the same in all."""
     return array[..., min(r, array.shape[-1] - 1)]
 
@@ -56,7 +56,7 @@ def diagonal(matrices: Array) -> Array:
     return np.einsum("iir->ir", matrices).copy()
 
 
-class Fit(NamedTuple):
+class Projection(NamedTuple):
     residuals: Array  # (C, R)
     coefficients: Array  # (k, R) on the explicit columns
 
@@ -168,7 +168,7 @@ class Controls:
     def leave_out_inverses(self) -> Array:
         """(G, k, k, R) `inverse` without each cluster. A column that the others cannot identify has zeros too."""
         whole = self.cluster_grams.sum(0)
-        return leave_out_inverses(self.cluster_grams, whole, np.where(self.kept, diagonal(whole), np.inf))
+        return leave_out_inverses(self.cluster_grams, whole, np.where(self.is_independent, diagonal(whole), np.inf))
 
     @cached_property
     def leverages(self) -> tuple[Array, Array]:
@@ -184,7 +184,7 @@ class Controls:
     def matrix(self, r: int) -> scipy.sparse.csr_array:
         """(C, k) the explicit columns of one replication."""
         offsets, columns, values = self.sparse
-        return scipy.sparse.csr_array((own(values, r), columns, offsets), (self.layout.C, self.k))
+        return scipy.sparse.csr_array((of_replication(values, r), columns, offsets), (self.layout.C, self.k))
 
     @cached_property
     def _inverse_and_squares(self) -> tuple[Array, Array, Array]:
@@ -208,14 +208,14 @@ class Controls:
         return self._inverse_and_squares[2]
 
     @cached_property
-    def kept(self) -> Array:
+    def is_independent(self) -> Array:
         """(k, R) which explicit columns are not collinear with earlier ones."""
         return diagonal(self.inverse) > 0
 
     @cached_property
     def rank(self) -> Array:
         """(R) how many coefficients the controls have, absorbed ones included."""
-        return self.kept.sum(0) + self.absorbed
+        return self.is_independent.sum(0) + self.absorbed
 
     @cached_property
     def nested_rank(self) -> int:
@@ -233,7 +233,7 @@ class Controls:
 
     def coefficients(self, v: Array) -> Array:
         """(k, R) those of a variable on the explicit columns."""
-        if not self.kept.any():
+        if not self.is_independent.any():
             return np.zeros((self.k, 1))
         sums = np.zeros((self.k, max(v.shape[1], self.inverse.shape[2])))
         linear.add_net_products(sums, self.sparse, self.runs, v)
@@ -241,23 +241,23 @@ class Controls:
 
     def less_columns(self, v: Array, coefficients: Array) -> Array:
         """v − X·coefficients, with the absorbed effects still in it."""
-        if not self.kept.any():
+        if not self.is_independent.any():
             return v
         out = np.empty((len(v), coefficients.shape[1]))
         no_groups = self.runs._replace(weights=np.empty((0, 1)))
         linear.fill_residuals(out, v, self.sparse, coefficients, no_groups)
         return out
 
-    def fit(self, v: Array) -> Fit:
+    def fit(self, v: Array) -> Projection:
         v = np.ascontiguousarray(v, np.float64)
         coefficients = self.coefficients(v)
         residuals = np.empty((len(v), max(v.shape[1], self.inverse.shape[2])))
-        if self.kept.any() or self.absorbed:
-            used = coefficients if self.kept.any() else coefficients[:0]
+        if self.is_independent.any() or self.absorbed:
+            used = coefficients if self.is_independent.any() else coefficients[:0]
             linear.fill_residuals(residuals, v, self.sparse, used, self.runs)
         else:
             residuals[:] = v
-        return Fit(residuals, coefficients)
+        return Projection(residuals, coefficients)
 
     @cached_property
     def within_clusters(self) -> "Controls":

@@ -26,10 +26,10 @@ class Entries(NamedTuple):
     def nonzero(self) -> Sparse:
         """Without the entries that are zero in every replication."""
         parts = [np.ascontiguousarray(part, np.float64) for part in self.parts]
-        is_kept = np.column_stack([nonzero_rows(part) for part in parts])
-        places = is_kept.cumsum().reshape(is_kept.shape) - 1
-        values = np.empty((is_kept.sum(), self.R))
+        is_nonzero = np.column_stack([nonzero_rows(part) for part in parts])
+        places = is_nonzero.cumsum().reshape(is_nonzero.shape) - 1
+        values = np.empty((is_nonzero.sum(), self.R))
         for i, part in enumerate(parts):
-            rows = np.flatnonzero(is_kept[:, i])
+            rows = np.flatnonzero(is_nonzero[:, i])
             copy_rows(values, places[rows, i], part, rows)
-        return Sparse(np.concatenate(([0], places[:, -1] + 1)), self.columns[is_kept], values)
+        return Sparse(np.concatenate(([0], places[:, -1] + 1)), self.columns[is_nonzero], values)

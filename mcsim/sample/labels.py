@@ -73,7 +73,7 @@ def reclustered(sample: Sample, groups: Groups) -> Sample:
         return Controls(layout, columns, {name: codes[order] for name, codes in dummies.items()})
 
     key = "reclustered", id(groups.codes)
-    kept = sample.regressors.memo.keep(
+    reclustered = sample.regressors.memo.keep(
         key, lambda: Regressors(old.memo.keep(key, controls), sample.regressors.x[order])
     )
-    return Sample(kept, sample.y[order], sample.streams)
+    return Sample(reclustered, sample.y[order], sample.streams)

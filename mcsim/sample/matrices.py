@@ -32,12 +32,12 @@ def _sweep_by_blocks(gram: Array, scale: Array) -> Array:
     """As the kernel sweeps one column at a time, so the same columns are left out."""
     a = gram.copy()
     for start in range(0, len(a), MANY):
-        own = slice(start, start + MANY)
-        inverse = small_matrices.generalized_inverse(a[own, own, None].copy(), scale[own, None].copy())[..., 0]
-        column, row = a[:, own].copy(), inverse @ a[own]
+        block = slice(start, start + MANY)
+        inverse = small_matrices.generalized_inverse(a[block, block, None].copy(), scale[block, None].copy())[..., 0]
+        column, row = a[:, block].copy(), inverse @ a[block]
         a -= column @ row
-        a[own], a[:, own] = row, -column @ inverse
-        a[own, own] = inverse
+        a[block], a[:, block] = row, -column @ inverse
+        a[block, block] = inverse
     return a
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import COLLINEAR, group_dots
-from mcsim.sample.controls import Controls, Fit, inner, multiply, own
+from mcsim.sample.controls import Controls, Projection, inner, multiply, of_replication
 from mcsim.sample.layout import Layout
 from mcsim.sample.memo import Memo
 from mcsim.sample.treatment import Treatment
@@ -23,7 +23,7 @@ def without_large_mean(values: Array, root: Array, r: int = 0) -> Array:
 
     This is all the conditioning that most simulated regressors need; see `regression/rules.py`. A dummy stays.
     """
-    column, constant = own(values, r), own(root, r)
+    column, constant = of_replication(values, r), of_replication(root, r)
     with np.errstate(all="ignore"):
         if not (column @ constant) ** 2 > 0.999 * (column @ column) * (constant @ constant):
             return values
@@ -55,7 +55,7 @@ class Regressors:
         return self.controls.k + 1
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> Projection:
         """z, and the coefficients of x on the controls."""
         return self.controls.fit(self.x)
 

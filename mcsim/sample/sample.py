@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import less_product, score_squares
-from mcsim.sample.controls import Fit
+from mcsim.sample.controls import Projection
 from mcsim.sample.layout import Rows
 from mcsim.sample.memo import Memo
 from mcsim.sample.moving import Arms, Moving
@@ -45,7 +45,7 @@ class Sample:
     unmovable = ""  # why the treatment cannot be given to other clusters, if there is a reason of the design's own
     moving: Moving | None = None  # if more than x and the ever-treated dummy is made from the treatment
     find_arms: Callable[[], Arms | None] | None = None  # if the design may have several; see `arms`
-    correction = ""  # added to every test's store key, where earlier releases fitted such samples wrongly
+    cache_tag = ""  # added to every test's store key, where earlier releases fitted such samples wrongly
     originals: Mapping[str, Array] | None = None  # a custom design's outcome and regressors, as it gave them
     finer_labels: tuple[str, ...] = ()  # columns that only the layout of `observations` has
     instruments: dict[str, Array] | None = None  # (C, R) for x, weighted, if these rows can carry them
@@ -63,7 +63,7 @@ class Sample:
 
     def with_null(self, null: float) -> "Sample":
         """The same samples and fit, for another hypothesis."""
-        _ = self.score_squares
+        self.score_squares  # noqa: B018, so that the fit is made once, and the copy shares it
         other = copy.copy(self)
         other.null, other.memo = null, Memo()
         return other
@@ -78,7 +78,7 @@ class Sample:
         return self.find_arms() if self.find_arms else None
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> Projection:
         """ỹ, which is y net of the controls, and its coefficients on them."""
         return self.controls.fit(self.y)
 
@@ -103,8 +103,12 @@ class Sample:
         if isinstance(coefficient, float) and coefficient == 0:
             return self.products
         if coefficient is self.estimate:
-            return self.memo.keep("scores", lambda: _less(self.products, coefficient, self.regressors.z_products))
+            return self._scores_at_estimate
         return _less(self.products, coefficient, self.regressors.z_products)
+
+    @cached_property
+    def _scores_at_estimate(self) -> Array:
+        return _less(self.products, self.estimate, self.regressors.z_products)
 
     @cached_property
     def rounding(self) -> Array:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from mcsim.kernels.jit import Array
-from mcsim.sample.controls import Fit
+from mcsim.sample.controls import Projection
 from mcsim.sample.memo import Memo
 from mcsim.sample.sample import Sample
 
@@ -29,9 +29,11 @@ class Shifted(Sample):
         return self.base.y + self.effect * self.regressors.x
 
     @cached_property
-    def fit(self) -> Fit:
-        own, of_x = self.base.fit, self.regressors.fit
-        return Fit(own.residuals + self.effect * of_x.residuals, own.coefficients + self.effect * of_x.coefficients)
+    def fit(self) -> Projection:
+        of_y, of_x = self.base.fit, self.regressors.fit
+        return Projection(
+            of_y.residuals + self.effect * of_x.residuals, of_y.coefficients + self.effect * of_x.coefficients
+        )
 
     @cached_property
     def products(self) -> Array:

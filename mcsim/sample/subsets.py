@@ -35,8 +35,8 @@ def _take(controls: Controls, y: Array, chosen: Array) -> tuple[Controls, Array]
 
     def control(values: Array) -> Array:
         """What these clusters have of it may be nothing but rounding error."""
-        own = take(values)
-        return np.where(np.einsum("cr,cr->r", own, own) > 1e-20 * np.vdot(values, values), own, 0.0)
+        taken = take(values)
+        return np.where(np.einsum("cr,cr->r", taken, taken) > 1e-20 * np.vdot(values, values), taken, 0.0)
 
     has_copies = len(np.unique(chosen[:, 0])) < len(chosen)
 

@@ -18,7 +18,7 @@ class Window(NamedTuple):
     last: int
 
 
-class Cohorts(NamedTuple):
+class StartDates(NamedTuple):
     dates: Array  # (K, R) the distinct starts
     of_cluster: Array  # (G1, R) for each treated cluster, the index of its own
 
@@ -52,12 +52,12 @@ class Treatment:
         return np.ascontiguousarray(clusters.reshape(-1, self.G1).T)
 
     @cached_property
-    def cohorts(self) -> Cohorts:
-        own = np.take_along_axis(self.starts, self.clusters, axis=0)
+    def cohorts(self) -> StartDates:
+        starts = np.take_along_axis(self.starts, self.clusters, axis=0)
         if not self.staggered:
-            return Cohorts(own[:1], np.zeros_like(own))
-        dates, index = np.unique(own, return_inverse=True)
-        return Cohorts(dates[:, None], index.reshape(own.shape))
+            return StartDates(starts[:1], np.zeros_like(starts))
+        dates, index = np.unique(starts, return_inverse=True)
+        return StartDates(dates[:, None], index.reshape(starts.shape))
 
     def column(self, layout: Layout) -> Array:
         """(C, R) the treatment dummy."""

@@ -69,9 +69,9 @@ class CellBuilder:
 
     def design(self, point: Point, clusters: Iterable[str] = ()) -> Design:
         """`clusters` are the columns that an estimator clusters by."""
-        own = {key: value for key, value in point.values.items() if not self._is_option(key, point)}
+        of_design = {key: value for key, value in point.values.items() if not self._is_option(key, point)}
         labels = sorted({name for entry in self.entries(point) for name in columns_of(entry.tests)})
-        return build_design(replace(point, values=own), self.source, self._code, self._shared, labels, clusters)
+        return build_design(replace(point, values=of_design), self.source, self._code, self._shared, labels, clusters)
 
     def _design_for(self, entry: Entry, point: Point, design: Design) -> Design:
         """The cell's design with an estimator's own regression and truth, and the columns of its clusters."""
@@ -82,21 +82,21 @@ class CellBuilder:
                 return design
             for key in (key for key in changes if key in MODEL_KEYS and key not in type(design).model_fields):
                 raise InputError(f"the {design.design} design has no {key}. Write the design as equations.", key)
-            if "truth" in entry.changes and "truth" in design.own_names:
+            if "truth" in entry.changes and "truth" in design.parameter_names:
                 raise InputError("the design has a parameter of this name. Rename that.", "truth")
             written = {key: (*entry.path, key) for key in changes}
             changed = Point(point.values | changes, point.swept | written)
-            own = self.design(changed, columns)
-            if columns and own.usable_rows:
+            variant = self.design(changed, columns)
+            if columns and variant.usable_rows:
                 without_columns = self.design(changed) if changes else design
-                if lacking := (without_columns.usable_rows or 0) - own.usable_rows:
+                if lacking := (without_columns.usable_rows or 0) - variant.usable_rows:
                     message = f"{'^'.join(columns)} is missing in {plural(lacking, 'row')} that the model uses."
                     raise InputError(f"{message} Fill it in, or drop those rows.", "cluster")
-            if isinstance(own, Equations) or not set(changes).isdisjoint(MODEL_KEYS):  # there truth can use columns
-                own.share_samples_with(design)
+            if isinstance(variant, Equations) or not set(changes).isdisjoint(MODEL_KEYS):  # there truth can use columns
+                variant.share_samples_with(design)
         except InputError as error:
             raise self.source.locate(error, (*entry.path, error.key) if error.key else entry.path) from None
-        return own
+        return variant
 
     def _check_instruments(self, entry: Entry, estimator: Estimator, point: Point) -> None:
         """Beside iv, least squares is plainly a benchmark, and needs no warning."""
@@ -111,14 +111,17 @@ class CellBuilder:
 
     def _procedures(self, point: Point, design: Design) -> Iterator[tuple[Entry, list[Procedure]]]:
         for entry in self.entries(point):
-            own = self._design_for(entry, point, design)
-            estimator = entry.estimator or estimator_class(own.default_estimator)(name=own.default_estimator)
-            if own.default_estimator == "iv":
+            variant = self._design_for(entry, point, design)
+            estimator = entry.estimator or estimator_class(variant.default_estimator)(name=variant.default_estimator)
+            if variant.default_estimator == "iv":
                 self._check_instruments(entry, estimator, point)
             tests = with_second(entry.tests, design.cluster2)
             yield (
                 entry,
-                [Procedure(entry.labels(label), test, estimator, own, entry.changes) for label, test in tests.items()],
+                [
+                    Procedure(entry.labels(label), test, estimator, variant, entry.changes)
+                    for label, test in tests.items()
+                ],
             )
 
     def values(self, point: Point, design: Design) -> dict[str, Any]:
@@ -156,14 +159,18 @@ class CellBuilder:
 
     def _warn_of_inputs(self, usage: Usage, design: Design) -> None:
         usage.warn_of_unused()
-        for key in design.own_names:
+        for key in design.parameter_names:
             is_overridden = key in Config.model_fields and self.source.lines.get((key,)) == 0
             if is_overridden and self.source.lines.get(("dgp", key)) != 0:
                 warn(
                     f"{key} is both a key of the study and a parameter of its design. --set {key}=... has set the "
                     f"study's key; for the parameter, write --set dgp.{key}=..."
                 )
-        if "bootstraps" in self.keys and "bootstraps" in design.own_names and not isinstance(design, CustomDesign):
+        if (
+            "bootstraps" in self.keys
+            and "bootstraps" in design.parameter_names
+            and not isinstance(design, CustomDesign)
+        ):
             warn("The sweep of bootstraps sets the tests' draws, and not your parameter of that name. Rename it.")
 
     def cell(self, point: Point, design: Design, usage: Usage | None = None) -> Cell:
@@ -176,13 +183,13 @@ class CellBuilder:
         if isinstance(design, CustomDesign) and not config.common_draws:
             warn_of_unportable_streams(design.design, design.parameters)
         entries = list(self._procedures(point, design))
-        procedures = {each.name: each for _, own in entries for each in own}
-        if len(procedures) < sum(len(own) for _, own in entries):
+        procedures = {each.name: each for _, group in entries for each in group}
+        if len(procedures) < sum(len(group) for _, group in entries):
             raise source.error(("estimators",), "these labels run together with the tests'. Leave out their colons.")
         usage = usage if usage and usage.expect(point, design, procedures) else None
         trial = Trial(config, source, point, design, identity, values, usage, self._said)
-        for entry, own in entries:
-            trial.check(entry, own)
+        for entry, group in entries:
+            trial.check(entry, group)
         trial.finish(procedures)
         tests = {name: each.test for name, each in procedures.items()}
         if trial.is_two_way and (text := unused_second(tests, design.cluster2)):
@@ -206,7 +213,7 @@ class CellBuilder:
             replications=0 if config.exact else replications,
             derived=derived_values(trial.first_sample),
             exact_rates=exact,
-            corrections={name: trial.correction(each) + tag for name, each in procedures.items()},
+            cache_tags={name: trial.cache_tag(each) + tag for name, each in procedures.items()},
             rivals=_rivals(procedures, config.compare_with),
             centres={name: trial.centre(each) for name, each in procedures.items()},
         )

@@ -32,7 +32,7 @@ class Cell:
     replications: int
     derived: dict[str, Any] = field(repr=False)  # G, G1 and the like, for axes and checks
     exact_rates: dict[str, dict[float, float]] = field(repr=False)  # by procedure and level, where theory gives them
-    corrections: dict[str, str] = field(repr=False)  # by procedure; see `Test.correction`
+    cache_tags: dict[str, str] = field(repr=False)  # by procedure; see `Test.cache_tag`
     rivals: dict[str, str] = field(repr=False)  # by procedure: the one that it is compared with, if any
     centres: dict[str, float] = field(repr=False)  # by procedure: the truth, or if that is random its first value
 

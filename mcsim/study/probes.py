@@ -34,7 +34,7 @@ def probes(design: Design, identity: str) -> Iterator[Sample]:
             failure = error
             continue
         joint = sample.controls.joint if design.tests_jointly else ()
-        is_lost = not all(sample.controls.kept[sample.controls.position(name), 0] for name in joint)
+        is_lost = not all(sample.controls.is_independent[sample.controls.position(name), 0] for name in joint)
         if sample.error or is_lost or np.isnan(sample.regressors.zz[0]):
             failure = sample
         else:
@@ -104,7 +104,10 @@ def derived_values(sample: Sample) -> dict[str, Any]:
     treatment, sizes = sample.treatment, sample.layout.sizes[:, 0]
     if treatment is None:
         return {"G": sample.G}
-    own = sizes[treatment.clusters[:, 0]]
+    treated_sizes = sizes[treatment.clusters[:, 0]]
     derived = {"G": sample.G, "G1": treatment.G1, "G0": treatment.G0, "G1/G": treatment.G1 / sample.G}
     others = comb(sample.G, treatment.G1) - 1 if min(treatment.G0, treatment.G1) < 10 else None
-    return derived | {"N1/M1": float(own[0] / own.sum()), "S": others if others and others < 2**53 else None}
+    return derived | {
+        "N1/M1": float(treated_sizes[0] / treated_sizes.sum()),
+        "S": others if others and others < 2**53 else None,
+    }

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from mcsim.config.code import CodeLoader
-from mcsim.config.schema import Config, OwnSettings
+from mcsim.config.schema import Config, EstimatorSettings
 from mcsim.config.source import KeyPath, Source
 from mcsim.dgp.base import Design
 from mcsim.errors import InputError
@@ -61,7 +61,7 @@ class Procedure:
     def regrouping(self) -> Regrouping:
         return regrouping_of(self.changes, self.design)
 
-    def _with_own_regression(self, further: Mapping[str, Any]) -> str:
+    def _with_regression(self, further: Mapping[str, Any]) -> str:
         changes = {key: value for key, value in self.changes.items() if key in MODEL_KEYS}
         changes |= {key: value for key, value in further.items() if value}
         return json.dumps(changes, sort_keys=True) if changes else ""
@@ -69,12 +69,12 @@ class Procedure:
     @cached_property
     def drawn_as(self) -> str:
         """The same for procedures that can share a design's draws; empty for the cell's own."""
-        return self._with_own_regression({"columns": self.regrouping.columns})
+        return self._with_regression({"columns": self.regrouping.columns})
 
     @cached_property
     def model(self) -> str:
         """The same for procedures that see the same samples; empty for the cell's own regression."""
-        return self._with_own_regression(self.regrouping.as_keys())
+        return self._with_regression(self.regrouping.as_keys())
 
     def draw(self, design: Design, sample: Sample) -> Draw:
         """What the estimator sees of a sample from (a copy of) its design. This may raise InputError."""
@@ -126,21 +126,21 @@ class Entries:
         """The tests of all the estimators, by label."""
         found = {} if self._config.estimators else self._tests_at(self._config.tests, ("tests",))
         for i in range(len(self._config.estimators)):
-            _, own = self._split(i)
-            tests = self._tests_at(*self._specs(i, own))
+            _, settings = self._split(i)
+            tests = self._tests_at(*self._specs(i, settings))
             found = found | {label: test for label, test in tests.items() if label not in found}
         return found
 
-    def _split(self, i: int) -> tuple[dict[str, Any], OwnSettings]:
+    def _split(self, i: int) -> tuple[dict[str, Any], EstimatorSettings]:
         """An item of `estimators`: its name and options, and the rest."""
         written = self._config.estimators[i]
         spec = dict(written) if isinstance(written, Mapping) else {"name": written}
-        given = {key: spec.pop(key) for key in OwnSettings.model_fields if key in spec}
-        return spec, self._source.validate(OwnSettings, given, ("estimators", i))
+        given = {key: spec.pop(key) for key in EstimatorSettings.model_fields if key in spec}
+        return spec, self._source.validate(EstimatorSettings, given, ("estimators", i))
 
-    def _specs(self, i: int, own: OwnSettings) -> tuple[Sequence[Any], KeyPath]:
+    def _specs(self, i: int, settings: EstimatorSettings) -> tuple[Sequence[Any], KeyPath]:
         """An estimator's tests as they were written, and where."""
-        return (own.tests, ("estimators", i, "tests")) if own.tests else (self._config.tests, ("tests",))
+        return (settings.tests, ("estimators", i, "tests")) if settings.tests else (self._config.tests, ("tests",))
 
     def _tests_at(self, specs: Sequence[Any], path: KeyPath) -> dict[str, Test]:
         if path not in self._tests:
@@ -150,12 +150,12 @@ class Entries:
 
     def _entry(self, i: int, options: Mapping[str, Any], taken: set[str]) -> tuple[Entry, Sequence[Any]]:
         """And its tests as they were written. The options that it takes are added to `taken`."""
-        (spec, own), path = self._split(i), ("estimators", i)
+        (spec, settings), path = self._split(i), ("estimators", i)
         estimator = build_estimator(spec, options, self._source, path, self._code)
         taken.update(key for key, value in options.items() if key not in spec and takes_option(estimator, key, value))
-        specs, tests_path = self._specs(i, own)
-        changes = own.model_dump(exclude_unset=True, exclude={"label", "tests"})
-        label = estimator.name if own.label is None else own.label
+        specs, tests_path = self._specs(i, settings)
+        changes = settings.model_dump(exclude_unset=True, exclude={"label", "tests"})
+        label = estimator.name if settings.label is None else settings.label
         return Entry(label, estimator, changes, self._tests_at(specs, tests_path), path, tests_path), specs
 
     def _build(self, options: Mapping[str, Any], paths: Mapping[str, KeyPath]) -> list[Entry]:

@@ -199,7 +199,7 @@ class Trial:
         used = set().union(*(each.design.inputs_used(set(each.read)) for each in self._probed.values())) - {"truth"}
         used -= idle_columns(self._design, procedures.values(), config)
         is_measured = not set(AGAINST_TRUTH).isdisjoint(config.measures)
-        if "truth" in self._design.own_names or (
+        if "truth" in self._design.parameter_names or (
             is_measured and any("truth" not in x.changes for x in procedures.values())
         ):
             used.add("truth")
@@ -215,10 +215,10 @@ class Trial:
             return np.nan
         return procedure.test.exact_rate(sample, level) if procedure.reads_sample or sample.treatment else np.nan
 
-    def correction(self, procedure: Procedure) -> str:
+    def cache_tag(self, procedure: Procedure) -> str:
         """What sets its stored blocks apart from those of a release that got them wrong."""
         sample = self._sample_of(procedure)
-        return procedure.test.correction(sample) + sample.correction if procedure.reads_sample else ""
+        return procedure.test.cache_tag(sample) + sample.cache_tag if procedure.reads_sample else ""
 
     def centre(self, procedure: Procedure) -> float:
         """The truth, or if that is random its value in the first sample, for moments to be taken about."""

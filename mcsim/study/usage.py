@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsim.config.arithmetic import names_used
 from mcsim.config.reading import ignored_parameters, recording
-from mcsim.config.schema import AGAINST_TRUTH, Config, OwnSettings
+from mcsim.config.schema import AGAINST_TRUTH, Config, EstimatorSettings
 from mcsim.config.sweep import Point, names_in_ranges
 from mcsim.dgp.base import Design
 from mcsim.dgp.observed import Observed
@@ -133,7 +133,7 @@ def warn_of_idle_settings(config: Config, tests: Iterable[Test]) -> None:
         "nearly": (config.stand_in is not None, "stand_in"),
     }
     own_tests = [each.get("tests") if isinstance(each, Mapping) else None for each in config.estimators]
-    if own_tests and all(own_tests) and OwnSettings(tests=own_tests[0]).tests != config.tests:
+    if own_tests and all(own_tests) and EstimatorSettings(tests=own_tests[0]).tests != config.tests:
         warn("tests is set, but nothing uses it, as each estimator has its own. Remove it.")
     for key, (is_met, what) in needs.items():
         if not is_met and getattr(config, key) != Config.model_fields[key].default:

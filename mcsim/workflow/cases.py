@@ -185,6 +185,10 @@ def cases_of(builder: CellBuilder, question: Question) -> list[Case]:
                 values = described[id(cells)] | ({"level": level} if len(levels) > 1 else {})
                 cases.setdefault(repr([values, label]), Case(cells, label, level, values, procedure.labels))
     if not cases:
-        own = ", or set the parameter that is the coefficient" if every[0].at(question.high).design.own_names else ""
+        own = (
+            ", or set the parameter that is the coefficient"
+            if every[0].at(question.high).design.parameter_names
+            else ""
+        )
         raise InputError(f"The effect is 0, so there is no power to reach. Set one, as in --set effect=0.3{own}.")
     return list(cases.values())

@@ -42,7 +42,7 @@ def _scale(estimates: Array) -> float:
 
 def has_effect(cell: Cell) -> bool:
     """Whether there is anything for a test to find: an effect, or else parameters that move the estimate off 0."""
-    if cell.design.effect or not cell.design.own_names:
+    if cell.design.effect or not cell.design.parameter_names:
         return bool(cell.design.effect)
     estimates = _estimates(cell)
     return not _is_centred(estimates, _scale(estimates))
@@ -61,14 +61,14 @@ def null_of(cell_with: Callable[[Changes], Cell], key: str) -> Changes | None:
     """The change to a cell that makes the null true, if one is found. `key` is the one that is solved for."""
     cell = cell_with({})
     design = cell.design
-    if key == "effect" or not design.own_names:
+    if key == "effect" or not design.parameter_names:
         return {"effect": 0}
     estimates = _estimates(cell)
     if design.effect:
         shifts = estimates - _estimates(cell_with({"effect": 0}))
         if _scale(shifts) > 1e-9 * _scale(estimates):
             return {"effect": 0}
-    for name in sorted(design.own_names, key=lambda name: name != key):
+    for name in sorted(design.parameter_names, key=lambda name: name != key):
         value = design.value_of(name)
         value = np.nan if value is None else value  # a function's own default
         if not isinstance(value, int | float) or value == 0:

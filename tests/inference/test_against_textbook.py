@@ -42,7 +42,7 @@ def test_wild_cluster_bootstraps(case, name):
     outcome = outcome_of(test, sample, keep=True)
     actual, others = textbook.wild(data, draws.cluster_weights(test, sample, r), name, sample.controls.absorbed)
     usable = np.abs(others) < 1e5
-    same([outcome.statistic[r], *outcome.kept[r, usable]], [actual, *others[usable]], 1e-6)
+    same([outcome.statistic[r], *outcome.resampled[r, usable]], [actual, *others[usable]], 1e-6)
     same(outcome.p[r], symmetric_p(actual, others))
 
 
@@ -54,7 +54,9 @@ def test_ordinary_wild_bootstraps(case, name, weights):
     test = make(name, bootstraps=19, weights=weights)
     outcome = outcome_of(test, sample, keep=True)
     actual, others = textbook.wild(data, draws.observation_weights(test, test.view(sample), r), name)
-    same([outcome.statistic[r], *outcome.kept[r]], [actual, *others], 2e-5)  # deviations are drawn in single precision
+    same(
+        [outcome.statistic[r], *outcome.resampled[r]], [actual, *others], 2e-5
+    )  # deviations are drawn in single precision
     same(outcome.p[r], symmetric_p(actual, others))
 
 
@@ -64,7 +66,7 @@ def test_pairs_bootstrap(case):
     others = textbook.pairs(
         data, draws.indices(sample, "pairs", r, sample.G, sample.G, 400), 19, sample.controls.absorbed
     )
-    same(outcome.kept[r], others, 1e-6)
+    same(outcome.resampled[r], others, 1e-6)
     same(outcome.p[r], symmetric_p(outcome.statistic[r], others))
 
 
@@ -83,7 +85,7 @@ def test_randomization_inference(case, name):
         others[~np.isnan(others)],
         textbook.randomized(data, starts, np.flatnonzero(starts < np.inf), name == "ri_t"),
     )
-    same([outcome.statistic[r], *outcome.kept[r, : len(others)]], [actual, *others], 1e-6)
+    same([outcome.statistic[r], *outcome.resampled[r, : len(others)]], [actual, *others], 1e-6)
     exceeding = (np.abs(others) >= abs(actual) * (1 - 1e-7)).sum()
     same(outcome.p[r], (1 + exceeding) / (1 + len(others)))
     same(outcome_of(make(name, bootstraps=30, p_value="plain"), sample).p[r], exceeding / len(others))
@@ -102,7 +104,7 @@ def test_wild_bootstrap_randomization_inference(case):
     ]
     others = textbook.wbri(data, starts, every, draws.cluster_weights(test, sample, r))
     others = others[~np.isnan(others)]
-    same(np.sort(outcome.kept[r, : len(others)]), np.sort(others), 1e-6)
+    same(np.sort(outcome.resampled[r, : len(others)]), np.sort(others), 1e-6)
     same(outcome.p[r], (np.abs(others) >= abs(outcome.statistic[r]) * (1 - 1e-7)).mean())
 
 
@@ -118,7 +120,9 @@ def test_residual_bootstraps(case, name):
         actual, others = on_means.ferman_pinto(
             data, starts, indices, name, layout.cell_variances[..., 0] if aggregated else None
         )
-        same([outcome.statistic[r], *outcome.kept[r], outcome.p[r]], [actual, *others, symmetric_p(actual, others)])
+        same(
+            [outcome.statistic[r], *outcome.resampled[r], outcome.p[r]], [actual, *others, symmetric_p(actual, others)]
+        )
 
 
 def test_tests_on_means(case):
@@ -127,7 +131,7 @@ def test_tests_on_means(case):
         indices = draws.indices(sample, "conley taber", r, sample.treatment.G1, sample.treatment.G0, 19)
         others = on_means.conley_taber(data, starts, indices)
         same(
-            [*outcome.kept[r], outcome.p[r]],
+            [*outcome.resampled[r], outcome.p[r]],
             [*others, (1 + (abs(others) >= abs(outcome.statistic[r])).sum()) / (len(others) + 1)],
         )
     if outcome := outcome_of(make("donald_lang"), sample):
@@ -154,7 +158,11 @@ def test_joint_tests(name):
         textbook.wald(X, residuals * v[data.cluster], data.cluster, 3) for v in draws.cluster_weights(test, sample, 2).T
     ]
     actual = textbook.wald(X, y, data.cluster, 3)
-    same([outcome.statistic[2], *outcome.kept[2], outcome.p[2]], [actual, *others, symmetric_p(actual, others)], 1e-6)
+    same(
+        [outcome.statistic[2], *outcome.resampled[2], outcome.p[2]],
+        [actual, *others, symmetric_p(actual, others)],
+        1e-6,
+    )
     same(make("wald").run(sample).statistic[2], actual)
 
 
@@ -167,5 +175,5 @@ def test_a_wald_test_of_one_coefficient_is_the_t_test():
 @pytest.mark.parametrize("name", ["wcr", "wu", "pairs", "ferman_pinto"])
 def test_equal_tail_p_is_twice_the_smaller_tail(name):
     outcome = outcome_of(make(name, p_value="equal_tail", bootstraps=99), sample_of("staggered, both"), keep=True)
-    gaps = outcome.kept - outcome.statistic[:, None]
+    gaps = outcome.resampled - outcome.statistic[:, None]
     same(outcome.p, 2 * np.minimum((gaps > 1e-8).mean(1), (gaps < -1e-8).mean(1)))

@@ -86,7 +86,7 @@ def test_subcluster_bootstrap(name, test):
     else:
         v = weights_for(built, sample, r, "wild subcluster", cells)
     actual, others = textbook.wild(data, v, {"wcr": "wr", "wcu": "wu"}[test])
-    same([outcome.statistic[r], *outcome.kept[r]], [actual, *others], 2e-5)
+    same([outcome.statistic[r], *outcome.resampled[r]], [actual, *others], 2e-5)
     same(outcome.p[r], symmetric_p(actual, others))
 
 
@@ -118,7 +118,7 @@ def test_two_way_bootstrap(name, draw_by):
     residuals = y - X[:, :-1] @ textbook.least_squares(X[:, :-1], y)[0]
     v = weights_for(test, sample, r, "wild two-way", units)
     others = np.array([further.two_way(X, residuals * each, data.cluster, second) for each in v.T])
-    same(outcome.kept[r], others, 1e-5)
+    same(outcome.resampled[r], others, 1e-5)
     same([outcome.p[r], outcome.draws[r]], [symmetric_p(actual, others[~np.isnan(others)]), (~np.isnan(others)).sum()])
 
 
@@ -195,7 +195,7 @@ def test_one_sided_p_values(name):
             both = outcome_of(make(name), sample).p
             same(outcome.p, np.where(sign * outcome.statistic > 0, both / 2, 1 - both / 2))
             continue
-        gaps, drawn = sign * (outcome.kept - outcome.statistic[:, None]), (~np.isnan(outcome.kept)).sum(1)
+        gaps, drawn = sign * (outcome.resampled - outcome.statistic[:, None]), (~np.isnan(outcome.resampled)).sum(1)
         own = 1 if name in ("ri_beta", "ri_t", "conley_taber") else 0
         same(outcome.p, ((gaps > (-1e-8 if own or name == "wbri" else 1e-8)).sum(1) + own) / (drawn + own))
 

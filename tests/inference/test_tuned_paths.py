@@ -106,20 +106,22 @@ def test_bootstraps_by_groups(effects):
         test = make("wcr_twoway", max_se=max_se, **options).with_second("period")
         X, errors = wild_residuals(test, sample, 2, "wild two-way", second, 1)
         expected = [further.two_way(X, e, first, second, max_se=max_se) for e in errors]
-        same(outcome_of(test, sample, keep=True).kept[2], expected, 1e-6)
+        same(outcome_of(test, sample, keep=True).resampled[2], expected, 1e-6)
     test = make("wcr", subcluster="period", **options)
     X, errors = wild_residuals(test, sample, 2, "wild subcluster", further.pair_codes(first, second), 1)
-    same(outcome_of(test, sample, keep=True).kept[2], [np.divide(*textbook.cv1(X, e, first)) for e in errors], 1e-6)
+    same(
+        outcome_of(test, sample, keep=True).resampled[2], [np.divide(*textbook.cv1(X, e, first)) for e in errors], 1e-6
+    )
     for name, restrictions in ("wald_wcr", 2), ("wald_wcu", 0):
         test = make(name, **options)
         X, errors = wild_residuals(test, sample, 2, "wild cluster", first, restrictions)
-        same(outcome_of(test, sample, keep=True).kept[2], [textbook.wald(X, e, first, 2) for e in errors], 1e-6)
+        same(outcome_of(test, sample, keep=True).resampled[2], [textbook.wald(X, e, first, 2) for e in errors], 1e-6)
         test = test.with_second("period")
         outcome = outcome_of(test, sample, keep=True)
         r = np.isfinite(outcome.statistic).argmax()
         X, errors = wild_residuals(test, sample, r, "wild two-way", second, restrictions)
         expected = np.array([two_way_wald(X, e, first, second, 2) for e in errors])
-        same([*outcome.kept[r], outcome.draws[r]], [*expected, np.isfinite(expected).sum()], 1e-6)
+        same([*outcome.resampled[r], outcome.draws[r]], [*expected, np.isfinite(expected).sum()], 1e-6)
 
 
 def assert_stopping_changes_no_decision(test, sample):
@@ -148,7 +150,7 @@ def test_wbri_by_directions_is_right_however_many_there_are(name, monkeypatch):
     every = [np.flatnonzero(starts < np.inf), *draws.assignments(sample, r, S, True)]
     others = textbook.wbri(data, starts, every, draws.cluster_weights(test, sample, r))
     others = others[~np.isnan(others)]
-    same(np.sort(outcome.kept[r, : len(others)]), np.sort(others), 1e-6)
+    same(np.sort(outcome.resampled[r, : len(others)]), np.sort(others), 1e-6)
     same(outcome.p[r], (np.abs(others) >= abs(outcome.statistic[r]) * (1 - 1e-7)).mean())
 
 

@@ -88,7 +88,7 @@ def test_a_study_clusters_its_joint_tests_as_infer_does():
     dgp |= {"variables": dict.fromkeys("aby", shock), "formula": "y ~ a + b | cluster + period"}
     tests = [{"name": "wald", "count_nested": False}, "wald_wcr"]
     study = mcsim.load({"tests": tests, "dgp": dgp})
-    assert study.cells[0].corrections["wald"]
+    assert study.cells[0].cache_tags["wald"]
     kept = mcsim.replications(study, reps=5).set_index(["replication", "test"])
     for r in range(5):
         found = mcsim.infer(study.sample(0, r), dgp["formula"], cluster="cluster,period", coef=["a", "b"], tests=tests)

@@ -8,7 +8,7 @@ from llvmlite import binding
 from numba import njit
 
 from mcsim.kernels.blocks import combine
-from mcsim.kernels.columns import room_for_sixteen, take_sixteen
+from mcsim.kernels.columns import allocate_sixteen, take_sixteen
 from mcsim.kernels.lanes import buffer, splat
 from tests.helpers import ROOT
 
@@ -23,7 +23,7 @@ def _combined(matrix, lanes):
 @njit
 def _taken(array):
     n, k, R = array.shape
-    room, tile = room_for_sixteen(k, n), buffer(16, np.float32)
+    room, tile = allocate_sixteen(k, n), buffer(16, np.float32)
     out = np.empty((R, k, room.shape[2]), np.float32)
     for r in range(R):
         take_sixteen(room, array, r, splat(2, np.float64), tile)

@@ -142,7 +142,7 @@ def test_blocks_that_version_1_0_got_wrong_have_other_keys():
     frame = F.assign(half=F.t % 2, third=F.t % 3)
     dgp = {"design": "observed", "data": frame, "formula": "y ~ x | state^half + state^third", "coef": "x"}
     tests = ["t", {"name": "t", "label": "other", "count_nested": False}]
-    assert mcsim.load({"tests": tests, "dgp": dgp | {"cluster": "state"}}).cells[0].corrections == {
+    assert mcsim.load({"tests": tests, "dgp": dgp | {"cluster": "state"}}).cells[0].cache_tags == {
         "t": "",
         "other": "nested",
     }

@@ -20,7 +20,7 @@ def outcomes(dgp, tests, count=40):
     """Each test's outcome in the first replications, and its addition to the store key."""
     cell = mcsim.load({"tests": tests, "common_draws": True, "bootstraps": 99, "dgp": dgp}).cells[0]
     sample = next(cell.design.samples(Streams(cell.identity, 0, count)))
-    return {name: test.run(test.view(sample)) for name, test in cell.tests.items()}, cell.corrections
+    return {name: test.run(test.view(sample)) for name, test in cell.tests.items()}, cell.cache_tags
 
 
 def assert_same_with_new_keys(modest, delicate, tests, keyed=None):

@@ -13,7 +13,7 @@ import typer
 
 import mcsim
 from mcsim.cli.main import app
-from mcsim.config.schema import Config, ExampleConfig, Figure, Model, Table
+from mcsim.config.schema import Config, ExampleConfig, ExampleModel, Figure, Table
 from mcsim.dgp.registry import DESIGNS
 from mcsim.inference.registry import TESTS
 
@@ -37,7 +37,7 @@ def names():
             yield from (f"{name}({p.name}={p.default})" for p in inspect.signature(value).parameters.values())
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"mcsim {name} {flag}" for parameter in command.params for flag in parameter.opts)
-    models = {model.__name__: model for model in (Config, ExampleConfig, Figure, Model, Table)} | DESIGNS | TESTS
+    models = {model.__name__: model for model in (Config, ExampleConfig, Figure, ExampleModel, Table)} | DESIGNS | TESTS
     yield from (f"{name}: {key}" for name, model in models.items() for key in model.model_fields)
 
     model = {"cluster": "state", "coef": "d", "period": "year", "tests": "t, wcr"}

@@ -37,7 +37,7 @@ def test_a_released_study_uses_its_stored_blocks(name, monkeypatch):
     if name.startswith("function") and sys.version_info[:2] != (3, 11):
         pytest.skip("a function's blocks are found by its bytecode, and these are Python 3.11's")
     if name == "function, uneven":  # its weights do not average 1, which t_gstar got wrong: only that test has new keys
-        monkeypatch.setattr("mcsim.inference.effective_clusters.EffectiveT.correction", lambda *given: "")
+        monkeypatch.setattr("mcsim.inference.effective_clusters.EffectiveT.cache_tag", lambda *given: "")
     Path("o/.mcsim").mkdir(parents=True)
     with closing(sqlite3.connect("o/.mcsim/store.sqlite")) as connection:
         connection.executescript(lzma.decompress((HERE / "store.sql.xz").read_bytes()).decode())

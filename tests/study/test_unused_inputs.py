@@ -156,7 +156,7 @@ def test_a_functions_default_effect_is_the_truth():
 def test_only_blocks_that_were_measured_against_the_wrong_effect_get_a_new_key():
     def is_corrected(dgp, measures):
         settings = {"tests": "t", "dgp": {"design": with_default, "G": 10} | dgp, "measures": measures}
-        return bool(mcsim.load(settings).cells[0].corrections["t"])
+        return bool(mcsim.load(settings).cells[0].cache_tags["t"])
 
     assert is_corrected({}, "coverage")
     assert not is_corrected({}, [])

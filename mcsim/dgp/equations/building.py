@@ -112,14 +112,14 @@ def _labels(keys: EquationKeys, scope: Scope) -> dict[str, Node]:
     return labels | ({"period": scope.nodes["period"]} if "period" in keys.label_names and keys.periods > 1 else {})
 
 
-def build(keys: EquationKeys, care: Care, with_open_effect: bool = False, with_open_start: bool = False) -> Built:
+def build(keys: EquationKeys, care: Care, symbolic_effect: bool = False, symbolic_start: bool = False) -> Built:
     """What is open is an input of each batch, even where the design fixes it."""
     graph = Graph(keys._rows.grid if keys._rows else Grid(keys.largest_cells(keys.T)))
     start = None
     possible = {}
     if keys._rows and keys._rows.is_open:
         possible = keys._rows.data.distinct_values
-    if keys.is_treated and keys.treatment_is_fixed and not with_open_start:
+    if keys.is_treated and keys.treatment_is_fixed and not symbolic_start:
         start = graph.fixed(keys.draw_treatment(keys.cluster_sizes(graph.grid), Streams("")).starts, Level.CLUSTER)
     elif keys.is_treated:
         start = graph.input("start", Level.CLUSTER)
@@ -127,7 +127,7 @@ def build(keys: EquationKeys, care: Care, with_open_effect: bool = False, with_o
         possible = possible | {"start": np.array([*range(low - 1, high), keys.periods], float)}
     units = graph.input("units", Level.CLUSTER) if keys.cell_sizes else None
     scope = build_scope(
-        keys, graph, start, units, graph.input("effect", Level.SAMPLE) if with_open_effect else keys.effect
+        keys, graph, start, units, graph.input("effect", Level.SAMPLE) if symbolic_effect else keys.effect
     )
     selected = _selected(keys, scope)
     weight = _weight(keys, scope, selected)
@@ -138,7 +138,7 @@ def build(keys: EquationKeys, care: Care, with_open_effect: bool = False, with_o
     for node in [regression.model.y, *regression.model.regressors, *regression.model.instruments.values()]:
         if _is_never(np.isfinite, node, graph, selected):
             raise _never_finite(keys, scope, selected)
-    if with_open_start:
+    if symbolic_start:
         return Built(scope, regression, regression.unconditioned_sampler(graph))
     return Built(scope, regression, regression.sampler(graph, _labels(keys, scope), care), _truth(keys, scope))
 

@@ -89,7 +89,7 @@ class Equations(BuiltEquations):
     def true_values(self, streams: Streams) -> float | Array:
         if not isinstance(self.truth, str):
             return super().true_values(streams)
-        if self._has_own_rows:
+        if self._has_drawn_rows:
             return self._part(streams).true_values(streams)
         assert self._built.truth
         if (constant := self._built.truth.constant) is not None and np.isfinite(constant):
@@ -106,7 +106,7 @@ class Equations(BuiltEquations):
         )
 
     def observe(self, sample: Sample) -> Observations:
-        if self._has_own_rows:
+        if self._has_drawn_rows:
             return self._part(sample.streams).observe(sample)
         return self._observer.observe(self._selected(sample.streams))
 
@@ -179,7 +179,7 @@ class Equations(BuiltEquations):
         raise InputError(f"{failures[0]}. Each of the first replications fails so: change the condition.", "where")
 
     def _can_mask(self) -> bool:
-        if self._selection is None or self._selection.is_fixed or self._has_own_rows:
+        if self._selection is None or self._selection.is_fixed or self._has_drawn_rows:
             return False
         batch = self._pilot_sample(1)
         masked = self._selection.masked.draw(Batch(batch.streams, batch.inputs))
@@ -216,7 +216,7 @@ class Equations(BuiltEquations):
 
     @cached_property
     def _reassigned(self) -> Built:
-        return build(self, self._care, with_open_start=True)
+        return build(self, self._care, symbolic_start=True)
 
     @cached_property
     def _obstacle(self) -> str:
@@ -248,7 +248,7 @@ class Equations(BuiltEquations):
 
     def samples(self, streams: Streams, reads_treatment: bool = True) -> Iterator[Sample | Failure]:
         parts: Iterable[Sample | Streams] = [streams]
-        if streams.count > 1 and (self._has_own_rows or not self._are_rows_alike):
+        if streams.count > 1 and (self._has_drawn_rows or not self._are_rows_alike):
             parts = (replace(streams, first=streams.first + r, count=1) for r in range(streams.count))
             if self._selection and self._is_masked and not reads_treatment:
                 parts = self._selection.in_runs(streams, self._batch)
@@ -259,7 +259,7 @@ class Equations(BuiltEquations):
                 yield Failure(cast(Streams, part).first, str(error))
 
     def draw(self, streams: Streams) -> Sample:
-        if self._has_own_rows:
+        if self._has_drawn_rows:
             sample: Sample = self._part(streams).draw(streams)
             sample.rows_are_drawn = True
             return sample
@@ -283,7 +283,7 @@ class Equations(BuiltEquations):
         return sample
 
     def most_in_batch(self, first: int, needs_observations: bool) -> int | None:
-        if self._has_own_rows or not (self._are_rows_alike or (self._is_masked and not needs_observations)):
+        if self._has_drawn_rows or not (self._are_rows_alike or (self._is_masked and not needs_observations)):
             return 1
         if self._is_masked or self._draws:
             is_reduced = self._selection and self._is_masked and self._selection.masked.reduction and not self._draws
@@ -301,7 +301,7 @@ class Equations(BuiltEquations):
     @property
     def is_linear_in_effect(self) -> bool:
         try:
-            built = build(self, self._care, with_open_effect=True)
+            built = build(self, self._care, symbolic_effect=True)
         except InputError:  # the effect is a law's argument
             return False
         model, effect = built.regression.model, built.scope.nodes["effect"]
@@ -332,7 +332,7 @@ class Equations(BuiltEquations):
         return self._rows.with_columns(frame, self._frames.order(batch)) if self._rows else frame
 
     def _fault(self, streams: Streams) -> InputError:
-        if self._has_own_rows:
+        if self._has_drawn_rows:
             return self._part(streams)._fault(streams)
         return self._frames.fault(self._selected(streams), self.weights)
 
@@ -356,6 +356,6 @@ class Equations(BuiltEquations):
 
     def review(self, sample: Sample) -> None:
         controls, optional = sample.controls, self._built.regression.optional
-        lost = [name for name in controls.columns if not controls.kept[controls.position(name), 0]]
+        lost = [name for name in controls.columns if not controls.is_independent[controls.position(name), 0]]
         if dropped := [name.strip() for name in lost if name not in optional]:
             warn(f"Dropped as collinear with the other controls: {', '.join(dropped)}.")

@@ -77,7 +77,7 @@ class EquationKeys(Design, Sizes, Timing, DataFile):
     _nested: frozenset[tuple[str, ...]] = PrivateAttr(frozenset())  # see `FileScope`
 
     @classmethod
-    def with_own_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
+    def with_user_keys(cls, values: dict[str, Any]) -> dict[str, Any]:
         values = with_swept_variables(values)
         _warn_of_yes_and_no(values.get("variables"))
         parameters = values.get("parameters")
@@ -98,7 +98,7 @@ class EquationKeys(Design, Sizes, Timing, DataFile):
         return self.parameters.get(key, super().value_of(key))
 
     @property
-    def own_names(self) -> tuple[str, ...]:
+    def parameter_names(self) -> tuple[str, ...]:
         return tuple(self.parameters)
 
     def inputs(self, swept: Iterable[str]) -> list[str]:

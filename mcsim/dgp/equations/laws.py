@@ -52,7 +52,7 @@ _PER = {
 }
 
 
-class Draw(NamedTuple):
+class Drawing(NamedTuple):
     """One call of a law."""
 
     variance: Node | None  # given its arguments; None if it is infinite
@@ -63,7 +63,7 @@ class Draw(NamedTuple):
 class Laws:
     def __init__(self, graph: Graph, present: Node | None) -> None:
         self.graph, self.present = graph, present
-        self.draws: dict[Node, Draw] = {}
+        self.draws: dict[Node, Drawing] = {}
         self.ranges: list[Range] = []
         self.has_units = True  # not in a file with several rows in a cluster's period
         self.begin("")
@@ -106,7 +106,7 @@ class Laws:
                 raise InputError(f"{wanted} varies within what one draw of {name} is for. Change per=, or {wanted}.")
         node, variance = self._law(name, level, *arguments) if arguments else self._standard(name, level)
         ar = arguments[0].constant if name == "ar1" else None
-        self.draws[node] = Draw(None if variance is None else self.graph.node(variance), arguments, ar)
+        self.draws[node] = Drawing(None if variance is None else self.graph.node(variance), arguments, ar)
         return node
 
     def _quantile(self, name: str, arguments: list[Node]) -> Node:

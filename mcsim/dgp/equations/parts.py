@@ -60,7 +60,7 @@ class BuiltEquations(EquationKeys):
         return other
 
     @property
-    def _has_own_rows(self) -> bool:
+    def _has_drawn_rows(self) -> bool:
         """Whether each replication is built afresh, on the part of the data that it draws."""
         return bool(self._draws and self._rows and not self._rows.is_open)
 

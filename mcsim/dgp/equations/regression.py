@@ -15,7 +15,7 @@ from mcsim.dgp.equations.scope import Scope
 from mcsim.drawing.careful import Care, CarefulSampler
 from mcsim.drawing.graph import DRAWS, IN_NUMPY, Graph, Node, ancestors
 from mcsim.drawing.grid import Level
-from mcsim.drawing.sampler import Model, Sampler
+from mcsim.drawing.sampler import RegressionNodes, Sampler
 from mcsim.errors import InputError
 from mcsim.expressions.factors import Factor
 from mcsim.expressions.formula import Formula, Term
@@ -42,9 +42,9 @@ class Raw(NamedTuple):
 
 
 class Regression(NamedTuple):
-    model: Model  # in which a fixed regressor has lost a large mean
+    model: RegressionNodes  # in which a fixed regressor has lost a large mean
     raw: Raw
-    uncentred: Model
+    uncentred: RegressionNodes
     moving: list[str]  # the terms, besides x and the ever-treated dummy, that are made from the treatment
     optional: set[str]  # the dummies of levels that a replication may lack
     possible_arms: dict[str, Node]  # the controls that could mark other arms of a trial
@@ -224,7 +224,7 @@ def build_regression(
         columns[EVER_TREATED if name == ever and name not in joint else control_key(name)] = nodes_of[name]
     absorbed, dummies = _fixed_effects(scope, effects, selected)
     y = scope.translate(formula.outcome.tree)
-    model = Model(y, x, columns, dummies, absorbed, tuple(joint), weight)
+    model = RegressionNodes(y, x, columns, dummies, absorbed, tuple(joint), weight)
     model = uncentred = replace(model, selected=selected) if selected else replace(model, present=scope.present)
     if stage.instruments:
         stage = stage.among(combined, [*joint, tested])

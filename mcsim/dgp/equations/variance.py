@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mcsim.dgp.equations.laws import Draw
+from mcsim.dgp.equations.laws import Drawing
 from mcsim.drawing.compiler import Program, compile_program
 from mcsim.drawing.graph import DRAWS, Graph, Node, ancestors
 from mcsim.drawing.grid import Level
@@ -34,7 +34,7 @@ def _combine(graph: Graph, node: Node, parts: list[Loadings]) -> Loadings | None
     return None
 
 
-def linear_in_errors(sampler: Sampler, draws: Mapping[Node, Draw]) -> Loadings | None:
+def linear_in_errors(sampler: Sampler, draws: Mapping[Node, Drawing]) -> Loadings | None:
     """y's loadings on the draws that the regressors do not use, each scaled to variance 1."""
     graph, model = sampler.graph, sampler.model
     known = set(ancestors([*model.regressors, *filter(None, [model.weight, model.selected])]))
@@ -67,7 +67,7 @@ def slope(graph: Graph, node: Node, source: Node) -> Node | None:
 
 
 class Variance:
-    def __init__(self, sampler: Sampler, draws: Mapping[Node, Draw], loadings: Loadings) -> None:
+    def __init__(self, sampler: Sampler, draws: Mapping[Node, Drawing], loadings: Loadings) -> None:
         self.sampler, self.draws, self.loadings = sampler, draws, loadings
 
     @cached_property
