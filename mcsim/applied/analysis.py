@@ -208,4 +208,5 @@ def analyse_request(model: NamedModel, request: Request) -> Analysis:
     label = request.label or ("iv" if model.spec.model.instruments else None)
     analysis = analyse(model, request.options)
     given = analysis.given - {"period"} if request.is_period_read else analysis.given
+    given -= {"bootstraps", "seed"} if request.leaves_resampling else set()
     return replace(analysis, label=label, notes=request.notes, given=given)

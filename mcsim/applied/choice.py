@@ -10,7 +10,7 @@ from mcsim.errors import InputError, suggest
 from mcsim.estimators.base import Estimator, Need
 from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import NO_TREATMENT, SINGLE_PERIOD, Test
-from mcsim.inference.dispatch import tests_for, unmet_need, why_not_on
+from mcsim.inference.dispatch import mismatch, tests_for, why_not_on
 from mcsim.inference.intervals import can_be_inverted
 from mcsim.inference.registry import TESTS, build_tests, with_second
 from mcsim.inference.two_way import TwoWay
@@ -105,9 +105,8 @@ def choose_tests(tests: Mapping[str, Test], options: Options, fitted: Fitted) ->
     _check_options(tests, options.options)
     sample, estimator, skipped = fitted.sample, fitted.estimator, {}
     for label, test in tests.items():
-        if need := unmet_need(test, estimator):
-            choices = ", ".join(tests_for(estimator, TESTS))
-            raise InputError(f"{label} does not go with {estimator.name}, as it needs {need}. Choose from: {choices}.")
+        if fault := mismatch(label, test, estimator, TESTS):
+            raise InputError(f"{fault} Choose from: {', '.join(tests_for(estimator, TESTS))}.")
         is_unfit = sample.controls.joint and not isinstance(test, Wald)
         reason = "it tests one coefficient; use t, t_cv2, wcr or wcu" if is_unfit else why_not_on(test, fitted)
         if options.null and not (reason or can_be_inverted(test, fitted)):

@@ -10,6 +10,7 @@ from mcsim.config.source import Source
 from mcsim.errors import InputError, suggest
 from mcsim.estimators.base import Estimator
 from mcsim.estimators.registry import build_estimator, takes_option
+from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
 from mcsim.regression.regrouping import Regrouping
 from mcsim.study.procedures import REGROUPING_KEYS
@@ -24,6 +25,7 @@ class Request(NamedTuple):
     options: Options  # with its own coef and tests, and only the options that are for those tests
     notes: tuple[str, ...] = ()
     is_period_read: bool = False  # by the cluster or collapse of any of the estimators that were asked for
+    leaves_resampling: bool = False  # whether none of its tests resamples, while another estimator has one that does
 
 
 def _requests(options: Options, source: Source, code: CodeLoader) -> Iterator[Request]:
@@ -60,11 +62,12 @@ def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Requ
     for_estimators = {key: takers(key) for key in options.options if takers(key)}
     for_tests = {key: value for key, value in options.options.items() if key not in (*for_estimators, *REGROUPING_KEYS)}
     known = {key for x in requests if x.estimator for key in type(x.estimator).model_fields} - {"name"}
-    shared, used = [], set[str]()
+    shared, resamples, used = [], [], set[str]()
     is_period_read = any(Regrouping.of(x.settings.cluster, x.settings.collapse).reads_periods for x in requests)
     for request in requests:
         bare = request.options.model_copy(update={"options": {}})
         tests = build_choices(bare, request.estimator, "any", source, code).values()
+        resamples.append(any(isinstance(test, Resampling) for test in tests))
         keys = {key for test in tests if not isinstance(test, CustomTest) for key in type(test).model_fields} - {"name"}
         of_tests = {key: value for key, value in for_tests.items() if key in keys}
         known, used = known | keys, used | set(of_tests)
@@ -83,4 +86,4 @@ def requests_of(options: Options, source: Source, code: CodeLoader) -> list[Requ
         if key in known:
             raise InputError(f"None of these estimators can have {key}={for_tests[key]}. Choose another value.")
         raise InputError(f"None of these estimators and tests has an option '{key}'. {suggest(key, sorted(known))}")
-    return shared
+    return [x._replace(leaves_resampling=any(resamples) and not resamples[i]) for i, x in enumerate(shared)]

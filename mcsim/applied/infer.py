@@ -93,7 +93,9 @@ def run_tests(
             step(f"the interval of {label}", (i + 1.3) / (len(tests) + 1))
             rows[label] = _row(test, fitted, outcomes[label], level)
         unread = [text for name, text in unread_arguments(analysis).items() if name in analysis.given]
-        second = unused_second(tests, analysis.cluster2)
+        second = unused_second(tests, analysis.cluster2, Need.LEAST_SQUARES in fitted.estimator.provides)
+        if skipped and not tests:
+            warn(f"No test can run on these data. {' '.join(f'{label}: {why}.' for label, why in skipped.items())}")
         for text in filter(None, [second, *unread, *option_warnings(analysis, outcomes)]):
             warn(text)
         report_idle(idle_options(analysis, outcomes))

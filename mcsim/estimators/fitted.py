@@ -15,6 +15,8 @@ from mcsim.kernels.jit import Array
 from mcsim.sample import Sample, Streams
 from mcsim.sample.sample import Failure
 
+_NO_VARIANCE = "there is no standard error, as the fit is exact or the clusters are too few"
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
@@ -78,8 +80,15 @@ class Fitted:
         failed = np.flatnonzero(np.isnan(self.fit.estimate))
         return Failure(self.streams.first + int(failed[0]), self.fit.reason(int(failed[0]))) if len(failed) else None
 
+    def first_undefined(self, values: Array, reason: str) -> Failure | None:
+        """The first replication that has an estimate, but nan among a test's values (R)."""
+        failed = np.flatnonzero(np.isnan(values) & ~np.isnan(self.fit.estimate))
+        return Failure(self.streams.first + int(failed[0]), reason) if len(failed) else None
+
     @property
     def se_failure(self) -> Failure | None:
-        """The first replication that has no standard error for a reason that the estimator gives."""
-        firsts = [(int(failed.argmax()), reason) for reason, failed in self.fit.se_failures.items() if failed.any()]
-        return Failure(self.streams.first + min(firsts)[0], min(firsts)[1]) if firsts else None
+        """The first replication that has no standard error, and why."""
+        reasons = self.fit.se_failures | {_NO_VARIANCE: np.isnan(self.fit.se) & ~np.isnan(self.fit.estimate)}
+        firsts = {reason: int(failed.argmax()) for reason, failed in reasons.items() if failed.any()}
+        reason = min(firsts, key=firsts.__getitem__, default=None)
+        return Failure(self.streams.first + firsts[reason], reason) if reason else None

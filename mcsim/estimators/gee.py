@@ -6,7 +6,7 @@ Small-Sample Properties". Fay and Graubard, "Small-Sample Adjustments for Wald-T
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -22,6 +22,8 @@ from mcsim.kernels.linear import COLLINEAR
 from mcsim.sample.observations import Observations
 
 _MOST_LEVERAGE = 0.75  # Fay and Graubard's bound
+_FAR = 3.0  # standard deviations between a regressor's mean and 0
+_NOTABLE = 0.05  # relative change in a standard error
 
 
 def _by_leverage(U: Array, J: Array, is_independent: Array, power: float) -> Array:
@@ -153,3 +155,22 @@ class Gee(Estimator):
                 "The outcome is 0 or 1, and the default family, gaussian, estimates a difference in probabilities. "
                 "For a log odds ratio, set family to binomial."
             )
+
+    def cautions(self, data: Observations, fit: Fit) -> Iterator[str]:
+        """Fay and Graubard's diagonal, unlike the other variances, changes with the regressors' origins."""
+        if self.variance != "fay_graubard" or not data.has_constant:
+            return
+        first = data.replication(0)
+        centred = {
+            name: x - x.mean()
+            for name, x in first.regressors.items()
+            if abs(x.mean()) > _FAR * x.std() > 0 and not np.isin(x, (0, 1)).all()
+        }
+        if centred:
+            se = self.fit(replace(first, regressors=first.regressors | centred)).se[0]
+            if abs(fit.se[0] / se - 1) > _NOTABLE:
+                yield (
+                    "The fay_graubard variance depends on where each regressor has its zero. The standard error is "
+                    f"{fit.se[0]:.4g}, and would be {se:.4g} with the mean taken from {', '.join(centred)}. "
+                    "Subtract it, or use kauermann_carroll, which is the same for any origin."
+                )

@@ -125,7 +125,7 @@ class GeneralizedLinear(Estimator):
         scores, _, information = cluster_terms(model.glm, betas, False)
         shares = np.einsum("gjr,jr->gr", scores, inverse_of(information)[-1])
         k = model.free.sum(1)
-        nested = basis.is_independent[: basis.nested].sum(0)
+        nested = basis.is_independent[1 : basis.nested].sum(0)  # the first is the constant, which still counts
         return GlmFit(
             estimate=basis.coefficient(betas[:, -1]),
             shares=shares * basis.unit,

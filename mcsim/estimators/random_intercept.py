@@ -24,6 +24,7 @@ from mcsim.sample.matrices import generalized_inverse, leave_out_inverses
 from mcsim.sample.observations import Observations
 
 _LARGEST_ON_ROWS = 1e6  # τ²/σ², beyond which reduced rows may have lost the variation within clusters
+_BOUNDARY = 1e-9  # n·τ²/σ², up to which τ² is 0 but for rounding. A discrete outcome often has its optimum just there
 
 
 class _Gls(NamedTuple):
@@ -179,7 +180,7 @@ class RandomIntercept(Estimator):
         if self.variance == "kenward_roger":
             variance = _kenward_roger(gls, P_Phi, W)
         else:
-            variance, df = gls.Phi[-1, -1], np.where(gamma == 0, residual_df, df)
+            variance, df = gls.Phi[-1, -1], np.where(gamma * strata.sizes[-1] <= _BOUNDARY, residual_df, df)
         is_identified = _is_identified(gls, E)
         unidentified = (
             "the regressors leave no degrees of freedom between clusters, or none within them, so the two variances "

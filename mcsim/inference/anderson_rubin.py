@@ -22,6 +22,11 @@ from mcsim.sample import Sample
 if TYPE_CHECKING:
     from mcsim.estimators.iv import IvFit
 
+_SINGULAR = (
+    "the clustered variance of the instruments' coefficients is singular, as they vary in too few clusters or the fit "
+    "is exact; use fewer instruments"
+)
+
 
 def _fit(fitted: Fitted) -> "IvFit":
     return cast("IvFit", fitted.fit)
@@ -51,7 +56,8 @@ class AndersonRubin(ChoosesFactor):
     def on_fit(self, fitted: Fitted, null: Array, cutoff: float = 1.0) -> Outcome:
         fit = _fit(fitted)
         F, df = fit.anderson_rubin(null) / self.variance_factor(fit), np.full(fitted.R, fit.data.G - 1.0)
-        return Outcome(fdtrc(fit.instruments, df, F), F, df=df, diagnostics={"restrictions": fit.instruments})
+        p, error = fdtrc(fit.instruments, df, F), fitted.first_undefined(F, _SINGULAR)
+        return Outcome(p, F, df=df, diagnostics={"restrictions": fit.instruments}, error=error)
 
     def critical_nulls(self, fitted: Fitted, level: float) -> Array:
         """For one sample, values among which are all the nulls whose P value against F(q, G − 1) is the level."""
@@ -82,7 +88,10 @@ class WildAndersonRubin(WildWeights, AndersonRubin):
         tallies = fit.anderson_rubin_tallies(null, raw, plan, resampled)
         p = np.where(np.isnan(raw / factor), np.nan, tallies[:, ABOVE] / plan.B)
         with_ties, draws = p + tallies[:, TIED] / plan.B, np.full(1, plan.B)
-        return Outcome(p, raw / factor, p_other=with_ties, draws=draws, resampled=resampled / factor[:, None])
+        error = fitted.first_undefined(p, _SINGULAR)
+        return Outcome(
+            p, raw / factor, p_other=with_ties, draws=draws, resampled=resampled / factor[:, None], error=error
+        )
 
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None

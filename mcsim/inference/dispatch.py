@@ -27,6 +27,18 @@ def tests_for(estimator: Estimator, families: Mapping[str, type[Test]]) -> list[
     return [name for name, family in families.items() if not unmet_need(family(name=name), estimator)]
 
 
+def mismatch(label: str, test: Test, estimator: Estimator, families: Mapping[str, type[Test]]) -> str | None:
+    """A sentence on why a test does not go with an estimator, if so. It names any option that is at fault."""
+    if not (need := unmet_need(test, estimator)):
+        return None
+    if test.name in tests_for(estimator, families):
+        plain = type(test)(name=test.name)
+        for key in sorted(test.model_fields_set):
+            if unmet_need(plain.model_copy(update={key: getattr(test, key)}), estimator):
+                label = f"{label} with {key}={getattr(test, key)}"
+    return f"{label} does not go with {estimator.name}, as it needs {need}."
+
+
 def why_not_on(test: Test, fitted: Fitted) -> str | None:
     """The reason that a test cannot run on samples like the batch's first, if there is one."""
     estimator = fitted.estimator

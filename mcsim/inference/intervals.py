@@ -84,7 +84,8 @@ def _half_width(test: Sided, outcome: Outcome, level: float) -> Array | None:
 
 
 def can_be_inverted(test: Test, fitted: Fitted) -> bool:
-    return fitted.estimator.is_linear or Need.REASSIGNMENT not in test.needs
+    """Randomization inference must take a null's effect off the outcome. A t test on placebos need not."""
+    return fitted.estimator.is_linear or not (test.is_inverted and Need.REASSIGNMENT in test.needs)
 
 
 def interval(test: Test, fitted: Fitted, outcome: Outcome, level: float) -> tuple[float, float] | None:

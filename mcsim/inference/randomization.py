@@ -4,6 +4,7 @@ MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with 
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from math import comb
 from typing import ClassVar, Literal, NamedTuple
@@ -291,7 +292,9 @@ class Randomization(_Randomization):
         )
         if self.unidentified == "count":
             tallies[:, DRAWN] = tried
-        return self._outcome(tallies, statistic, se, resampled)
+        outcome = self._outcome(tallies, statistic, se, resampled)
+        reason = "there is no other set of clusters to treat that has a statistic"
+        return replace(outcome, error=fitted.first_undefined(np.where(np.isnan(statistic), 0, outcome.p), reason))
 
     def _outcome(self, tallies: Array, statistic: Array, se: Array | None, resampled: Array) -> Outcome:
         extra = 1 if self.p_value == "plus_one" else 0

@@ -116,15 +116,13 @@ def with_second(tests: Mapping[str, Test], cluster2: str | None) -> dict[str, Te
     }
 
 
-def unused_second(tests: Mapping[str, Test], cluster2: str | None) -> str | None:
+def unused_second(tests: Mapping[str, Test], cluster2: str | None, is_ols: bool = True) -> str | None:
     """A warning, if no test uses the second dimension of clusters, or if one joint test does and another does not."""
     if not cluster2:
         return None
     if not any(isinstance(test, TakesSecond) for test in tests.values()):
-        return (
-            f"No test clusters by {cluster2}, the second dimension: each uses the first alone. "
-            "Add t_twoway or wcr_twoway, or wald for a joint test."
-        )
+        fix = "Add t_twoway or wcr_twoway, or wald for a joint test." if is_ols else "Only ols clusters in two ways."
+        return f"No test clusters by {cluster2}, the second dimension: each uses the first alone. {fix}"
     if one_way := [label for label, test in tests.items() if isinstance(test, HotellingWald)]:
         return f"{', '.join(one_way)} clusters by the first dimension alone, and not by {cluster2}. wald uses both."
     return None

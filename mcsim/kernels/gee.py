@@ -26,6 +26,7 @@ NO_CORRELATION, EXACT_FIT = 3, 4  # further ways in which a fit can end
 _MOST_STEPS = 200
 _TOLERANCE = 1e-9  # of the last step. Convergence is linear, since α moves too
 _ROUNDING = 1e-18  # Σr² over Σw, where the residuals are only rounding
+_SINGULAR = 1e-9  # an eigenvalue of the working correlation. With a discrete outcome it can be 0 but for rounding
 
 
 @subroutine
@@ -69,7 +70,7 @@ def _evaluate(
     alpha = products / (phi * (pairs - rank))
     if rank >= N or squares <= _ROUNDING * sums.information[k - 1, k - 1]:
         return EXACT_FIT, alpha, phi
-    if pairs <= rank or alpha >= 1 or 1 + (largest - 1) * alpha <= 0:
+    if pairs <= rank or min(1 - alpha, 1 + (largest - 1) * alpha) <= _SINGULAR:
         return NO_CORRELATION, alpha, phi
     for g in range(len(totals)):
         if g != left_out:

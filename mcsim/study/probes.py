@@ -1,6 +1,7 @@
 """Trying a cell's first replications, to refuse what cannot work before the run."""
 
 from collections.abc import Iterator
+from itertools import chain
 from math import comb
 from typing import Any
 
@@ -72,18 +73,34 @@ def fits_exactly(sample: Sample) -> bool:
     return bool(squares <= 1e-24 * (sample.y[:, 0] ** 2).sum())
 
 
-def first_fit(procedure: Procedure, design: Design, identity: str) -> Fitted:
-    """The first of a cell's replications that the estimator can estimate. If none is, this raises InputError."""
-    reason = ""
+def _fits(procedure: Procedure, design: Design, identity: str) -> Iterator[Fitted]:
+    """The probes that the estimator can estimate. If there is none, this raises InputError."""
+    reason, found = "", False
     for draw in draws(procedure, design, identity):
         fitted = Fitted(procedure.estimator, draw)
         try:
-            if (failure := fitted.failure) is None:
-                return fitted
-            reason = reason or f"{failure.message}."
+            fault = f"{failure.message}." if (failure := fitted.failure) else ""
         except InputError as error:
-            reason = reason or str(error)
-    raise InputError(reason)
+            fault = str(error)
+        reason, found = reason or fault, found or not fault
+        if not fault:
+            yield fitted
+    if not found:
+        raise InputError(reason)
+
+
+def first_fit(procedure: Procedure, design: Design, identity: str) -> Fitted:
+    """The first of a cell's replications that the estimator can estimate. If none is, this raises InputError."""
+    return next(_fits(procedure, design, identity))
+
+
+def first_testable(procedure: Procedure, first: Fitted, design: Design, identity: str) -> Fitted:
+    """The first fit that can take the test, or `first` if none can.
+
+    Samples may differ, as in how many clusters are treated. Those that cannot take it then fail in the run.
+    """
+    fits = chain([first], _fits(procedure, design, identity))
+    return next((fitted for fitted in fits if not why_not_on(procedure.test, fitted)), first)
 
 
 def refusal(procedure: Procedure, fitted: Fitted, design: Design, identity: str) -> str | None:

@@ -15,12 +15,12 @@ from mcsim.dgp.base import Design
 from mcsim.errors import InputError, warn
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.fitted import Fitted
-from mcsim.inference.dispatch import run_test, tests_for, unmet_need
+from mcsim.inference.dispatch import mismatch, run_test, tests_for
 from mcsim.inference.intervals import can_be_inverted, has_length
 from mcsim.inference.randomization import notes_on_arms
 from mcsim.inference.registry import TESTS
 from mcsim.sample import Sample
-from mcsim.study.probes import draws, first_fit, fits_exactly, probes, refusal
+from mcsim.study.probes import draws, first_fit, first_testable, fits_exactly, probes, refusal
 from mcsim.study.procedures import Entry, Procedure, draw_of
 from mcsim.study.usage import Usage, idle_columns
 
@@ -115,20 +115,19 @@ class Trial:
             probed.design.review(probed.samples[0])
         on_samples = [Fitted(estimator, draw) for draw in self._draws(entry, procedures[0], probed)]
         for i, procedure in enumerate(procedures):
-            if need := unmet_need(procedure.test, estimator):
-                possible = tests_for(estimator, TESTS)
-                options = " with these options" if procedure.test.name in possible else ""
+            if fault := mismatch(procedure.labels["test"], procedure.test, estimator, TESTS):
                 raise self._source.error(
                     (*entry.tests_path, i),
-                    f"{procedure.labels['test']}{options} does not go with {estimator.name}, as it needs {need}. "
-                    f"Give that estimator tests of its own, from: {', '.join(possible)}.",
+                    f"{fault} Give that estimator tests of its own, from: {', '.join(tests_for(estimator, TESTS))}.",
                 )
         self._check_scale(entry, procedures[0])
         self._check_event(entry, procedures[0])
         general = next((each for each in procedures if not each.reads_sample), None)
         on_fit = [self._first_fit(entry, general, probed)] if general else []
         for i, (procedure, given) in enumerate(zip(procedures, entry.tests.values(), strict=True)):
-            fits = on_samples if procedure.reads_sample else on_fit
+            fits = on_samples
+            if not procedure.reads_sample:
+                fits = [first_testable(procedure, on_fit[0], probed.design, self._identity)]
             reasons = (refusal(procedure, fitted, probed.design, self._identity) for fitted in fits)
             if reason := next(filter(None, reasons), None):
                 if probed.is_exact_fit:

@@ -175,7 +175,7 @@ def test_infer_refuses_what_it_cannot_do(name, frame, test, fix):
     [("t", 1, "one treated cluster"), ("t_bootstrap", 1, "too few clusters"), ("t_placebo", 6, "more untreated")],
 )
 def test_a_replication_without_a_standard_error_is_a_counted_failure_with_its_reason(test, odd, reason):
-    dgp = {"design": walks, "counts": [3] * 9 + [odd]}  # a study whose first sample is odd is refused
+    dgp = {"design": walks, "counts": [3] * 9 + [odd]}
     study = mcsim.load({"estimators": ["synthetic_did"], "tests": [test], "bootstraps": 19, "dgp": dgp})
     results = run(study, reps=40)
     expected = sum((tables(study.sample(0, r))[1] < 7).sum() == odd for r in range(40))

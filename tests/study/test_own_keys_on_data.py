@@ -93,7 +93,7 @@ def test_an_added_variable_goes_above_its_first_use():
         (study_of(DRAWN, cluster=["cluster", "period"]), r"a\^b .* cluster2"),
         (study_of(DRAWN | {"G1": 4, "treated": "random"}, cluster="ever"), "ever is random here"),
         (study_of(DRAWN) | {"sweep": {"option.collapse": ["cluster"]}}, "List the estimator once for each value"),
-        (study_of(DRAWN, name="random_intercept", tests=[{"name": "t", "factor": "none"}]), "t with these options"),
+        (study_of(DRAWN, name="random_intercept", tests=[{"name": "t", "factor": "none"}]), "t with factor=none"),
     ],
 )
 def test_a_mistake_is_told_its_fix(study, message):
