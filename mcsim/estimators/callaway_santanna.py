@@ -17,7 +17,7 @@ from mcsim.estimators.base import Fit
 from mcsim.estimators.cohort_averages import Averaged, average_of, pooled_means, pooled_means_without
 from mcsim.estimators.doubly_robust import doubly_robust, standardized
 from mcsim.estimators.draw import Draw
-from mcsim.estimators.panel import Panel, dense, less, ratio
+from mcsim.estimators.panel import Panel, dense, less, ratio, row_dots
 from mcsim.estimators.panel_cautions import changing_members
 from mcsim.estimators.staggered import Event, LinearFit, Staggered, noun_of, why_nothing, with_refits
 from mcsim.estimators.two_way import inverses
@@ -26,6 +26,11 @@ from mcsim.kernels.cohorts import Paths
 from mcsim.kernels.jit import Array
 
 _NO_OVERLAP = "the covariates tell some cohort from its controls, so none is comparable. Use fewer, or coarser ones"
+
+
+def _running_sums(values: Array) -> Array:
+    """Over the cohorts of (R, C + 1, T). A product is several times as fast as `cumsum` along that axis."""
+    return np.tri(values.shape[1]) @ values
 
 
 class _Groups(NamedTuple):
@@ -41,7 +46,7 @@ class _Groups(NamedTuple):
 
     def pools(self) -> "_Groups":
         """Each cohort together with all the later ones."""
-        return _Groups.of(*dense(*(sums[:, ::-1].cumsum(1)[:, ::-1] for sums in (self.totals, self.weights))))
+        return _Groups.of(*dense(*(_running_sums(sums[:, ::-1])[:, ::-1] for sums in (self.totals, self.weights))))
 
 
 def _in_each_period(sizes: Array, T: int) -> Array:
@@ -51,9 +56,24 @@ def _in_each_period(sizes: Array, T: int) -> Array:
 def _shares_of_means(panel: Panel, averaged: Averaged, cohorts: _Groups, pools: _Groups) -> Array:
     """(R, U) Σ ω(g, t)·ψ_i(g, t). A mean that enters with coefficient K gives its members K·w·(y − mean)/Σw."""
     as_treated, as_control = ratio(averaged.on_cohorts, cohorts.weights), ratio(averaged.on_pools, pools.weights)
-    slope = as_treated + as_control.cumsum(1)
-    centre = as_treated * cohorts.means.levels + (as_control * pools.means.levels).cumsum(1)
+    slope = as_treated + _running_sums(as_control)
+    centre = as_treated * cohorts.means.levels + _running_sums(as_control * pools.means.levels)
     return panel.cohorts.dots(slope, panel.totals) - panel.cohorts.dots(centre, panel.weights)
+
+
+def _as_control(panel: Panel, averaged: Averaged, pools: _Groups) -> tuple[Array, Array]:
+    """(R, U) how the estimate moves when a unit leaves the pools of controls; and where that empties one that is used.
+
+    For a balanced panel, and an average that is one ratio. Its weight w moves a pool's mean by w·(mean − y)/(W − w).
+    If the unit is treated, the other cohorts also take over its part of the average.
+    """
+    cohorts, w, on_pools = panel.cohorts, panel.weights[:, None, :, 0], averaged.on_pools
+    is_member = np.arange(on_pools.shape[1])[:, None] <= cohorts.of_unit[:, None]
+    rest = less(pools.weights[..., :1], w)
+    gaps = row_dots(on_pools, pools.means.levels)[..., None] - on_pools @ panel.means.swapaxes(1, 2)
+    moved = (is_member * ratio(w, rest) * gaps).sum(1)
+    part = panel.sizes * cohorts.for_units(ratio(averaged.omega.sum(2), cohorts.sums(panel.sizes[..., None])[..., 0]))
+    return ratio(moved, less(np.ones(1), part)), (is_member & (rest == 0) & on_pools.any(2)[..., None]).any(1)
 
 
 class CallawaySantAnna(Staggered):
@@ -138,6 +158,11 @@ class CallawaySantAnna(Staggered):
         rest_mass = _in_each_period(less(panel.cohorts.for_units(mass[..., 0]), panel.sizes), panel.T)
         if self.controls == "never":
             return with_refits(self, panel, *averaged.without_each_unit(panel, cohorts.means, rest, rest_mass))
+        if panel.is_balanced and self.average != "dynamic":
+            as_treated = averaged._replace(on_pools=np.zeros_like(averaged.on_pools))
+            estimates, is_unknown = as_treated.without_each_unit(panel, pools.means, rest, rest_mass)
+            moved, was_last = _as_control(panel, averaged, pools)
+            return with_refits(self, panel, estimates + moved, is_unknown | was_last)
         dates, cohort, pool = panel.cohorts.dates, panel.cohorts.of_unit, averaged.cells.pool
         sums = PoolSums(*dense(pools.totals, pools.weights, panel.totals, panel.weights))
         return without_each_unit_in_pools(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import mcsim
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.refitting import leave_one_out
 from mcsim.estimators.registry import estimator_class
@@ -24,6 +25,7 @@ ESTIMATORS = [
     *({"name": "imputation", "variance": v, "event": e} for v in ("bjs", "gardner") for e in (None, 1, -2)),
     *({"name": "stacked", "before": 2, "after": 1, "weighted": w} for w in (True, False)),
 ]
+MODEL = {"cluster": "cluster", "coef": "d", "period": "period", "weights": "w"}
 STARTS = [2, 2, 3, 3, 3, 4, T, T, T]
 
 
@@ -109,3 +111,13 @@ def test_imputation_fits_the_formulas_covariates_and_effects(kind, effects):
     frame = frame_of(kind)
     frame = frame.assign(half_by_period=frame.unit % 2 * T + frame.period, far=1e6 + frame.x)
     check(frame, f"y ~ d + far | {' + '.join(effects)}", {"name": "imputation"}, covariates=["x"], effects=effects)
+
+
+@pytest.mark.parametrize("kind", ["plain", "weighted", "one control", "no control", "treated from the first"])
+@pytest.mark.parametrize("option", [{}, {"average": "group"}, {"event": 1}, {"event": -2}], ids=str)
+def test_the_jackknife_with_pools_of_controls_in_a_balanced_panel(kind, option):
+    frame, options = frame_of(kind), CS | {"controls": "not_yet"} | option
+    result = mcsim.infer(frame, "y ~ d | unit + period", **MODEL, tests="t_cv3", estimator=options)
+    changes = textbook.leave_one_out(frame, **options) - textbook.estimate(frame, **options).estimate
+    expected = np.sqrt((len(changes) - 1) * np.mean(changes**2))  # nan if an estimate rests on a single cluster
+    np.testing.assert_allclose(result.table["se"], expected, 1e-8)
