@@ -15,6 +15,8 @@ from scipy import stats
 
 import mcsim
 from mcsim.estimators.base import Estimator, Fit
+from mcsim.inference import registry
+from mcsim.inference.base import Sided
 from tests.helpers import ROOT, panel
 
 PAGE = (ROOT / "docs/adding.md").read_text("utf-8")
@@ -39,10 +41,10 @@ def test_each_takes_one_file_and_one_line(tmp_path):
     shutil.copytree(ROOT / "mcsim", tmp_path / "mcsim")
     steps = re.findall(STEP, PAGE, re.S)
     assert len(steps) == 2
-    for file, code, line, table, registry in steps:
+    for file, code, line, table, listing in steps:
         (tmp_path / file).write_text(code, "utf-8")
-        before = (tmp_path / registry).read_text("utf-8")
-        (tmp_path / registry).write_text(re.sub(rf"(?m)^{table} = .*\n", rf"\g<0>    {line}\n", before), "utf-8")
+        before = (tmp_path / listing).read_text("utf-8")
+        (tmp_path / listing).write_text(re.sub(rf"(?m)^{table} = .*\n", rf"\g<0>    {line}\n", before), "utf-8")
     subprocess.run([sys.executable, "-c", SCRIPT, json.dumps(STUDY)], env=os.environ | {"PYTHONPATH": "."}, check=True)
 
     means = mcsim.load({"tests": "t", "dgp": STUDY["dgp"]}).sample().groupby("cluster")[["x", "y"]].mean()
@@ -68,3 +70,12 @@ def test_a_new_panel_estimator_cannot_ignore_covariates(monkeypatch):
     assert np.isfinite(mcsim.infer(frame, "y ~ d | year", **model).estimate)
     with pytest.raises(mcsim.InputError, match="takes no covariates"):
         mcsim.infer(frame, "y ~ d + z | year", **model)
+
+
+def test_a_new_test_with_draws_must_say_that_it_resamples(monkeypatch):
+    class Halves(Sided):
+        bootstraps: int = 99
+
+    monkeypatch.setattr("mcsim.inference.student.Halves", Halves, raising=False)
+    with pytest.raises(TypeError, match="must subclass Resampling"):
+        registry._family("student.Halves")

@@ -11,6 +11,7 @@ from mcsim.config.code import CodeLoader, is_reference, name_of
 from mcsim.config.source import KeyPath, Source
 from mcsim.errors import InputError, suggest
 from mcsim.inference.base import Test
+from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
 from mcsim.inference.two_way import TakesSecond
 from mcsim.inference.wald import HotellingWald
@@ -50,9 +51,17 @@ _CLASSES = (  # a file in this package, and a class in it
     "anderson_rubin.AndersonRubin",
     "anderson_rubin.WildAndersonRubin",
 )
-FAMILIES: tuple[type[Test], ...] = tuple(
-    getattr(import_module(f"mcsim.inference.{file}"), name) for file, name in (each.split(".") for each in _CLASSES)
-)
+
+
+def _family(entry: str) -> type[Test]:
+    file, name = entry.split(".")
+    family: type[Test] = getattr(import_module(f"mcsim.inference.{file}"), name)
+    if "bootstraps" in family.model_fields and not issubclass(family, Resampling):
+        raise TypeError(f"{name} has the option bootstraps, so it must subclass Resampling. See docs/adding.md.")
+    return family
+
+
+FAMILIES = tuple(map(_family, _CLASSES))
 TESTS = {name: family for family in FAMILIES for name in family.names}
 
 
