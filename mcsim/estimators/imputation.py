@@ -12,10 +12,11 @@ import numpy as np
 from mcsim.estimators.base import Fit
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.imputation_rows import Imputed, Rows, checked
-from mcsim.estimators.panel import Panel, less, ratio, row_dots
+from mcsim.estimators.panel import Panel, dense, less, ratio, row_dots
 from mcsim.estimators.panel_cautions import lone_cohorts, unseen_starts
 from mcsim.estimators.refitting import Data
 from mcsim.estimators.staggered import LinearFit, Staggered, WildModel, refuse_combination, why_nothing, with_refits
+from mcsim.kernels.cohorts import helmert_contrasts
 from mcsim.kernels.jit import Array
 from mcsim.sample.layout import codes_of
 
@@ -26,10 +27,9 @@ _NO_CONTROLS = (
 )
 
 
-def helmert(values: Array) -> Array:
-    """Each period less the mean of the earlier ones, scaled so that inner products of contrasts stay as they are."""
-    t = np.arange(values.shape[-1])
-    return (values * (t + 1) - values.cumsum(-1)) / np.sqrt(np.maximum(t * (t + 1), 1))
+def _over_units(values: Array) -> Array:
+    """(R, 1, T) the sums of values (R, U, T). This is several times as fast as `sum` along that axis."""
+    return np.ones((1, values.shape[1])) @ values
 
 
 class Imputation(Staggered):
@@ -51,16 +51,16 @@ class Imputation(Staggered):
         cohorts, w = panel.cohorts, panel.weights[..., 0]
         was_untreated = np.arange(panel.T) < cohorts.dates[..., None]
         untreated = cohorts.for_units(was_untreated) * w[..., None]
-        mass = untreated.sum(1, keepdims=True)
+        mass = _over_units(untreated)
         since = np.arange(panel.T) - cohorts.dates[..., None]
         targets = since >= 0 if self.event is None else (since == self.event) & (cohorts.dates[..., None] < panel.T)
         targets = targets & (mass > 0)
         counts = targets.sum(2)
-        a = cohorts.for_units(helmert(targets - was_untreated * ratio(counts, cohorts.dates)[..., None]))
+        a = cohorts.for_units(helmert_contrasts(targets - was_untreated * ratio(counts, cohorts.dates)[..., None]))
         a *= w[..., None]
-        h = helmert(panel.means)
+        h = helmert_contrasts(*dense(panel.means))
         sums = np.einsum("...ut,...ut->...t", untreated, h)[:, None]
-        loads = a.sum(1, keepdims=True)
+        loads = _over_units(a)
         residuals = h - ratio(sums, mass)
 
         gains, sizes = row_dots(a, residuals), w * cohorts.for_units(counts)

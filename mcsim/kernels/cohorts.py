@@ -77,3 +77,22 @@ def means_without(totals: Array, weights: Array, cohort: Array, unit_totals: Arr
                 levels[r, u], part[r, u], totals[r, c], at(weights, r)[c], unit_totals[r, u], at(unit_weights, r)[u]
             )
     return Paths(levels, part)
+
+
+@loop_kernel
+def helmert_contrasts(values: Array) -> Array:
+    """(R, m, T) each period's value less the mean of the earlier ones, times √(t/(t + 1)) for t from 0.
+
+    With that scale, inner products of contrasts stay as they are.
+    """
+    R, m, T = values.shape
+    contrasts, scales = np.empty((R, m, T)), np.zeros(T)
+    for t in range(1, T):
+        scales[t] = 1 / np.sqrt(t * (t + 1))
+    for r in range(R):
+        for i in range(m):
+            earlier = 0.0
+            for t in range(T):
+                contrasts[r, i, t] = (t * values[r, i, t] - earlier) * scales[t]
+                earlier += values[r, i, t]
+    return contrasts
