@@ -35,7 +35,7 @@ from mcsim.files.table import Table
 from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.custom import CustomTest
-from mcsim.inference.randomization import WildRandomization
+from mcsim.inference.wild_randomization import WildRandomization
 from mcsim.results.select import select
 from mcsim.runner.store import open_store
 from mcsim.study import build_study

@@ -16,7 +16,7 @@ from mcsim.inference.base import Test
 from mcsim.inference.bootstrap import Resampling
 from mcsim.inference.dispatch import reads_sample
 from mcsim.inference.multiplier import Multiplier
-from mcsim.inference.randomization import WildRandomization
+from mcsim.inference.wild_randomization import WildRandomization
 from mcsim.kernels.jit import Array
 from mcsim.regression.regrouping import Regrouping
 from mcsim.sample.observations import Observations

@@ -73,12 +73,13 @@ def panel_of_sample(sample: Sample) -> Panel:
     """For a regression without covariates, whose rows may be sums: no observation is drawn."""
     sample = sample.by_period
     layout = sample.layout
-    counts = layout.memo.keep("cell counts", lambda: layout.by_cell(layout.counts, np.ones((layout.C, 1))))
     if layout.C == layout.G * layout.T and (layout.cell == np.arange(layout.C)).all() and (layout.root == 1).all():
         means, on = (each.reshape(layout.G, layout.T, -1) for each in (sample.y, sample.regressors.x))
     else:
         means, on = layout.cell_means(sample.y), layout.cell_means(sample.regressors.x)
-    return _panel(means, layout.cell_weights, counts, on, np.arange(layout.G + 1), np.empty((1, layout.G, 0)))
+    return _panel(
+        means, layout.cell_weights, layout.cell_counts, on, np.arange(layout.G + 1), np.empty((1, layout.G, 0))
+    )
 
 
 def is_constant_in(values: Array, groups: Array) -> bool:

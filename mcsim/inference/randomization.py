@@ -1,4 +1,4 @@
-"""Randomization inference on coefficients and on t statistics, alone or inside a wild bootstrap.
+"""Randomization inference on coefficients and on t statistics.
 
 MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with Few Treated Clusters".
 """
@@ -11,11 +11,10 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from mcsim import limits
 from mcsim.estimators.base import Need
 from mcsim.estimators.fitted import Fitted
 from mcsim.inference.base import MomentTest, Outcome, Sided, Test, no_treatment
-from mcsim.inference.bootstrap import Resampling, WildWeights, most_exceedances
+from mcsim.inference.bootstrap import Resampling, most_exceedances
 from mcsim.inference.reassignment import (
     Regressions,
     actual_statuses,
@@ -28,24 +27,19 @@ from mcsim.inference.reassignment import (
 )
 from mcsim.inference.refit_tests import Stopping, other_starts, randomization_tallies, why_not_reassignable
 from mcsim.inference.student import cv1_factor, cv1_se
-from mcsim.inference.wild_directions import has_few_directions, tallies_by_directions
 from mcsim.inference.wild_groups import count_draws
-from mcsim.kernels.blocks import ABOVE, DRAWN, TIED, Plan
+from mcsim.kernels.blocks import ABOVE, DRAWN, TIED
 from mcsim.kernels.jit import Array
 from mcsim.kernels.linear import group_dots
 from mcsim.kernels.randomization import Assignments, TreatmentSums, randomize
-from mcsim.kernels.weights import draw_weights
-from mcsim.kernels.wild_randomization import randomize_wild_samples
 from mcsim.sample import Controls, Sample, Treatment
 from mcsim.sample.controls import of_replication
 from mcsim.sample.labels import labels_of
 from mcsim.sample.layout import is_nested
 from mcsim.sample.regressors import without_large_mean
 
-_WILD_SAMPLES = 448  # at a time, where the kernels do not apply
 
-
-def _sums(sample: Sample, y: Array) -> tuple[TreatmentSums, Array]:
+def treatment_sums(sample: Sample, y: Array) -> tuple[TreatmentSums, Array]:
     """What the kernels need of an outcome, and which entries of the clusters' X′X are among it."""
     assert sample.treatment
     layout, controls, dates = sample.layout, sample.controls.unmoved, sample.treatment.cohorts.dates
@@ -63,14 +57,14 @@ def _sums(sample: Sample, y: Array) -> tuple[TreatmentSums, Array]:
     return TreatmentSums(pieces, features, controls.inverse), pairs
 
 
-def _outcome_sums(sample: Sample) -> tuple[TreatmentSums, Array]:
+def outcome_sums(sample: Sample) -> tuple[TreatmentSums, Array]:
     """The sums of y, with the null imposed and the controls that do not move partialled out."""
 
     def compute() -> tuple[TreatmentSums, Array]:
         if sample.controls.unmoved is sample.controls:
-            return _sums(sample, sample.residuals(sample.null))
+            return treatment_sums(sample, sample.residuals(sample.null))
         y = sample.y - sample.null * sample.regressors.x if sample.null else sample.y
-        return _sums(sample, sample.controls.unmoved.fit(y).residuals)
+        return treatment_sums(sample, sample.controls.unmoved.fit(y).residuals)
 
     return sample.memo.keep("randomization sums", compute)
 
@@ -79,7 +73,7 @@ def treatment_of(sample: Sample) -> Treatment | None:
     return sample.moving.treatment if sample.moving else sample.treatment
 
 
-class _Randomization(Resampling, Sided, MomentTest):
+class Reassigning(Resampling, Sided, MomentTest):
     reads_treatment: ClassVar[bool] = True
 
     strata: str | None = None
@@ -169,7 +163,7 @@ def notes_on_arms(tests: Iterable[Test], sample: Sample, doubtful: Callable[[], 
 
     `doubtful` gives the regressors that look like arms, and are not taken for any.
     """
-    randomizations = [test for test in tests if isinstance(test, _Randomization)]
+    randomizations = [test for test in tests if isinstance(test, Reassigning)]
     if randomizations and not any(test.columns for test in randomizations) and (others := doubtful()):
         return [
             f"All treated clusters have one value of {', '.join(others)}, and randomization inference also gives the "
@@ -193,7 +187,7 @@ class _Replication(NamedTuple):
     residuals: Array  # and of the restricted residuals
 
 
-def _tally(tallies: Array, resampled: Array, r: int, values: Array, actual: float, tail: int) -> None:
+def tally_statistics(tallies: Array, resampled: Array, r: int, values: Array, actual: float, tail: int) -> None:
     """Count the statistics that are defined, after those that have been counted."""
     values = values[~np.isnan(values)]
     unfilled = resampled[r, tallies[r, DRAWN] :][: len(values)]
@@ -201,7 +195,7 @@ def _tally(tallies: Array, resampled: Array, r: int, values: Array, actual: floa
     count_draws(tallies[r], values, actual, tail)
 
 
-class Randomization(_Randomization):
+class Randomization(Reassigning):
     """The estimate or its t statistic against those from treating other sets of G1 clusters. Ties count."""
 
     names: ClassVar[tuple[str, ...]] = ("ri_beta", "ri_t")
@@ -232,7 +226,7 @@ class Randomization(_Randomization):
         for each in self.replications(sample, self.bootstraps):
             found = each.regressions.statistics(each.assignments, each.outcome, self.name == "ri_t")
             values = np.concatenate(list(found))[:, 0]
-            _tally(tallies, resampled, each.r, values[1:], values[0], self.tail)
+            tally_statistics(tallies, resampled, each.r, values[1:], values[0], self.tail)
             if self.unidentified == "count":
                 tallies[each.r, DRAWN] = len(values) - 1
         return tallies
@@ -243,7 +237,7 @@ class Randomization(_Randomization):
 
         def compute() -> Array:
             return randomize(
-                *_outcome_sums(sample), self.assignments(sample, plan.B), self.name == "ri_t", plan, resampled
+                *outcome_sums(sample), self.assignments(sample, plan.B), self.name == "ri_t", plan, resampled
             )
 
         return compute() if resampled.size else sample.memo.keep((self.name, plan.B, plan.limit, plan.tail), compute)
@@ -344,60 +338,3 @@ class Randomization(_Randomization):
     def reference(self, outcome: Outcome) -> str:
         assert outcome.draws is not None
         return f"{outcome.draws[0]:,} other assignments"
-
-
-class WildRandomization(_Randomization, WildWeights):
-    """The t statistic against those of every assignment on each restricted wild cluster sample."""
-
-    names: ClassVar[tuple[str, ...]] = ("wbri",)
-    kernels = (randomize_wild_samples,)
-
-    def planned_draws(self, sample: Sample) -> int:
-        replications = range(sample.arms.clusters.shape[1] if sample.arms else 1)
-        return self.wild_samples(sample) * (max(self.other_sets(sample, r) for r in replications) + 1)
-
-    def refusal(self, sample: Sample) -> str | None:
-        reason = super().refusal(sample)
-        if not reason and self.planned_draws(sample) > limits.BOOTSTRAPS:
-            return (
-                f"it would compute more than {limits.BOOTSTRAPS:,} statistics a sample. With this many possible "
-                "assignments ri_t has no need of it; otherwise lower bootstraps"
-            )
-        return reason
-
-    def _general_tallies(self, sample: Sample, plan: Plan, resampled: Array) -> Array:
-        tallies = np.zeros((sample.R, 4), np.int64)
-        B = self.wild_samples(sample)
-        for r, regressions, assignments, outcome, residuals in self.replications(sample, limits.BOOTSTRAPS):
-            actual = next(regressions.statistics(assignments[:1], outcome, True))[0, 0]
-            for start in range(0, B, _WILD_SAMPLES):
-                v = draw_weights(sample.G, start, min(start + _WILD_SAMPLES, B), plan.kind, plan.key, plan.first + r)
-                found = regressions.statistics(assignments, outcome + (v[:, None] - 1) * residuals, True)
-                _tally(tallies, resampled, r, np.concatenate(list(found)).T.ravel(), actual, plan.tail)
-        return tallies
-
-    def run(self, sample: Sample, cutoff: float = 1.0, keep: bool = False) -> Outcome:
-        plan = self.plan(sample, "wild cluster", cutoff, self.tail)
-        resampled = self.allocate_resampled(sample, keep)
-        if self.is_general(sample):
-            tallies = self._general_tallies(sample, plan, resampled)
-        else:
-            sums, pairs = _outcome_sums(sample)
-            residual_sums, _ = _sums(sample, sample.residuals(sample.null))
-            assignments = self.assignments(sample, self.other_sets(sample))
-            if has_few_directions(sums, assignments):
-                grams = sample.controls.unmoved.cluster_grams
-                tallies = tallies_by_directions(sums, residual_sums, grams, assignments, plan, resampled)
-            else:
-                tallies = randomize_wild_samples(sums, residual_sums, pairs, assignments, plan, resampled)
-            resampled = resampled / np.sqrt(cv1_factor(sample))[:, None]
-        se = cv1_se(sample)
-        draws = np.where(np.isnan(se) | (tallies[:, DRAWN] == 0), np.nan, tallies[:, DRAWN])
-        p, strict = (tallies[:, ABOVE] + tallies[:, TIED]) / draws, tallies[:, ABOVE] / draws
-        return Outcome(
-            p, (sample.estimate - sample.null) / se, se, p_other=strict, draws=tallies[:, DRAWN], resampled=resampled
-        )
-
-    def reference(self, outcome: Outcome) -> str:
-        assert outcome.draws is not None
-        return f"{outcome.draws[0]:,} wild assignments"

@@ -29,7 +29,7 @@ _CLASSES = (  # a file in this package, and a class in it
     "pairs.Pairs",
     "wild_cluster.JackknifeWildCluster",
     "randomization.Randomization",
-    "randomization.WildRandomization",
+    "wild_randomization.WildRandomization",
     "ferman_pinto.ResidualBootstrap",
     "ferman_pinto.FermanPintoFgls",
     "ferman_pinto.ConleyTaber",

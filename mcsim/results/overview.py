@@ -1,25 +1,15 @@
 """The short account of a study's results that a run prints."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
-from mcsim.config.schema import DIAGNOSTICS, Table
+from mcsim.config.schema import DIAGNOSTICS, Measure, Table
 from mcsim.errors import plural
 from mcsim.results.grid import Grid
 from mcsim.results.record import Record
 from mcsim.results.two_way import grid
 
-_NUMBERS: tuple[str, ...] = (
-    "bias",
-    "rmse",
-    "sd",
-    "mean_se",
-    "se_ratio",
-    "coverage",
-    "interval_length",
-    "size_adjusted_power",
-)
-_NUMBERS += ("exact_rate", "rate_difference", *DIAGNOSTICS)
+_NUMBERS = {*get_args(Measure), "rate_difference"} - {"by_size"}  # the measures that are one number
 OF_ESTIMATES = ("bias", "rmse", "sd", *DIAGNOSTICS)  # the measures that an estimator's tests mostly share
 
 

@@ -122,6 +122,11 @@ class Layout:
         """(G, T, R) total weight of each cluster and period."""
         return self.by_cell(self.root, self.root)
 
+    @cached_property
+    def cell_counts(self) -> Array:
+        """(G, T, R) observations in each cluster and period."""
+        return self.by_cell(self.counts, np.ones((self.C, 1)))
+
     def by_cluster(self, v: Array) -> Array:
         return group_dots(self.bounds, v, np.ones((self.C, 1)))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim.inference import randomization, wild_groups
+from mcsim.inference import wild_groups, wild_randomization
 from mcsim.kernels.weights import draw_weights
 from mcsim.sample import Streams
 from mcsim.sample.arrays import as_data
@@ -143,7 +143,7 @@ def test_bootstraps_by_groups_may_stop_early():
     "name", ["pure", "pooled, cluster effects", "staggered, period", "empty cells", "equations, weighted", "real, none"]
 )
 def test_wbri_by_directions_is_right_however_many_there_are(name, monkeypatch):
-    monkeypatch.setattr(randomization, "has_few_directions", lambda *_: True)
+    monkeypatch.setattr(wild_randomization, "has_few_directions", lambda *_: True)
     sample, r, data, starts = case_of(name)
     test = make("wbri", bootstraps=2)
     outcome, S = outcome_of(test, sample, keep=True), comb(sample.G, sample.treatment.G1) - 1
@@ -165,9 +165,9 @@ def test_wbri_by_directions_is_right_however_many_there_are(name, monkeypatch):
 def test_balanced_panels_have_few_directions_and_the_same_p_values(dgp, monkeypatch):
     sample, test = draw(dgp, count=8), make("wbri", bootstraps=470)
     with monkeypatch.context() as patch:
-        patch.setattr(randomization, "randomize_wild_samples", None)
+        patch.setattr(wild_randomization, "randomize_wild_samples", None)
         found = test.run(sample)
         assert_stopping_changes_no_decision(make("wbri", bootstraps=20), sample)
-    monkeypatch.setattr(randomization, "has_few_directions", lambda *_: False)
+    monkeypatch.setattr(wild_randomization, "has_few_directions", lambda *_: False)
     expected = test.run(sample)
     np.testing.assert_array_equal([found.p, found.p_other], [expected.p, expected.p_other])
