@@ -73,7 +73,8 @@ def _as_control(panel: Panel, averaged: Averaged, pools: _Groups) -> tuple[Array
     gaps = row_dots(on_pools, pools.means.levels)[..., None] - on_pools @ panel.means.swapaxes(1, 2)
     moved = (is_member * ratio(w, rest) * gaps).sum(1)
     part = panel.sizes * cohorts.for_units(ratio(averaged.omega.sum(2), cohorts.sums(panel.sizes[..., None])[..., 0]))
-    return ratio(moved, less(np.ones(1), part)), (is_member & (rest == 0) & on_pools.any(2)[..., None]).any(1)
+    was_last = is_member & (rest == 0) & on_pools.any(2, keepdims=True)
+    return ratio(moved, less(np.ones(1), part)), np.asarray(was_last.any(1))
 
 
 class CallawaySantAnna(Staggered):

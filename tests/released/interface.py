@@ -37,7 +37,8 @@ def names():
             yield from (f"{name}({p.name}={p.default})" for p in inspect.signature(value).parameters.values())
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"mcsim {name} {flag}" for parameter in command.params for flag in parameter.opts)
-    models = {model.__name__: model for model in (Config, ExampleConfig, Figure, ExampleModel, Table)} | DESIGNS | TESTS
+    models = {model.__name__: model for model in (Config, ExampleConfig, Figure, Table)} | DESIGNS | TESTS
+    models["Model"] = ExampleModel  # the keys of an item of `models`
     yield from (f"{name}: {key}" for name, model in models.items() for key in model.model_fields)
 
     model = {"cluster": "state", "coef": "d", "period": "year", "tests": "t, wcr"}
