@@ -77,7 +77,7 @@ def run() -> None:
     jobs["`callaway_santanna` with `not_yet`"] = study(NOT_YET)
     jobs |= {"pyfixest, Sun and Abraham's": (pyfixest, "saturated"), "pyfixest, Gardner's": (pyfixest, "did2s")}
     jobs |= {"R's did": (r_did,)} if has_r_did() else {}
-    times = race(*jobs.values(), rounds=3, patience=2)
+    times = race(*jobs.values(), rounds=5, patience=5)
     rows = ((name, time, f"{time.seconds / times[0].seconds:,.1f}×") for name, time in zip(jobs, times, strict=True))
     table("estimator | time | over `ols`", rows)
 

@@ -46,7 +46,8 @@ class _Groups(NamedTuple):
 
     def pools(self) -> "_Groups":
         """Each cohort together with all the later ones."""
-        return _Groups.of(*dense(*(_running_sums(sums[:, ::-1])[:, ::-1] for sums in (self.totals, self.weights))))
+        is_in_pool = np.tri(self.totals.shape[1]).T
+        return _Groups.of(is_in_pool @ self.totals, is_in_pool @ self.weights)
 
 
 def _in_each_period(sizes: Array, T: int) -> Array:
