@@ -161,6 +161,10 @@ class Design(Settings):
             "Write the design as equations."
         )
 
+    def is_worth_counting(self, failed: Sample) -> bool:
+        """Whether a cell whose first samples all fail like this one is still run, and its failures counted."""
+        return False
+
     def why_impossible(self, sample: Sample) -> InputError:
         """For a sample like this one, if the effect can be estimated in none of the first."""
         return impossible("the treatment is collinear with the controls, or reaches no observation")

@@ -6,6 +6,8 @@ so their coefficients are a = Σ v_g·Z_g′ũ_g, and cluster g's scores are
     s_g = v_g·Z_g′ũ_g − Z_g′Z_g·a − Z_g′W_g(W′W)⁻¹·Σ v_h·W_h′ũ_h.
 
 The statistic is a′(Σ s_g·s_g′)⁻¹a/q.
+
+Davidson and MacKinnon, "Wild Bootstrap Tests for IV Regression".
 """
 
 from typing import NamedTuple

@@ -22,7 +22,7 @@ def nonzero_rows(column: Array) -> Array:
 
 @loop_kernel
 def copy_rows(out: Array, places: Array, column: Array, rows: Array) -> None:
-    """out[places] = column[rows], with no copy in between."""
+    """out[places] = column[rows] for tables (·, R) and indices (n), with no copy in between."""
     for i in range(len(rows)):
         target, source = out[places[i]], column[rows[i]]
         for r in range(len(target)):

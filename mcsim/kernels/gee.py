@@ -2,6 +2,8 @@
 
 With D = √w·X, Pearson residuals r and c_g = α/(1 + (n_g − 1)α), cluster g's terms are
 U_g = D_g′r_g − c_g(D_g′ι)(ι′r_g) and J_g = D_g′D_g − c_g(D_g′ι)(ι′D_g).
+
+Liang and Zeger, "Longitudinal Data Analysis Using Generalized Linear Models".
 """
 
 import numpy as np

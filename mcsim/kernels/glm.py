@@ -2,6 +2,8 @@
 
 With η = Xβ, the score is s = X′(y − μ) and the information J = X′diag(w)X, for w = 1, μ(1 − μ) or μ. X is the
 orthogonal basis of `linear_index.py`, so the length of a change in β is the root mean square of the change in η.
+
+MacKinnon, Nielsen and Webb, "Cluster-Robust Jackknife and Bootstrap Inference for Logistic Regression Models".
 """
 
 from typing import NamedTuple

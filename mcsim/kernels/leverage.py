@@ -1,4 +1,7 @@
-"""Each cluster's leverage, for regressors that change in each replication: one replication a lane."""
+"""Each cluster's leverage, for regressors that change in each replication: one replication a lane.
+
+Bell and McCaffrey, "Bias Reduction in Standard Errors for Linear Regression with Multi-Stage Samples".
+"""
 
 import numpy as np
 

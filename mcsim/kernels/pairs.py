@@ -3,6 +3,8 @@
 Its normal equations are the counts times each cluster's moments. They are stored by skyline: row j of
 X′X runs from column `reach[j]` to j, and begins at entry `begin[j]`. Factoring keeps that shape, so
 period dummies, which give a diagonal and one full row, cost O(k) and not O(k³).
+
+Cameron, Gelbach and Miller, "Bootstrap-Based Improvements for Inference with Clustered Errors".
 """
 
 from typing import Any, NamedTuple

@@ -4,6 +4,8 @@ Two regressors move with the assignment: the treatment D and, if the model has i
 dummy E. The k other controls X stay, and have been partialled out of the outcome y. Each moving column
 is a sum of pieces d, one for each treated cluster, so an assignment's regression needs only X′d, d′d and
 d′y for each cluster and start date. The pieces of E come last, and are zero if the model lacks it.
+
+MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with Few Treated Clusters".
 """
 
 from typing import NamedTuple

@@ -3,6 +3,8 @@
 V/σ² has the eigenvalue 1 + n·γ on a stratum: n is 0 within clusters, and a cluster's size for its mean. With C_s the
 cross products of [X y] in stratum s, let M = ΣC_s/(1 + n_s·γ), and q what X leaves of y in M. With σ² profiled out,
 minus twice the log likelihood is (N − k)·log q + Σ dimension_s·log(1 + n_s·γ) + log|M_XX|.
+
+Kenward and Roger, "Small Sample Inference for Fixed Effects from Restricted Maximum Likelihood".
 """
 
 from typing import NamedTuple

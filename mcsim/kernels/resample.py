@@ -1,4 +1,7 @@
-"""Bootstraps that deal one number a cluster back to the clusters, with replacement."""
+"""Bootstraps that deal one number a cluster back to the clusters, with replacement.
+
+Ferman and Pinto, "Inference in Differences-in-Differences with Few Treated Groups and Heteroskedasticity".
+"""
 
 import numpy as np
 

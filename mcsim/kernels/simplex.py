@@ -4,6 +4,8 @@ The problem is to minimize ridge·|x|² + |Σx_j·p_j|² = x′Hx, for points p_
 moves x towards the vertex i with the least element of g = Hx. We keep x and g only up to a common factor, so a step
 adds to one element of x, and adds a multiple of H's row i to g: it costs O(n). Each step depends on the one before, so
 here the lanes hold neighbouring elements of g, a strip of eight at a time, and two problems are solved side by side.
+
+Arkhangelsky, Athey, Hirshberg, Imbens and Wager, "Synthetic Difference-in-Differences".
 """
 
 from typing import Any, NamedTuple

@@ -7,7 +7,7 @@ from mcsim.kernels.jit import Array, kernel
 
 @kernel
 def sums_by_code(codes: Array, values: Array, counts: Array) -> Array:
-    """The sum of the values with each code, of which there are `counts`.
+    """The sum of the values (n) with each of the codes (n), of which there are `counts`.
 
     Each term is cut into a high and a low part, on grids so coarse that adding the parts rounds nothing.
     """

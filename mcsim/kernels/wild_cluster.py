@@ -3,6 +3,8 @@
 With weights v, let c = Σ_g v_g·S_g. The numerator of the bootstrap statistic is the last element of
 c, and cluster g's score is v_g·a_g − W_g′c. The statistic is the numerator over the root of the sum of
 squared scores.
+
+MacKinnon, Nielsen and Webb, "Fast and Reliable Jackknife and Bootstrap Methods for Cluster-Robust Inference".
 """
 
 from typing import NamedTuple

@@ -8,6 +8,8 @@ cluster's score is minus
 
 The sum of their squares is a polynomial in γ, whose coefficients all assignments share. It is then corrected for the
 treated clusters, so a statistic's cost depends on neither G nor k.
+
+MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with Few Treated Clusters".
 """
 
 from typing import NamedTuple

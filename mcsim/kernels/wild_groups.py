@@ -7,6 +7,9 @@ score is
     Σ_pieces (v_unit·a′r − a′ι·m_effect) − a′[X z]·c,
 
 where m are the effects' means of v·r, and c are its coefficients on [X z], net of the effects. Both are linear in v.
+
+MacKinnon and Webb, "The Wild Bootstrap for Few (Treated) Clusters".
+Cameron, Gelbach and Miller, "Robust Inference with Multiway Clustering".
 """
 
 from typing import NamedTuple

@@ -3,6 +3,8 @@
 A row holds n observations with the same regressors. With D = Σ v_i·deviation_i/√n and K = Σ v_i/n, the
 row's bootstrap error is e = D + K·residual, for restricted and unrestricted residuals alike, so one pass
 over the observations serves both tests. Cluster g's score is then z_g′e_g − loadings_g′[X z]′e.
+
+MacKinnon and Webb, "The Wild Bootstrap for Few (Treated) Clusters".
 """
 
 from collections.abc import Callable

@@ -6,6 +6,8 @@ Cluster g's score is then v_g·z_g′ũ_g + z_g′f_g − z_g′[X Ẽ z]_g·c, 
 
 The squared scores are first added up as if no cluster were treated, and then corrected for those that are. That sum
 depends on the assignment only through the coefficients of z and Ẽ on X, which in a balanced panel never change.
+
+MacKinnon and Webb, "Randomization Inference for Difference-in-Differences with Few Treated Clusters".
 """
 
 from typing import NamedTuple

@@ -195,7 +195,7 @@ def _statistic(signs: _Signs, base: int, constant: float) -> tuple[Lanes, Lanes]
 
 @kernel
 def screen_signs(scores: Scores, scale: Array, plan: Plan, parts: Parts) -> Bounds:
-    """For Rademacher weights, where a linear form is a few table look-ups. It fills `parts`, if that has room."""
+    """(R) bounds for Rademacher weights, where a linear form is a few table look-ups. It fills any `parts`."""
     (G, k, R), B = scores.S.shape, plan.B
     batch = _allocate(scores, scale)
     signs = _allocate_signs(G, k)
@@ -222,7 +222,7 @@ def screen_signs(scores: Scores, scale: Array, plan: Plan, parts: Parts) -> Boun
 
 @kernel
 def screen_line(here: Parts, change: Parts, there: Parts, steps: float, actual: Array, plan: Plan) -> Bounds:
-    """For the scores here + steps·change, given the parts of those two and of their sum."""
+    """(R) bounds for the scores here + steps·change, given the parts of those two and of their sum."""
     bounds = Bounds(np.zeros(len(actual), np.int64), np.zeros(len(actual), np.int64))
     for r, t in enumerate(actual):
         own, moved, far = here.sizes[r], change.sizes[r], abs(steps)
@@ -275,7 +275,7 @@ def _webb_bounds(batch: _Batch, r: int, t2: float, plan: Plan, spare: tuple[Arra
 
 @kernel
 def screen_webb(scores: Scores, scale: Array, plan: Plan) -> Bounds:
-    """For Webb's weights, whose squares reach 1.5."""
+    """(R) bounds for Webb's weights, whose squares reach 1.5."""
     G, k, R = scores.S.shape
     batch = _allocate(scores, scale)
     spare = (word_buffer(G), buffer(G, np.float32), buffer(2 * k, np.float32))

@@ -41,7 +41,9 @@ def probes(design: Design, identity: str) -> Iterator[Sample]:
         else:
             found = True
             yield sample
-    if not found:
+    if not found and isinstance(failure, Sample) and design.is_worth_counting(failure):
+        yield failure
+    elif not found:
         raise design.why_impossible(failure) if isinstance(failure, Sample) else impossible(str(failure))
 
 

@@ -111,7 +111,7 @@ class Trial:
     def check(self, entry: Entry, procedures: list[Procedure]) -> None:
         """An estimator and its tests."""
         estimator, probed = procedures[0].estimator, self._probe(procedures[0].design, entry)
-        if not estimator.uses_absorbed_controls:
+        if not estimator.uses_absorbed_controls and not probed.samples[0].error:
             probed.design.review(probed.samples[0])
         on_samples = [Fitted(estimator, draw) for draw in self._draws(entry, procedures[0], probed)]
         for i, procedure in enumerate(procedures):

@@ -143,9 +143,6 @@ def test_a_users_name_wins(name):
         ("lag(x, 1, per=cluster)", {}, "Write per=unit"),
         ("autoregress(x)", {}, "a coefficient for each lag"),
         ("0.5 * lag(y) + normal()", {}, r"autoregress\("),
-        ("autoregress(normal(), 1e3)", {}, "explosive"),
-        ("autoregress(normal(), 1.5)", {"T": 54, "cluster_size": 54}, "explosive"),
-        ("autoregress(normal(), 1e200, -1e200)", {}, "explosive"),
     ],
 )
 def test_a_mistake_is_refused_with_its_variable(text, keys, message):
@@ -166,3 +163,14 @@ def test_an_explosive_replication_is_a_counted_failure():
     with pytest.warns(UserWarning, match="in y, .*explosive"):
         table = mcsim.run(study(variables), reps=20, jobs=1, out=None, progress=False).table
     assert table["failures"].tolist() == [sum(is_explosive)] and 0 < sum(is_explosive) < 20
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ x + before"])
+@pytest.mark.parametrize("coefficients", ["r", "1e200 * (r > 1), -1e200 * (r > 1)"])
+def test_a_cell_that_always_explodes_is_counted_beside_the_others(coefficients, formula):
+    variables = {"y": f"autoregress(normal(), {coefficients})"} | ({"before": "lag(y)"} if "before" in formula else {})
+    swept = study(variables, formula, parameters={"r": 0}) | {"sweep": {"r": [0.5, 1000]}, "measures": "bias"}
+    with pytest.warns(UserWarning, match="in y, .*explosive"):
+        results = mcsim.run(swept, reps=20, jobs=1, out=None, progress=False)
+    assert results.table["failures"].tolist() == [0, 20] and results.table["rate"].isna().tolist() == [False, True]
+    assert len(results.warnings) == 1

@@ -20,6 +20,7 @@ from mcsim.dgp.equations.observing import Observer
 from mcsim.dgp.equations.parts import MOST_VALUES, PILOTS, BuiltEquations
 from mcsim.dgp.equations.scope import TIMING, TREATMENT
 from mcsim.dgp.equations.selection import Selection, have_same_fit
+from mcsim.dgp.equations.series import Explosion
 from mcsim.dgp.equations.variance import Variance, linear_in_errors, slope
 from mcsim.drawing.careful import Care, care_needed
 from mcsim.drawing.compiler import Program, compile_program
@@ -335,6 +336,10 @@ class Equations(BuiltEquations):
         if self._has_drawn_rows:
             return self._part(streams)._fault(streams)
         return self._frames.fault(self._selected(streams), self.weights)
+
+    def is_worth_counting(self, failed: Sample) -> bool:
+        """A recursion that explodes is no mistake: a sweep of its coefficient may well reach such values."""
+        return failed.error is not None and isinstance(self._fault(failed.streams), Explosion)
 
     def why_impossible(self, sample: Sample) -> InputError:
         if sample.error:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.dgp.equations.scope import Scope
+from mcsim.dgp.equations.series import GAIN, Explosion
 from mcsim.drawing.compiler import compile_program
 from mcsim.drawing.grid import Level
 from mcsim.drawing.sampler import Batch, Sampler
@@ -49,7 +50,7 @@ class Frames:
             key, values = f"variables.{name}", columns[name]
             for limit, given in zip(self._ranges, arguments, strict=True):
                 if limit.variable == name and (found := limit.fault(given, place)):
-                    return InputError(found, key)
+                    return (Explosion if limit.domain is GAIN else InputError)(found, key)
             if (wrong := ~(np.abs(values) < 1e150)).any():
                 return InputError(f"{name} is {values[wrong][0]:g}, not finite, in {place(wrong)}", key)
             if name == weights and (values <= 0).any():

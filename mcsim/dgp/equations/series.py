@@ -19,6 +19,10 @@ GAIN = Domain(
 )
 
 
+class Explosion(InputError):
+    """A recursion has left the domain `GAIN`."""
+
+
 def arguments_of(name: str, call: ast.Call) -> list[ast.expr]:
     """x, and then the lag or the coefficients."""
     fewest, most = (1, 2) if name == "lag" else (2, 1 + _LONGEST)
