@@ -35,8 +35,9 @@ def _on_replications(record: Record) -> list[str]:
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     names = table["estimator"] + ": " + table["test"] if record.estimators else table["test"]
     failures = table[table["level"] == table["level"].min()].groupby(names)["failures"].sum()
+    errors = f"; Monte Carlo standard errors up to {table['se'].max():.4f}" if table["se"].count() else ""
     return [
-        f"{count} replications a cell; Monte Carlo standard errors up to {table['se'].max():.4f}.",
+        f"{count} replications a cell{errors}.",
         *(f"{name}: {n:,} replications failed and are left out of the rates." for name, n in failures.items() if n),
     ]
 

@@ -111,15 +111,17 @@ class Trial:
     def check(self, entry: Entry, procedures: list[Procedure]) -> None:
         """An estimator and its tests."""
         estimator, probed = procedures[0].estimator, self._probe(procedures[0].design, entry)
-        if not estimator.uses_absorbed_controls and not probed.samples[0].error:
-            probed.design.review(probed.samples[0])
-        on_samples = [Fitted(estimator, draw) for draw in self._draws(entry, procedures[0], probed)]
         for i, procedure in enumerate(procedures):
             if fault := mismatch(procedure.labels["test"], procedure.test, estimator, TESTS):
                 raise self._source.error(
                     (*entry.tests_path, i),
                     f"{fault} Give that estimator tests of its own, from: {', '.join(tests_for(estimator, TESTS))}.",
                 )
+        if probed.samples[0].error:  # every replication will be a counted failure, so there is nothing to try
+            return
+        if not estimator.uses_absorbed_controls:
+            probed.design.review(probed.samples[0])
+        on_samples = [Fitted(estimator, draw) for draw in self._draws(entry, procedures[0], probed)]
         self._check_scale(entry, procedures[0])
         self._check_event(entry, procedures[0])
         general = next((each for each in procedures if not each.reads_sample), None)

@@ -169,8 +169,9 @@ def test_an_explosive_replication_is_a_counted_failure():
 @pytest.mark.parametrize("coefficients", ["r", "1e200 * (r > 1), -1e200 * (r > 1)"])
 def test_a_cell_that_always_explodes_is_counted_beside_the_others(coefficients, formula):
     variables = {"y": f"autoregress(normal(), {coefficients})"} | ({"before": "lag(y)"} if "before" in formula else {})
-    swept = study(variables, formula, parameters={"r": 0}) | {"sweep": {"r": [0.5, 1000]}, "measures": "bias"}
+    swept = study(variables, formula, parameters={"r": 0}) | {"sweep": {"r": [0.5, 1000]}, "measures": "sd"}
+    swept["estimators"] = ["ols", "random_intercept"]
     with pytest.warns(UserWarning, match="in y, .*explosive"):
         results = mcsim.run(swept, reps=20, jobs=1, out=None, progress=False)
-    assert results.table["failures"].tolist() == [0, 20] and results.table["rate"].isna().tolist() == [False, True]
-    assert len(results.warnings) == 1
+    assert results.table["failures"].tolist() == [0, 0, 20, 20] and results.table["rate"].count() == 2
+    assert all("explosive" in text for text in results.warnings)
