@@ -71,6 +71,7 @@ def one_block(config: dict[str, Any], reps: int = 96) -> Trial:
     from mcsim.runner.block import run_block
     from mcsim.runner.schedule import Keys
 
+    warnings.simplefilter("ignore")
     loaded = mcsim.load(config, overrides={"replications": reps})
     block, _ = Keys(loaded.config).block(loaded.cells[0])
     run_block(block)

@@ -62,20 +62,28 @@ def _shares_of_means(panel: Panel, averaged: Averaged, cohorts: _Groups, pools: 
     return panel.cohorts.dots(slope, panel.totals) - panel.cohorts.dots(centre, panel.weights)
 
 
-def _as_control(panel: Panel, averaged: Averaged, pools: _Groups) -> tuple[Array, Array]:
-    """(R, U) how the estimate moves when a unit leaves the pools of controls; and where that empties one that is used.
+def _without_in_balanced(panel: Panel, averaged: Averaged, cohorts: _Groups, pools: _Groups) -> tuple[Array, Array]:
+    """(R, U) the estimate without each unit, and where that empties a pool of controls that is in use.
 
-    For a balanced panel, and an average that is one ratio. Its weight w moves a pool's mean by w·(mean − y)/(W − w).
-    If the unit is treated, the other cohorts also take over its part of the average.
+    This is for a balanced panel, and an average that is one ratio. A unit with the fraction f of its cohort's weight
+    takes f of the cohort's part in the average with it, valued at its own effect. As a control of weight w, it moves
+    the mean of each pool that it is in by w·(mean − y)/(W − w).
     """
-    cohorts, w, on_pools = panel.cohorts, panel.weights[:, None, :, 0], averaged.on_pools
-    is_member = np.arange(on_pools.shape[1])[:, None] <= cohorts.of_unit[:, None]
-    rest = less(pools.weights[..., :1], w)
-    gaps = row_dots(on_pools, pools.means.levels)[..., None] - on_pools @ panel.means.swapaxes(1, 2)
-    moved = (is_member * ratio(w, rest) * gaps).sum(1)
-    part = panel.sizes * cohorts.for_units(ratio(averaged.omega.sum(2), cohorts.sums(panel.sizes[..., None])[..., 0]))
-    was_last = is_member & (rest == 0) & on_pools.any(2, keepdims=True)
-    return ratio(moved, less(np.ones(1), part)), np.asarray(was_last.any(1))
+    for_units, w = panel.cohorts.for_units, panel.weights[..., 0]
+    f = ratio(w, for_units(cohorts.weights[..., 0]))
+    of_cohort = row_dots(averaged.omega, averaged.cells.effects) - row_dots(averaged.on_cohorts, cohorts.means.levels)
+    as_treated = f * (for_units(of_cohort) + panel.cohorts.dots(averaged.on_cohorts, panel.means))
+
+    is_used = np.einsum("rpt,rpt->rp", averaged.on_pools, averaged.on_pools) > 0
+    used = np.flatnonzero(is_used.any(0))
+    on_pools, is_member = averaged.on_pools[:, used], used[:, None] <= panel.cohorts.of_unit[:, None]
+    rest = less(pools.weights[:, used, :1], w[:, None])
+    gaps = row_dots(on_pools, pools.means.levels[:, used])[..., None] - on_pools @ panel.means.swapaxes(1, 2)
+    as_control = w * np.einsum("rpu,rpu->ru", ratio(is_member, rest), gaps)
+
+    left = less(np.ones(1), f * for_units(np.einsum("rct->rc", averaged.omega)))
+    estimates = (averaged.estimate[:, None] - as_treated + as_control) / np.where(left > 0, left, np.nan)
+    return estimates, np.asarray((is_member & (rest == 0) & is_used[:, used, None]).any(1))
 
 
 class CallawaySantAnna(Staggered):
@@ -156,15 +164,12 @@ class CallawaySantAnna(Staggered):
     ) -> Array | None:
         if panel.covariates.shape[2] or not panel.units_are_clusters:
             return None
+        if panel.is_balanced and self.average != "dynamic":
+            return with_refits(self, panel, *_without_in_balanced(panel, averaged, cohorts, pools))
         rest = pooled_means_without(panel, cohorts.totals, cohorts.weights)
         rest_mass = _in_each_period(less(panel.cohorts.for_units(mass[..., 0]), panel.sizes), panel.T)
         if self.controls == "never":
             return with_refits(self, panel, *averaged.without_each_unit(panel, cohorts.means, rest, rest_mass))
-        if panel.is_balanced and self.average != "dynamic":
-            as_treated = averaged._replace(on_pools=np.zeros_like(averaged.on_pools))
-            estimates, is_unknown = as_treated.without_each_unit(panel, pools.means, rest, rest_mass)
-            moved, was_last = _as_control(panel, averaged, pools)
-            return with_refits(self, panel, estimates + moved, is_unknown | was_last)
         dates, cohort, pool = panel.cohorts.dates, panel.cohorts.of_unit, averaged.cells.pool
         sums = PoolSums(*dense(pools.totals, pools.weights, panel.totals, panel.weights))
         return without_each_unit_in_pools(

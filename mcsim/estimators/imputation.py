@@ -12,11 +12,12 @@ import numpy as np
 from mcsim.estimators.base import Fit
 from mcsim.estimators.draw import Draw
 from mcsim.estimators.imputation_rows import Imputed, Rows, checked
-from mcsim.estimators.panel import Panel, dense, less, ratio, row_dots
+from mcsim.estimators.panel import Panel, dense, less, ratio
 from mcsim.estimators.panel_cautions import lone_cohorts, unseen_starts
 from mcsim.estimators.refitting import Data
 from mcsim.estimators.staggered import LinearFit, Staggered, WildModel, refuse_combination, why_nothing, with_refits
 from mcsim.kernels.cohorts import helmert_contrasts
+from mcsim.kernels.imputation import unit_terms
 from mcsim.kernels.jit import Array
 from mcsim.sample.layout import codes_of
 
@@ -25,11 +26,6 @@ _NO_CONTROLS = (
     "Include clusters that are never treated or start later, or use fewer fixed effects "
     "and no term that is made from the treatment"
 )
-
-
-def _over_units(values: Array) -> Array:
-    """(R, 1, T) the sums of values (R, U, T). This is several times as fast as `sum` along that axis."""
-    return np.ones((1, values.shape[1])) @ values
 
 
 class Imputation(Staggered):
@@ -43,42 +39,36 @@ class Imputation(Staggered):
         return draw.panel if draw.is_two_way else checked(draw.observations, adds_effects=not draw.has_formula)
 
     def _balanced(self, panel: Panel) -> LinearFit:
-        """In Helmert contrasts h the period effects' normal equations are diagonal.
+        """In Helmert contrasts the period effects' normal equations are diagonal; see `kernels/imputation.py`.
 
-        Contrast t involves no later period, so its effect η_t is the mean of h_t over the units untreated at t. A
-        unit's sum of y − ŷ over its targets is a′(h − η), where a is the contrast of its targets with its past.
+        A cohort's loadings are the contrast of its target periods with its past.
         """
         cohorts, w = panel.cohorts, panel.weights[..., 0]
-        was_untreated = np.arange(panel.T) < cohorts.dates[..., None]
-        untreated = cohorts.for_units(was_untreated) * w[..., None]
-        mass = _over_units(untreated)
         since = np.arange(panel.T) - cohorts.dates[..., None]
+        was_untreated = since < 0
+        mass = cohorts.sums(w[..., None]).swapaxes(1, 2) @ (1.0 * was_untreated)
         targets = since >= 0 if self.event is None else (since == self.event) & (cohorts.dates[..., None] < panel.T)
         targets = targets & (mass > 0)
-        counts = targets.sum(2)
-        a = cohorts.for_units(helmert_contrasts(targets - was_untreated * ratio(counts, cohorts.dates)[..., None]))
-        a *= w[..., None]
+        counts = np.einsum("rct->rc", 1.0 * targets)
+        loadings = helmert_contrasts(targets - was_untreated * ratio(counts, cohorts.dates)[..., None])
         h = helmert_contrasts(*dense(panel.means))
-        sums = np.einsum("...ut,...ut->...t", untreated, h)[:, None]
-        loads = _over_units(a)
-        residuals = h - ratio(sums, mass)
+        terms = unit_terms(*dense(h, w, panel.starts, cohorts.of_unit, loadings, mass[:, 0]))
 
-        gains, sizes = row_dots(a, residuals), w * cohorts.for_units(counts)
+        gains, sizes = terms.gains, w * cohorts.for_units(counts)
         size = sizes.sum(1, keepdims=True)
         estimate = gains.sum(1, keepdims=True) / np.where(size > 0, size, np.nan)
         centre = estimate
         if self.variance == "bjs":
             centre = cohorts.for_units(ratio(*(cohorts.sums(each[..., None])[..., 0] for each in (gains, sizes))))
-        shares = gains - sizes * centre - row_dots(untreated * ratio(loads, mass), residuals)
-        shares = panel.by_cluster(ratio(shares, size))
+        shares = panel.by_cluster(ratio(gains - sizes * centre - terms.through_effects, size))
 
         def leave_one_out() -> Array | None:
             if not panel.units_are_clusters:
                 return None
-            rest, direct, size_without = less(mass, untreated), row_dots(a, h), less(size, sizes)
-            total = direct.sum(1, keepdims=True) - direct - row_dots(loads - a, ratio(sums - untreated * h, rest))
-            was_last_control = ((rest == 0) & (mass > 0)).any(2)
-            return with_refits(self, panel, total / np.where(size_without > 0, size_without, np.nan), was_last_control)
+            rest = less(size, sizes)
+            return with_refits(
+                self, panel, terms.gains_without / np.where(rest > 0, rest, np.nan), terms.is_last_control
+            )
 
         return LinearFit(
             estimate[:, 0],
@@ -132,7 +122,7 @@ class Imputation(Staggered):
 
     def footprint(self, data: Data) -> int:
         if isinstance(data, Panel):
-            return data.size * (12 if data.is_balanced else 12 + 8 * data.T)
+            return data.size * (6 if data.is_balanced else 12 + 8 * data.T)
         k = len(data.regressors) + sum(min(int(codes.max()) + 1, data.T) for codes in data.effects.values())
         return data.N * (12 + 4 * k) + 4 * data.G * k * k
 

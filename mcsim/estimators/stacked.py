@@ -12,11 +12,12 @@ from pydantic import Field, model_validator
 
 from mcsim.errors import plural
 from mcsim.estimators.base import Fit, cluster_factor
-from mcsim.estimators.panel import Panel, less, pick, ratio, row_dots
+from mcsim.estimators.panel import Panel, dense, less, pick, ratio, row_dots
 from mcsim.estimators.panel_cautions import changing_members
 from mcsim.estimators.staggered import LinearFit, Staggered, WildModel, noun_of, why_nothing
 from mcsim.estimators.two_way import inverses, times, two_way_residuals, unit_grams, within
 from mcsim.kernels.jit import Array
+from mcsim.kernels.stacks import Members, fit_stacks
 
 
 class _Stacks(NamedTuple):
@@ -113,38 +114,6 @@ def _unweighted(stacks: _Stacks, y: Array, before: int) -> tuple[_Regression, _R
     return _Regression(estimate[:, 0], (unit_xy - estimate * unit_xx) / xx, without), residuals
 
 
-def _on_changes(w1: Array, w0: Array, changes: Array, weighted: bool) -> _Regression:
-    """Either regression in a balanced panel.
-
-    The arguments are (R, C, U): the weights of each stack's treated and controls, and each unit's mean after the start
-    less its mean before. A stack's estimate is the gap between the two sets' mean changes. The stacks count by their
-    treated's weight W₁ or, without Wing, Freedman and Hollingsworth's weights, by W₁W₀/(W₁ + W₀).
-    """
-
-    def combined(W1: Array, W0: Array, S1: Array, S0: Array) -> tuple[Array, Array]:
-        mass = W1 * (W0 > 0) if weighted else ratio(W1 * W0, W1 + W0)
-        total = mass.sum(1, keepdims=True)
-        total = np.where(total > 0, total, np.nan)
-        return (mass * (ratio(S1, W1) - ratio(S0, W0))).sum(1, keepdims=True) / total, total
-
-    t1, t0 = w1 * changes, w0 * changes
-    W1, W0, S1, S0 = map(_sum, (w1, w0, t1, t0))
-    estimate, total = combined(W1, W0, S1, S0)
-    if weighted:
-        mean1 = S1.sum(1, keepdims=True) / total
-        on1, on0, centre1, centre0 = np.ones(W1.shape), -ratio(W1, W0), mean1, mean1 - estimate
-    else:
-        p, mean = ratio(W1, W1 + W0), ratio(S1 + S0, W1 + W0)
-        on1, on0, centre1, centre0 = 1 - p, -p, mean + estimate * (1 - p), mean - estimate * p
-    parts = (on1, t1), (-on1 * centre1, w1), (on0, t0), (-on0 * centre0, w0)
-    shares = sum(factor.swapaxes(1, 2) @ values for factor, values in parts) / total
-
-    def without() -> Array:
-        return combined(less(W1, w1), less(W0, w0), S1 - t1, S0 - t0)[0][:, 0]
-
-    return _Regression(estimate[:, 0, 0], shares[:, 0], without)
-
-
 class Stacked(Staggered):
     before: Annotated[int, Field(ge=1)]
     """Periods of the window before the start."""
@@ -163,15 +132,14 @@ class Stacked(Staggered):
             )
         return given
 
-    def _members(self, panel: Panel) -> tuple[Array, Array, Array]:
-        """(R, C) whether each cohort's window lies within the sample, and (R, C, U) 1 for its treated and controls."""
-        dates, starts = panel.cohorts.dates[:, :-1], panel.starts[:, None]
-        fits = (dates >= self.before) & (dates + self.after < panel.T)
-        is_treated = (starts == dates[..., None]) & fits[..., None]
-        return fits, 1.0 * is_treated, 1.0 * (starts > dates[..., None] + self.after)
+    def _fits(self, panel: Panel) -> Array:
+        """(R, C) whether each cohort's window lies within the sample."""
+        dates = panel.cohorts.dates[:, :-1]
+        return (dates >= self.before) & (dates + self.after < panel.T)
 
     def _stacks(self, panel: Panel) -> _Stacks:
-        fits, is_treated, is_control = self._members(panel)
+        fits, dates, starts = self._fits(panel), panel.cohorts.dates[:, :-1, None], panel.starts[:, None]
+        is_treated, is_control = 1.0 * ((starts == dates) & fits[..., None]), 1.0 * (starts > dates + self.after)
         events = np.arange(-min(self.before, panel.T), min(self.after, panel.T) + 1)
         periods = np.clip(panel.cohorts.dates[:, :-1, None] + events, 0, panel.T - 1)
         stacks = _Stacks(periods, np.empty(0), np.empty(0), fits)
@@ -212,18 +180,18 @@ class Stacked(Staggered):
         return self._result(panel, self._regression(stacks, y)[0], stacks.fits, np.einsum("rclu->ru", counts), k)
 
     def _balanced(self, panel: Panel) -> LinearFit:
-        fits, w1, w0 = self._members(panel)
-        w1, w0 = (each * panel.sizes[:, None] for each in (w1, w0))
-        is_used = (_sum(w1) > 0) & (_sum(w0) > 0)
-        w1, w0 = w1 * is_used, w0 * is_used
-        event = np.arange(panel.T) - panel.cohorts.dates[:, :-1, None]
+        """Either regression is then one on each unit's change; see `kernels/stacks.py`."""
+        fits, dates = self._fits(panel), panel.cohorts.dates[:, :-1]
+        event = np.arange(panel.T) - np.arange(panel.T + 1)[:, None]  # by date and period
         window = (event >= -self.before) & (event <= self.after)
         base = 1.0 * (event == -1) if self.weighted else (window & (event < 0)) / self.before
-        changes = ((window & (event >= 0)) / (self.after + 1) - base) @ panel.means.swapaxes(1, 2)
-        rows = np.einsum("rcu,rcu->ru", 1.0 * window @ panel.counts.swapaxes(1, 2), 1.0 * (w1 + w0 > 0))
+        changes = ((window & (event >= 0)) / (self.after + 1) - base)[dates] @ panel.means.swapaxes(1, 2)
+        counts = pick(1.0 * window @ panel.counts.swapaxes(1, 2), dates)
+        dates, starts, sizes, counts = dense(dates, panel.starts, panel.sizes, counts)
+        fit = fit_stacks(changes, Members(dates, fits, self.after, starts, sizes, counts), self.weighted)
         L = self.before + self.after + 1
-        k = np.array([2 * L]) if self.weighted else 1 + is_used.sum((1, 2)) * L
-        return self._result(panel, _on_changes(w1, w0, changes, self.weighted), fits, rows, k)
+        k = np.array([2 * L]) if self.weighted else 1 + fit.stacks * L
+        return self._result(panel, _Regression(fit.estimate, fit.shares, lambda: fit.without), fits, fit.rows, k)
 
     def fit(self, data: Panel) -> LinearFit:
         if data.is_balanced:
@@ -247,7 +215,7 @@ class Stacked(Staggered):
     def footprint(self, data: Panel) -> int:
         C, L = data.cohorts.dates.shape[1], min(self.before + self.after + 1, data.T)
         if data.is_balanced:
-            return 4 * data.size + 10 * C * data.U
+            return 4 * data.size + 3 * C * data.U
         return 4 * data.size + C * L * data.U * (10 if self.weighted else 10 + 4 * L)
 
     def averaged_units(self, panel: Panel, fit: Fit) -> Array:

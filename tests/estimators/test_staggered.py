@@ -115,8 +115,10 @@ def test_imputation_fits_the_formulas_covariates_and_effects(kind, effects):
 
 @pytest.mark.parametrize("kind", ["plain", "weighted", "one control", "no control", "treated from the first"])
 @pytest.mark.parametrize("option", [{}, {"average": "group"}, {"event": 1}, {"event": -2}], ids=str)
-def test_the_jackknife_with_pools_of_controls_in_a_balanced_panel(kind, option):
-    frame, options = frame_of(kind), CS | {"controls": "not_yet"} | option
+@pytest.mark.parametrize("controls", ["never", "not_yet"])
+def test_the_jackknife_with_pools_of_controls_in_a_balanced_panel(controls, kind, option):
+    frame = frame_of("one control" if (controls, kind) == ("never", "no control") else kind)
+    options = CS | {"controls": controls} | option
     result = mcsim.infer(frame, "y ~ d | unit + period", **MODEL, tests="t_cv3", estimator=options)
     changes = textbook.leave_one_out(frame, **options) - textbook.estimate(frame, **options).estimate
     expected = np.sqrt((len(changes) - 1) * np.mean(changes**2))  # nan if an estimate rests on a single cluster
